@@ -1,0 +1,1 @@
+"""Speed as ratios beside a peer, measured in the same run. `python -m benchmarks [NAME ...]`."""

@@ -1,0 +1,67 @@
+"""How uniform are these points on a sphere, and are they hyperuniform?
+
+Names are imported on first use, so that `import spherehu` and `spherehu --help` stay quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from spherehu import packings as packings
+    from spherehu import plot as plot
+    from spherehu import theory as theory
+    from spherehu.analysis import analyze as analyze
+    from spherehu.fits.ab import fit_ab as fit_ab
+    from spherehu.fits.residual import fit_residual as fit_residual
+    from spherehu.fits.verdict import verdict as verdict
+    from spherehu.generators import generate as generate
+    from spherehu.generators.relaxation import relax as relax
+    from spherehu.io import read_file as read_file
+    from spherehu.io import read_points as read_points
+    from spherehu.io import write_points as write_points
+    from spherehu.measures.cap_counts import cap_counts as cap_counts
+    from spherehu.measures.cap_variance import cap_variance as cap_variance
+    from spherehu.measures.discrepancy import discrepancy as discrepancy
+    from spherehu.measures.energy import energy as energy
+    from spherehu.measures.local_order import local_order as local_order
+    from spherehu.measures.pair_distribution import pair_distribution as pair_distribution
+    from spherehu.measures.structure_factor import first_peak as first_peak
+    from spherehu.measures.structure_factor import multipoles as multipoles
+    from spherehu.measures.structure_factor import structure_factor as structure_factor
+
+_SUBMODULES = ("packings", "plot", "theory")
+_FUNCTIONS = {
+    "analyze": "analysis",
+    "cap_counts": "measures.cap_counts",
+    "cap_variance": "measures.cap_variance",
+    "discrepancy": "measures.discrepancy",
+    "energy": "measures.energy",
+    "first_peak": "measures.structure_factor",
+    "fit_ab": "fits.ab",
+    "fit_residual": "fits.residual",
+    "generate": "generators",
+    "local_order": "measures.local_order",
+    "multipoles": "measures.structure_factor",
+    "pair_distribution": "measures.pair_distribution",
+    "read_file": "io",
+    "read_points": "io",
+    "relax": "generators.relaxation",
+    "structure_factor": "measures.structure_factor",
+    "verdict": "fits.verdict",
+    "write_points": "io",
+}
+__all__ = [*_FUNCTIONS, *_SUBMODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"spherehu.{name}")
+    if name in _FUNCTIONS:
+        return getattr(import_module(f"spherehu.{_FUNCTIONS[name]}"), name)
+    raise AttributeError(f"module 'spherehu' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,47 @@
+"""The errors and warnings that spherehu raises, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+
+
+class SpherehuWarning(UserWarning):
+    """A result was produced, but something about it deserves a look."""
+
+
+class SizeError(ValueError):
+    """A generator cannot make this number of points. In a sweep, a range of n skips it."""
+
+    @classmethod
+    def nearest(cls, generator: str, n: int, sizes: Iterable[int]) -> "SizeError":
+        """Name the members of `sizes` just below and above `n`."""
+        sizes = sorted(set(sizes))
+        near = [size for size in sizes if size < n][-1:] + [size for size in sizes if size > n][:1]
+        named = " or ".join(map(str, near))
+        return cls(f"{generator} cannot make n = {n}; the nearest size is {named}")
+
+
+def unknown(what: str, name: object, valid: Iterable[object]) -> ValueError:
+    """The error for a name that is not in `valid`, with the nearest one that is.
+
+    >>> unknown("generator", "mitchel", ["mitchell", "spiral"])
+    ValueError("unknown generator 'mitchel'; did you mean 'mitchell'?")
+    """
+    names = {str(item).lower(): str(item) for item in valid}
+    close = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.55)
+    if close:
+        hint = f"did you mean {names[close[0]]!r}?"
+    else:
+        hint = "choose from " + ", ".join(sorted(names.values())) if names else "none is expected"
+    return ValueError(f"unknown {what} {name!r}; {hint}")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra provides it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ValueError(
+            f"{module} is not installed; install spherehu with its [{extra}] extra"
+        ) from error

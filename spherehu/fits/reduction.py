@@ -1,0 +1,65 @@
+"""How a fit describes itself to the sweep."""
+
+import pkgutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from spherehu.parameters import Parameter, Values
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Turns a sweep's ensemble means into fits, which join them in `summary.zarr`.
+
+    The summary has one dimension for each axis of the sweep (`attrs["axes"]` lists them), a scalar
+    coordinate for each other parameter, and `attrs["generator"]` and `attrs["space"]`. `n` is the
+    last axis, unless the generator derives it, in which case it is a coordinate along the others.
+    Every variable `x` has its standard error `x_sem`, NaN where there is one sample. `samples`
+    counts a cell's samples; a cell that does not exist has 0, and NaN everywhere.
+
+    Attributes
+    ----------
+    needs
+        The reduction runs if the summary has all these variables.
+    compute
+        From the summary and the fit options to new variables. One with exactly the axes as its
+        dimensions is also a column of `fits.csv`; one with fewer goes to `extrapolations.csv`.
+        It returns an empty Dataset, or NaN, where the data do not suffice; it does not raise. A
+        sweep may have 10⁴ cells, so work per cell should be vectorised.
+    per_sample
+        For errors that come from the spread between samples. From a chunk of `samples.zarr`, the
+        summary of the chunk's cells and the fit options to variables that keep the dimension
+        `seed`. `compute` then finds their means and `*_sem` in the summary; it does not keep those
+        whose names start with an underscore.
+    variables
+        The description of each variable that it can add.
+    options
+        Keys of a sweep's `fit:` section. Changing one computes no sample again.
+    order
+        Reductions run in this order, and see the variables of those before.
+    """
+
+    name: str
+    needs: tuple[str, ...]
+    compute: Callable[["Dataset", Values], "Dataset"]
+    per_sample: Callable[["Dataset", "Dataset", Values], "Dataset"] | None = None
+    variables: Mapping[str, str] = field(default_factory=dict)
+    options: tuple[Parameter, ...] = ()
+    order: int = 0
+
+
+@cache
+def reductions() -> list[Reduction]:
+    """Every reduction that a module of this package declares."""
+    package = import_module("spherehu.fits")
+    modules = (
+        import_module(f"spherehu.fits.{m.name}") for m in pkgutil.iter_modules(package.__path__)
+    )
+    found = (reduction for module in modules for reduction in getattr(module, "REDUCTIONS", ()))
+    return sorted(found, key=lambda reduction: reduction.order)

@@ -1,0 +1,36 @@
+"""Point sets on the sphere, one family a file. `spherehu.registry` lists their names."""
+
+from typing import Any
+
+import numpy as np
+
+from spherehu.geometry import Array
+from spherehu.sampling import Seed, Source
+
+
+def generate(
+    name: str,
+    n: int | None = None,
+    *,
+    seed: Seed = 0,
+    sample: int = 0,
+    samples: int | None = None,
+    **parameters: Any,
+) -> Array:
+    """Unit vectors `(N, d + 1)` from the generator `name`; docs/reference.md lists them all.
+
+    The result is sample number `sample` of a sweep with the same `seed` and parameters. With
+    `samples`, it is a stack of that many. `seed=None` draws a fresh seed.
+
+    >>> generate("mitchell", n=100, k="2N").shape
+    (100, 3)
+    >>> generate("uniform", n=10, dim=3, samples=5).shape
+    (5, 10, 4)
+    """
+    given = parameters if n is None else {"n": n, **parameters}
+    drawn = Source(name).draw(given, seed, sample, 1 if samples is None else samples)
+    if samples is None:
+        return drawn[0].value
+    if len({len(item.value) for item in drawn}) > 1:
+        raise ValueError(f"samples of {name} differ in size and do not stack; use `sample=i`")
+    return np.stack([item.value for item in drawn])

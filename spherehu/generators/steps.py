@@ -1,0 +1,5 @@
+"""What can follow any generator on the sphere."""
+
+from spherehu.specs import Step
+
+STEPS: tuple[Step, ...] = ()

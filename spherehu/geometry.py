@@ -1,0 +1,160 @@
+"""Unit vectors, angles and caps: the checks that every entry point shares."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from spherehu.errors import SpherehuWarning
+from spherehu.limits import MAX_DIM, MAX_GRID_VALUES, MAX_POINTS
+
+Array = NDArray[Any]
+
+_RADIUS_SPREAD = 0.01
+
+
+def real_array(values: ArrayLike, what: str) -> Array:
+    """`values` as a finite float64 array, which may share memory with the input."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{what} has masked entries; remove them first")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "c":
+            raise TypeError("complex values")
+        array = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{what} must be a rectangular array of real numbers ({error})") from None
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise ValueError(f"{what} must be finite; found NaN or infinity at index {where}")
+    return array
+
+
+def as_points(
+    points: ArrayLike, *, stack: bool = False, minimum: int = 2, only_s2: str | None = None
+) -> Array:
+    """A checked copy of `points`, scaled to unit length.
+
+    `stack` also admits `(samples, N, d + 1)`. `only_s2` names a caller that exists only for d = 2.
+    Vectors of unequal length are taken as directions, with a warning.
+    """
+    array = real_array(points, "points")
+    _check_shape(array, stack)
+    n, width = array.shape[-2:]
+    if only_s2 and width != 3:
+        raise ValueError(f"{only_s2} exists only on S² (shape (N, 3)), not for shape {array.shape}")
+    if n < minimum:
+        raise ValueError(f"too few points: got {n}, need at least {minimum}")
+    if n > MAX_POINTS:
+        raise ValueError(f"too many points: got {n:,}, the limit is {MAX_POINTS:,}")
+    if not array.size:
+        raise ValueError("the stack of points holds no samples")
+    radii = _norms(array)
+    if not 1e-150 < radii.min() <= radii.max() < 1e150:  # squares have left the float range
+        scale = np.abs(array).max(axis=-1, keepdims=True)
+        if not scale.all():
+            where = np.argwhere(scale[..., 0] == 0)[0].tolist()
+            raise ValueError(f"points hold a zero vector, which has no direction, at index {where}")
+        array = array / scale
+        radii = _norms(array) * scale[..., 0]
+        unit = normalize(array)
+    else:
+        unit = array / radii[..., None]
+    if (radii.min(axis=-1) < (1 - _RADIUS_SPREAD) * radii.max(axis=-1)).any():
+        warnings.warn(
+            f"the points are not on one sphere about the origin (lengths {radii.min():.3g} to "
+            f"{radii.max():.3g}); only their directions are used",
+            SpherehuWarning,
+            stacklevel=3,
+        )
+    return np.ascontiguousarray(unit)
+
+
+def _check_shape(array: Array, stack: bool) -> None:
+    expected = "(N, 3), or (N, d + 1) on S^d" + (", or (samples, N, 3)" if stack else "")
+    if array.ndim in ((2, 3) if stack else (2,)):
+        n, width = array.shape[-2:]
+        transposed = n == 3 and width > 3 and not np.allclose(_norms(array), 1)
+        if 3 <= width <= MAX_DIM + 1 and not transposed:
+            return
+        if n == 3 and width > 3:
+            expected += "; transpose a 3 × N array"
+    raise ValueError(f"points have shape {array.shape}; expected {expected}")
+
+
+def _norms(vectors: Array) -> Array:
+    with np.errstate(over="ignore", under="ignore"):
+        return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def normalize(vectors: Array) -> Array:
+    """Scale along the last axis to unit length, with no checks."""
+    return vectors / _norms(vectors)[..., None]
+
+
+def as_weights(weights: ArrayLike | None, points: Array) -> Array | None:
+    """Checked weights, one for each of `points`, scaled so that the largest is ±1."""
+    if weights is None:
+        return None
+    array = real_array(weights, "weights")
+    if array.shape not in (points.shape[:-1], points.shape[-2:-1]):
+        raise ValueError(f"weights have shape {array.shape}; expected {points.shape[:-1]}")
+    largest = np.abs(array).max(axis=-1, keepdims=True)
+    if not largest.all():
+        raise ValueError("weights are all zero")
+    return np.broadcast_to(array / largest, points.shape[:-1]).copy()
+
+
+def as_angles(theta: ArrayLike) -> Array:
+    """Checked cap angles in [0, π], as a 0-d or 1-d array."""
+    array = real_array(theta, "theta")
+    if array.ndim > 1 or not 0 < array.size <= MAX_GRID_VALUES:
+        raise ValueError(
+            f"theta has shape {array.shape}; expected a list of 1 to {MAX_GRID_VALUES:,} angles"
+        )
+    if array.min() < 0:
+        raise ValueError(f"theta must lie in [0, π]; got {array.min():g}")
+    if array.max() > np.pi * (1 + 1e-7):  # leaves room for π rounded to float32
+        raise ValueError(
+            f"theta must lie in [0, π] radians; {array.max():g} looks like degrees "
+            f"(that would be {np.radians(array.max()):.4g} radians)"
+        )
+    return np.minimum(array, np.pi)
+
+
+def default_angles(count: int = 64) -> Array:
+    """θ = (π/2)(1..count)/count, the grid on which A and B are fitted."""
+    return np.pi / 2 * np.arange(1, count + 1) / count
+
+
+def cap_fraction(theta: ArrayLike, dim: int = 2) -> Array:
+    """The share of S^dim that a cap of angle `theta` covers."""
+    share = np.sin(np.asarray(theta) / 2) ** 2
+    if dim == 2:
+        return share
+    from scipy.special import betainc
+
+    return betainc(dim / 2, dim / 2, share)
+
+
+def from_angles(colatitude: ArrayLike, longitude: ArrayLike) -> Array:
+    """Unit vectors from spherical angles."""
+    sine = np.sin(colatitude)
+    x, y, z = sine * np.cos(longitude), sine * np.sin(longitude), np.cos(colatitude)
+    return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
+
+
+def to_angles(points: Array) -> Array:
+    """Colatitude in [0, π] and longitude in [0, 2π] as two columns, accurate at the poles."""
+    x, y, z = points.T
+    angles = np.empty((len(points), 2))
+    np.arctan2(np.sqrt(x * x + y * y), z, out=angles[:, 0])
+    longitude = np.arctan2(y, x)
+    np.add(longitude, (longitude < 0) * (2 * np.pi), out=angles[:, 1])
+    return angles
+
+
+def random_points(n: int, rng: np.random.Generator, dim: int = 2) -> Array:
+    """`n` independent uniform points on S^dim."""
+    return normalize(rng.standard_normal((n, dim + 1)))

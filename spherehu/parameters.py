@@ -1,0 +1,178 @@
+"""Declared parameters. One declaration checks a value from Python, the CLI or a config."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Integral
+from typing import Any
+
+from spherehu.errors import unknown
+from spherehu.limits import MAX_DIM, MAX_GRID_VALUES, MAX_POINTS
+
+Values = Mapping[str, Any]
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A named value with its type, range and meaning.
+
+    `kind` is `int`, `float`, `bool`, `str`, or a function that normalises a value and raises
+    `ValueError` for a bad one. With `many`, the value is a tuple of such items, given as a list or
+    a range. `above` is an exclusive lower bound. A default of None means "not given".
+    """
+
+    name: str
+    kind: Callable[[Any], Any]
+    description: str
+    default: Any = None
+    minimum: float | None = None
+    above: float | None = None
+    maximum: float | None = None
+    choices: tuple[str, ...] = ()
+    many: bool = False
+    required: bool = False
+
+    def normalize(self, value: Any) -> Any:
+        """The canonical form of `value`, so that 1, 1.0 and "1" are one and the same."""
+        if value is None:
+            if self.required:
+                raise ValueError(f"{self.name} is required: {self.description}")
+            if self.default is None:
+                return None
+            value = self.default
+        if self.many:
+            return tuple(self._item(item) for item in expand(self.name, value))
+        return self._item(value)
+
+    def _item(self, value: Any) -> Any:
+        if self.choices:
+            text = str(value).strip().lower()
+            if text not in self.choices:
+                raise unknown(self.name, value, self.choices)
+            return text
+        convert = _CONVERTERS.get(self.kind, self.kind)
+        try:
+            value = convert(value)
+        except ValueError as error:
+            raise ValueError(f"{self.name} {error}") from None
+        if isinstance(value, int | float):
+            self._check_range(value)
+        return value
+
+    def _check_range(self, value: float) -> None:
+        if self.minimum is not None and value < self.minimum:
+            raise ValueError(f"{self.name} must be at least {self.minimum:,}; got {value}")
+        if self.above is not None and value <= self.above:
+            raise ValueError(f"{self.name} must be above {self.above:,}; got {value}")
+        if self.maximum is not None and value > self.maximum:
+            raise ValueError(f"{self.name} must be at most {self.maximum:,}; got {value}")
+
+
+def number(value: Any) -> float:
+    """A finite float from a number or its text."""
+    try:
+        result = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise ValueError(f"must be a finite number; got {value!r}")
+    return result + 0.0  # -0.0 becomes 0.0
+
+
+def integer(value: Any) -> int:
+    """An int from a whole number or its text."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, str) and value.strip().isdecimal():
+        return int(value)
+    result = number(value)
+    if not result.is_integer():
+        raise ValueError(f"must be a whole number; got {value!r} (nearest: {round(result)})")
+    return int(result)
+
+
+def _truth(value: Any) -> bool:
+    if (text := str(value).strip().lower()) not in _TRUTH:
+        raise ValueError(f"must be true or false; got {value!r}")
+    return _TRUTH[text]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping | list | tuple):
+        raise ValueError(f"must be text; got {value!r}")
+    return str(value)
+
+
+_CONVERTERS: dict[Any, Callable[[Any], Any]] = {
+    int: integer,
+    float: number,
+    bool: _truth,
+    str: _text,
+}
+
+
+def expand(name: str, value: Any) -> list[Any]:
+    """The items of a single value, a list, or a range whose `stop` is included.
+
+    >>> expand("r", {"start": 0.1, "stop": 0.3, "step": 0.1})
+    [0.1, 0.2, 0.3]
+    """
+    if isinstance(value, Mapping):
+        return _expand_range(name, value)
+    if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
+        return [value]
+    items = []
+    for item in value:
+        if item is None:
+            raise ValueError(f"{name} has an empty entry")
+        items += _expand_range(name, item) if isinstance(item, Mapping) else [item]
+        if len(items) > MAX_GRID_VALUES:
+            raise ValueError(f"{name} has more than {MAX_GRID_VALUES:,} values")
+    if not items:
+        raise ValueError(f"{name} is an empty list")
+    return items
+
+
+def _expand_range(name: str, value: Values) -> list[float]:
+    bounds = (
+        Parameter("start", float, "the first value", required=True),
+        Parameter("stop", float, "the last value", required=True),
+        Parameter("step", float, "the spacing", 1, above=0),
+    )
+    try:
+        # Decimal arithmetic gives 0.3, not 0.30000000000000004, so a range and a list agree.
+        start, stop, step = (Decimal(repr(v)) for v in resolve(bounds, value, "key").values())
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    if stop < start:
+        raise ValueError(f"{name}: stop ({stop}) is below start ({start}); swap them")
+    count = int((stop - start) / step + Decimal("1e-9")) + 1
+    if count > MAX_GRID_VALUES:
+        raise ValueError(f"{name} has {count:,} values; the limit is {MAX_GRID_VALUES:,}")
+    values = [float(start + index * step) for index in range(count)]
+    return [int(item) if item.is_integer() else item for item in values]
+
+
+def resolve(parameters: Iterable[Parameter], given: Values, what: str) -> dict[str, Any]:
+    """Every parameter's normalised value or default. Unknown names are refused as `what`."""
+    declared = {parameter.name: parameter for parameter in parameters}
+    for name in given:
+        if name not in declared:
+            raise unknown(what, name, declared)
+    return {name: parameter.normalize(given.get(name)) for name, parameter in declared.items()}
+
+
+def size_parameter(
+    minimum: int = 2, maximum: int = MAX_POINTS, *, required: bool = True
+) -> Parameter:
+    """The parameter `n`, with one generator's bounds."""
+    return Parameter(
+        "n", int, "number of points", minimum=minimum, maximum=maximum, required=required
+    )
+
+
+DIM = Parameter("dim", int, "dimension d of the sphere S^d", 2, minimum=2, maximum=MAX_DIM)
+SEED = Parameter("seed", int, "root of all random streams", 0, minimum=0)

@@ -1,0 +1,110 @@
+"""What every figure of a report is given, and the pieces that figures share."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from spherehu.geometry import Array
+
+T = TypeVar("T")
+
+THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1, "zorder": 3}
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    """One finished sweep. `examples` holds the first sample's points of a few cells, by label."""
+
+    name: str
+    summary: xr.Dataset
+    examples: dict[str, Array] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+    @property
+    def axes(self) -> list[str]:
+        return list(self.summary.attrs["axes"])
+
+    @property
+    def generator(self) -> str:
+        return self.summary.attrs["generator"]
+
+    def has(self, *names: str) -> bool:
+        """Whether the summary holds all these variables."""
+        return all(name in self.summary for name in names)
+
+    def series(self, along: str | None = "n", most: int = 8) -> Iterator[tuple[str, xr.Dataset]]:
+        """Up to `most` labelled slices that fix every axis but `along`, less the missing cells.
+
+        With `along=None`, or a name that is not an axis, each slice is one cell.
+        """
+        others = [axis for axis in self.axes if axis != along]
+        present = self.summary["samples"] > 0
+        if along in self.axes:
+            present = present.any(along)
+        indices = np.argwhere(present.transpose(*others).values).tolist()
+        for index in spread(indices, most):
+            part = self.summary.isel(dict(zip(others, index, strict=True)))
+            if along in self.axes:
+                part = part.isel({along: (part["samples"] > 0).values})
+            yield ", ".join(label(axis, part[axis].item()) for axis in others), part
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A finished figure. `name` is its file's name, and unique within a sweep or a study."""
+
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
+def label(name: str, value: object) -> str:
+    """`N = 100`, `alpha = 0.5`: one parameter, as legends show it."""
+    shown = f"{value:.6g}" if isinstance(value, float) else value
+    return f"{'N' if name == 'n' else name} = {shown}"
+
+
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """Up to `most` evenly spaced items, always with the last."""
+    picks = np.linspace(len(items) - 1, 0, min(most, len(items))).round().astype(int)
+    return [items[index] for index in picks[::-1]]
+
+
+def study_series(
+    results: Sequence[SweepResult], *needs: str, along: str | None = "n", most: int = 8
+) -> list[tuple[str, xr.Dataset]]:
+    """`SweepResult.series` of every sweep that has `needs`, labelled with the sweep's name too."""
+    return [
+        (f"{result.name}, {text}" if text else result.name, part)
+        for result in results
+        if result.has(*needs)
+        for text, part in result.series(along, most)
+    ]
+
+
+def panels(count: int = 1, *, columns: int = 3, **subplot: Any) -> tuple[Figure, list[Any]]:
+    """A figure with `count` axes, in rows of up to `columns`. It needs no display or pyplot."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    size = (6.4, 4.0) if count == 1 else (min(4.8 * columns, 12.6), 3.5 * rows)
+    figure = Figure(figsize=size, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1, **subplot) for index in range(count)]
+    return figure, axes
+
+
+def shades(count: int) -> list[Any]:
+    """Colours for `count` curves that are in order, such as over N."""
+    return list(mpl.colormaps["viridis"](np.linspace(0, 0.88, count)))
+
+
+def styles() -> Iterator[dict[str, Any]]:
+    """An endless supply of distinct colours and line styles for unordered curves."""
+    pairs = itertools.product(("-", "-.", ":"), range(10))
+    return ({"color": f"C{color}", "linestyle": line} for line, color in itertools.cycle(pairs))

@@ -1,0 +1,154 @@
+"""How a generator or a measure describes itself to the library, the CLI and the sweep."""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spherehu.geometry import Array
+from spherehu.parameters import Parameter, Values
+
+
+def stream(label: str) -> np.random.Generator:
+    """The random stream that belongs to `label`, and to nothing else."""
+    digest = hashlib.blake2b(label.encode(), digest_size=16).digest()
+    return np.random.default_rng(int.from_bytes(digest, "little"))
+
+
+@dataclass
+class Sample:
+    """One configuration: unit vectors `(N, d + 1)`, or a `Packing`.
+
+    `reports` are numbers that its generator has to tell, such as an acceptance rate.
+    """
+
+    value: Any
+    reports: dict[str, float] = field(default_factory=dict)
+    weights: Array | None = None
+    label: str = ""
+
+    def stream(self, purpose: str) -> np.random.Generator:
+        """A random stream of this sample's own, for a step or a measure that draws numbers."""
+        return stream(f"{self.label}/{purpose}")
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A named family of configurations. A *cell* is a mapping of its parameters to values.
+
+    Attributes
+    ----------
+    make
+        Called with the cell as keywords, plus `rng` if the family is `random`. Returns a value or
+        a `Sample`. A chain returns an endless iterator of them; a family that `reads_files`
+        returns the list of all `Sample`s in the one file `path`.
+    complete
+        Checks a cell as a whole and returns it with `n`, and anything else derived, filled in.
+        Raises `SizeError` for an n that does not exist. It runs for every cell before any work,
+        so it must be quick.
+    once
+        The result is an optimum whose search draws numbers: a sweep computes it once.
+    chain
+        The parameter that holds how many successive samples one chain yields.
+    fluctuating
+        The number of points varies between samples, about a mean of n.
+    cost
+        Rough seconds a sample on one core, to size tasks and estimate the time left.
+    reports
+        Name and description of each number in `Sample.reports`.
+    measures
+        What a sweep measures unless told otherwise.
+    """
+
+    name: str
+    summary: str
+    make: Callable[..., Any]
+    parameters: tuple[Parameter, ...]
+    random: bool = True
+    once: bool = False
+    complete: Callable[[dict[str, Any]], dict[str, Any]] = dict
+    chain: str | None = None
+    fluctuating: bool = False
+    reads_files: bool = False
+    cost: Callable[[Values], float] = lambda cell: 3e-5 + 1e-7 * cell["n"]
+    reports: Mapping[str, str] = field(default_factory=dict)
+    measures: tuple[str, ...] = ("structure_factor", "cap_variance")
+
+
+@dataclass(frozen=True)
+class Step:
+    """Something done to every sample on the sphere after its generator, such as relaxation.
+
+    Its parameters are part of the cell. `active` says whether a cell asks for the step, and raises
+    `ValueError` if its values do not go together.
+    """
+
+    name: str
+    summary: str
+    apply: Callable[[Sample, Values], Sample]
+    parameters: tuple[Parameter, ...]
+    active: Callable[[Values], bool]
+    random: bool = False
+    cost: Callable[[Values], float] = lambda cell: 1e-7 * cell["n"]
+    reports: Mapping[str, str] = field(default_factory=dict)
+
+
+class Variable(NamedTuple):
+    """The dimensions of one sample's value, and what it means."""
+
+    dims: tuple[str, ...]
+    description: str
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Quantities that a sweep computes for every sample. Its name is that of its module.
+
+    Each function below takes one mapping that holds the cell's values and the `settings`.
+
+    Attributes
+    ----------
+    compute
+        From samples to `{variable: array}`, with a leading axis over the samples. A sample's
+        values must not depend on which others come with it. An array shorter than its coordinates
+        is padded with NaN.
+    settings
+        Keys of a sweep that configure the measure. Measures that share a key share its meaning.
+    coords
+        The coordinates of the variables' dimensions. Where they depend on the cell, a shorter one
+        must be the beginning of a longer one.
+    check
+        Raises `ValueError` for a cell that cannot be measured, before any work. It must be quick.
+    cost
+        Rough seconds a sample on one core.
+    """
+
+    summary: str
+    compute: Callable[[Sequence[Sample], Values], Mapping[str, Array]]
+    variables: Mapping[str, Variable]
+    settings: tuple[Parameter, ...] = ()
+    coords: Callable[[Values], Mapping[str, Any]] = lambda values: {}
+    check: Callable[[Values], None] = lambda values: None
+    cost: Callable[[Values], float] = lambda values: 1e-4 + 1e-5 * values["n"]
+
+
+def each(
+    compute: Callable[[Sample, Values], Any],
+) -> Callable[[Sequence[Sample], Values], dict[str, Array]]:
+    """A `Measure.compute` from a function of one sample that returns a mapping or a Dataset."""
+
+    def compute_all(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
+        rows = [compute(sample, values) for sample in samples]
+        return {name: padded([np.asarray(row[name]) for row in rows]) for name in rows[0]}
+
+    return compute_all
+
+
+def padded(rows: Sequence[Array]) -> Array:
+    """Stack arrays of one rank, filling up the shorter ones with NaN."""
+    result = np.full((len(rows), *map(max, zip(*(row.shape for row in rows), strict=True))), np.nan)
+    for index, row in enumerate(rows):
+        result[(index, *map(slice, row.shape))] = row
+    return result

@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("quick")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+threadpool_limits(1)
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of files made by others, which the project does not contain."""
+    folder = os.environ.get("SPHEREHU_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("SPHEREHU_REFERENCE_DATA is not set")
+    return Path(folder).resolve()
