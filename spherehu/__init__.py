@@ -3,8 +3,9 @@
 Names are imported on first use, so that `import spherehu` and `spherehu --help` stay quick.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from spherehu.lazy import lazy_names
 
 __version__ = "0.1.0"
 
@@ -31,36 +32,31 @@ if TYPE_CHECKING:
     from spherehu.measures.structure_factor import multipoles as multipoles
     from spherehu.measures.structure_factor import structure_factor as structure_factor
 
-_SUBMODULES = ("packings", "plot", "theory")
-_FUNCTIONS = {
-    "analyze": "analysis",
-    "cap_counts": "measures.cap_counts",
-    "cap_variance": "measures.cap_variance",
-    "discrepancy": "measures.discrepancy",
-    "energy": "measures.energy",
-    "first_peak": "measures.structure_factor",
-    "fit_ab": "fits.ab",
-    "fit_residual": "fits.residual",
-    "generate": "generators",
-    "local_order": "measures.local_order",
-    "multipoles": "measures.structure_factor",
-    "pair_distribution": "measures.pair_distribution",
-    "read_file": "io",
-    "read_points": "io",
-    "relax": "generators.relaxation",
-    "structure_factor": "measures.structure_factor",
-    "verdict": "fits.verdict",
-    "write_points": "io",
+_PLACES = {
+    "analyze": "analysis:analyze",
+    "cap_counts": "measures.cap_counts:cap_counts",
+    "cap_variance": "measures.cap_variance:cap_variance",
+    "discrepancy": "measures.discrepancy:discrepancy",
+    "energy": "measures.energy:energy",
+    "first_peak": "measures.structure_factor:first_peak",
+    "fit_ab": "fits.ab:fit_ab",
+    "fit_residual": "fits.residual:fit_residual",
+    "generate": "generators:generate",
+    "local_order": "measures.local_order:local_order",
+    "multipoles": "measures.structure_factor:multipoles",
+    "packings": "packings",
+    "pair_distribution": "measures.pair_distribution:pair_distribution",
+    "plot": "plot",
+    "read_file": "io:read_file",
+    "read_points": "io:read_points",
+    "relax": "generators.relaxation:relax",
+    "structure_factor": "measures.structure_factor:structure_factor",
+    "theory": "theory",
+    "verdict": "fits.verdict:verdict",
+    "write_points": "io:write_points",
 }
-__all__ = [*_FUNCTIONS, *_SUBMODULES]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return import_module(f"spherehu.{name}")
-    if name in _FUNCTIONS:
-        return getattr(import_module(f"spherehu.{_FUNCTIONS[name]}"), name)
-    raise AttributeError(f"module 'spherehu' has no attribute {name!r}")
+__all__ = [*_PLACES]
+__getattr__ = lazy_names(__name__, _PLACES)
 
 
 def __dir__() -> list[str]:

@@ -13,13 +13,17 @@ class SpherehuWarning(UserWarning):
 class SizeError(ValueError):
     """A generator cannot make this number of points. In a sweep, a range of n skips it."""
 
+    above: int | None = None  # the next size that it can make
+
     @classmethod
     def nearest(cls, generator: str, n: int, sizes: Iterable[int]) -> "SizeError":
         """Name the members of `sizes` just below and above `n`."""
         sizes = sorted(set(sizes))
-        near = [size for size in sizes if size < n][-1:] + [size for size in sizes if size > n][:1]
-        named = " or ".join(map(str, near))
-        return cls(f"{generator} cannot make n = {n}; the nearest size is {named}")
+        above = [size for size in sizes if size > n][:1]
+        named = " or ".join(map(str, [size for size in sizes if size < n][-1:] + above))
+        error = cls(f"{generator} cannot make n = {n}; the nearest size is {named}")
+        error.above = above[0] if above else None
+        return error
 
 
 def unknown(what: str, name: object, valid: Iterable[object]) -> ValueError:

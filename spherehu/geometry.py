@@ -1,6 +1,8 @@
 """Unit vectors, angles and caps: the checks that every entry point shares."""
 
+import math
 import warnings
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -147,14 +149,70 @@ def from_angles(colatitude: ArrayLike, longitude: ArrayLike) -> Array:
 
 def to_angles(points: Array) -> Array:
     """Colatitude in [0, π] and longitude in [0, 2π] as two columns, accurate at the poles."""
-    x, y, z = points.T
     angles = np.empty((len(points), 2))
-    np.arctan2(np.sqrt(x * x + y * y), z, out=angles[:, 0])
-    longitude = np.arctan2(y, x)
-    np.add(longitude, (longitude < 0) * (2 * np.pi), out=angles[:, 1])
+    for start in range(0, len(points), 8192):  # pieces that stay in the processor's cache
+        rows = slice(start, start + 8192)
+        x, y, z = points[rows].T.copy()
+        angles[rows, 0] = np.arctan2(np.sqrt(x * x + y * y), z)
+        longitude = np.arctan2(y, x)
+        angles[rows, 1] = longitude + (longitude < 0) * (2 * np.pi)
     return angles
 
 
 def random_points(n: int, rng: np.random.Generator, dim: int = 2) -> Array:
     """`n` independent uniform points on S^dim."""
     return normalize(rng.standard_normal((n, dim + 1)))
+
+
+def cap_overlap(half_sine: ArrayLike, half_cosine: ArrayLike, theta: ArrayLike, dim: int) -> Array:
+    """The share of S^dim covered by both of two caps of angle `theta` ≤ π/2.
+
+    Their centres are an angle ψ apart, given as sin(ψ/2) and cos(ψ/2) so that both ends of the
+    range keep their precision. This is Brauchart's Eq. 15, integrated by a recurrence in `dim`.
+    """
+    u, v, theta = np.broadcast_arrays(half_sine, half_cosine, theta)
+    result = np.zeros(u.shape)
+    s, c = np.sin(theta), np.cos(theta)
+    gap = np.where(u < v, (s - u) * (s + u), (v - c) * (v + c))  # sin²θ − sin²(ψ/2)
+    inside = gap > 0
+    u, v, s, c, root = u[inside], v[inside], s[inside], c[inside], np.sqrt(gap[inside])
+    q, r = c * u / v, root / v
+    if dim % 2:
+        total, term = np.arctan2(s * v - c * u, c * v + s * u), s - q
+    else:
+        total, term = np.arctan2(root, u), np.arctan2(r, q)
+    for order in range(2 + dim % 2, dim + 1, 2):
+        total = total - c * term
+        term = ((order - 1) * s * s * term - q * r ** (order - 1)) / order
+    # For a small cap the recurrence is a small difference of large terms; quadrature is not.
+    if (small := s**dim < 1e-4).any():
+        s, c, limit = s[small], c[small], np.arctan2(r[small], q[small])
+        integral = np.zeros(len(s))
+        for node, weight in zip(*gauss_nodes(12 + dim), strict=True):
+            sine = s * np.sin(limit * node)
+            integral += weight * sine**dim / (1 - sine * sine)
+        total[small] = c * limit * integral
+    result[inside] = total / np.pi
+    return result
+
+
+@cache
+def gauss_nodes(count: int) -> tuple[Array, Array]:
+    """Nodes and weights of Gauss-Legendre quadrature on [0, 1]."""
+    if count > 100:  # numpy solves a dense eigenproblem
+        from scipy.special import roots_legendre as rule
+    else:
+        rule = np.polynomial.legendre.leggauss
+    nodes, weights = rule(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def angle_density(angle: ArrayLike, dim: int = 2) -> Array:
+    """The probability density of the angle between two independent uniform points on S^dim."""
+    scale = math.exp(math.lgamma((dim + 1) / 2) - math.lgamma(dim / 2)) / math.sqrt(math.pi)
+    return scale * np.sin(angle) ** (dim - 1)
+
+
+def hexagonal_spacing(n: ArrayLike) -> Any:
+    """r₀, the distance of neighbours if n points formed a flat hexagonal lattice (Del Bono 18)."""
+    return np.sqrt(8 * np.pi / (np.sqrt(3) * np.asarray(n)))

@@ -3,32 +3,31 @@
 Kernels are serial, release the GIL and are cached on disk. numba is imported when a kernel is
 first called, so a module can keep its kernels beside their callers and still import quickly.
 
-numba's cache does not see an edit to a callee in another file: keep a kernel's callees in its file.
+numba's cache does not see an edit to a callee in another file, so a kernel's cache files are named
+after the source of the kernels that its module imports.
 """
 
 import atexit
 import functools
+import hashlib
 import shutil
 import tempfile
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Enough to vectorise sums, while NaN and infinity keep their meaning.
 _VECTOR_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_VERSION = "_kernel_version"
 _lock = threading.Lock()
 
 
 def kernel(function: F) -> F:
     """Compile `function`, letting the compiler reorder floating-point sums."""
     return cast(F, _Lazy(function, fastmath=_VECTOR_MATH))
-
-
-def strict_kernel(function: F) -> F:
-    """Compile `function` with its floating-point operations in the order written."""
-    return cast(F, _Lazy(function, fastmath=False))
 
 
 def inline_kernel(function: F) -> F:
@@ -43,23 +42,18 @@ class _Lazy:
         functools.update_wrapper(self, function)
         self._function = function
         self._options = options
-        self._ready: Callable[..., Any] | None = None
+        self._dispatcher: Any = None
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        if self._ready is None:
+        if self._dispatcher is None:
             with _lock:
-                # numba finds callees among the module's globals, and needs real dispatchers there.
-                namespace = self._function.__globals__
-                for name, value in list(namespace.items()):
-                    if isinstance(value, _Lazy):
-                        namespace[name] = value._dispatcher
-                self._ready = self._dispatcher
-        return self._ready(*args, **kwargs)
+                _activate(self._function.__globals__)
+        return self._dispatcher(*args, **kwargs)
 
-    @functools.cached_property
-    def _dispatcher(self) -> Callable[..., Any]:
+    def activate(self, version: str) -> Any:
         import numba
 
+        self._function.__qualname__ += f"_{version}"  # this names the kernel's cache files
         jit = numba.njit(nogil=True, cache=True, error_model="numpy", **self._options)
         try:
             return jit(self._function)
@@ -68,3 +62,29 @@ class _Lazy:
             atexit.register(shutil.rmtree, folder, ignore_errors=True)
             setattr(numba.config, "CACHE_DIR", folder)  # noqa: B010
             return jit(self._function)
+
+
+def _activate(namespace: dict[str, Any]) -> str:
+    """Put real dispatchers among a module's globals, where numba looks for callees.
+
+    Returns a hash of the module's source and that of the kernels it imports.
+    """
+    if _VERSION in namespace:
+        return namespace[_VERSION]
+    own, imported = {}, {}
+    digest = hashlib.blake2b(Path(__file__).read_bytes(), digest_size=4)
+    for name, value in list(namespace.items()):
+        function = value._function if isinstance(value, _Lazy) else getattr(value, "py_func", None)
+        if function is None:
+            continue
+        if function.__globals__ is namespace:
+            own[name] = value
+        else:
+            digest.update(_activate(function.__globals__).encode())
+            imported[name] = function.__globals__[function.__name__]
+    dispatchers = {name: lazy.activate(digest.hexdigest()) for name, lazy in own.items()}
+    digest.update(Path(namespace["__file__"]).read_bytes())
+    namespace.update(dispatchers | imported | {_VERSION: digest.hexdigest()})
+    for name, lazy in own.items():
+        lazy._dispatcher = dispatchers[name]
+    return namespace[_VERSION]

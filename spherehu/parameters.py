@@ -21,7 +21,8 @@ class Parameter:
 
     `kind` is `int`, `float`, `bool`, `str`, or a function that normalises a value and raises
     `ValueError` for a bad one. With `many`, the value is a tuple of such items, given as a list or
-    a range. `above` is an exclusive lower bound. A default of None means "not given".
+    a range. `above` is an exclusive lower bound. A default of None means "not given". Unless
+    `axis` is false, a sweep takes a list of a generator's parameter as an axis.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Parameter:
     choices: tuple[str, ...] = ()
     many: bool = False
     required: bool = False
+    axis: bool = True
 
     def normalize(self, value: Any) -> Any:
         """The canonical form of `value`, so that 1, 1.0 and "1" are one and the same."""
@@ -44,6 +46,7 @@ class Parameter:
                 return None
             value = self.default
         if self.many:
+            value = value.split(",") if isinstance(value, str) else value
             return tuple(self._item(item) for item in expand(self.name, value))
         return self._item(value)
 

@@ -49,6 +49,11 @@ class Source:
         self.steps(cell)
         return cell
 
+    def reports(self, cell: Values) -> dict[str, str]:
+        """The name and description of each number that comes with a sample of `cell`."""
+        parts: list[Generator | Step] = [self.generator, *self.steps(cell)]
+        return {name: text for part in parts for name, text in part.reports.items()}
+
     def steps(self, cell: Values) -> list[Step]:
         """The steps that `cell` asks for."""
         return [step for step in registry.steps(self.space) if step.active(cell)]
@@ -86,7 +91,8 @@ class Source:
         steps = self.steps(cell)
         for index, item in zip(range(start, stop), made, strict=True):
             sample = item if isinstance(item, Sample) else Sample(item)
-            sample = replace(sample, label=f"{label}/{index}", reports=dict(sample.reports))
+            own_label = f"{label}/{sample.label}{index}"
+            sample = replace(sample, label=own_label, reports=dict(sample.reports))
             for step in steps:
                 sample = step.apply(sample, cell)
             yield sample
@@ -106,9 +112,10 @@ class Source:
                 yield from itertools.islice(chain, max(start - first, 0), min(stop - first, length))
 
     def read(self, cell: Values, path: Path) -> list[Sample]:
-        """Every sample in one file."""
+        """Every sample in one file, labelled by its content."""
         own = {p.name: cell[p.name] for p in self.generator.parameters}
-        return self.generator.make(**{**own, "path": str(path)})
+        samples = self.generator.make(**{**own, "path": str(path)})
+        return [replace(sample, label=sample.digest()) for sample in samples]
 
     def draw(self, given: Values, seed: Seed, first: int = 0, count: int = 1) -> list[Sample]:
         """`count` samples from index `first` on, for a caller outside a sweep."""
@@ -137,7 +144,7 @@ def root_seed(seed: Seed) -> int:
 
 
 def matching_files(pattern: str, folders: Sequence[Path] = (Path(),)) -> list[Path]:
-    """The file of this name, or else those that match it as a glob, in the first folder with any."""
+    """The file of this name, or else its matches as a glob, in the first folder that has any."""
     expanded = Path(pattern).expanduser()
     for folder in folders:
         if (folder / expanded).is_file():

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field, is_dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,17 +21,28 @@ def stream(label: str) -> np.random.Generator:
 class Sample:
     """One configuration: unit vectors `(N, d + 1)`, or a `Packing`.
 
-    `reports` are numbers that its generator has to tell, such as an acceptance rate.
+    `reports` are numbers that its generator has to tell, such as an acceptance rate. `notes` say
+    how a file was read.
     """
 
     value: Any
     reports: dict[str, float] = field(default_factory=dict)
     weights: Array | None = None
+    notes: tuple[str, ...] = ()
     label: str = ""
 
     def stream(self, purpose: str) -> np.random.Generator:
         """A random stream of this sample's own, for a step or a measure that draws numbers."""
         return stream(f"{self.label}/{purpose}")
+
+    def digest(self) -> str:
+        """A hash of the numbers in the configuration and its weights."""
+        parts = astuple(self.value) if is_dataclass(self.value) else (self.value,)  # type: ignore[arg-type]
+        digest = hashlib.blake2b(digest_size=16)
+        for part in (*parts, self.weights):
+            if part is not None:
+                digest.update(np.ascontiguousarray(part, float).tobytes())
+        return digest.hexdigest()
 
 
 @dataclass(frozen=True)
@@ -106,7 +117,8 @@ class Variable(NamedTuple):
 class Measure:
     """Quantities that a sweep computes for every sample. Its name is that of its module.
 
-    Each function below takes one mapping that holds the cell's values and the `settings`.
+    Each function below takes one mapping that holds the cell's values, the `settings`, the
+    `generator`'s name, and its `fluctuating`.
 
     Attributes
     ----------
@@ -131,6 +143,7 @@ class Measure:
     settings: tuple[Parameter, ...] = ()
     coords: Callable[[Values], Mapping[str, Any]] = lambda values: {}
     check: Callable[[Values], None] = lambda values: None
+    only_s2: bool = False
     cost: Callable[[Values], float] = lambda values: 1e-4 + 1e-5 * values["n"]
 
 

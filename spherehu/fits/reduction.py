@@ -18,7 +18,8 @@ class Reduction:
     """Turns a sweep's ensemble means into fits, which join them in `summary.zarr`.
 
     The summary has one dimension for each axis of the sweep (`attrs["axes"]` lists them), a scalar
-    coordinate for each other parameter, and `attrs["generator"]` and `attrs["space"]`. `n` is the
+    coordinate for each other parameter, and the attributes `generator`, `space`,
+    `fluctuating` and `chained`. `n` is the
     last axis, unless the generator derives it, in which case it is a coordinate along the others.
     Every variable `x` has its standard error `x_sem`, NaN where there is one sample. `samples`
     counts a cell's samples; a cell that does not exist has 0, and NaN everywhere.
@@ -26,7 +27,7 @@ class Reduction:
     Attributes
     ----------
     needs
-        The reduction runs if the summary has all these variables.
+        The reduction runs if the summary has all these variables, and is of its `space`.
     compute
         From the summary and the fit options to new variables. One with exactly the axes as its
         dimensions is also a column of `fits.csv`; one with fewer goes to `extrapolations.csv`.
@@ -35,8 +36,8 @@ class Reduction:
     per_sample
         For errors that come from the spread between samples. From a chunk of `samples.zarr`, the
         summary of the chunk's cells and the fit options to variables that keep the dimension
-        `seed`. `compute` then finds their means and `*_sem` in the summary; it does not keep those
-        whose names start with an underscore.
+        `seed`. `compute` finds the mean of each `x` in the summary, as `_x` and
+        `_x_sem`. Each sample's value is stored too, unless its name starts with an underscore.
     variables
         The description of each variable that it can add.
     options
@@ -52,6 +53,10 @@ class Reduction:
     variables: Mapping[str, str] = field(default_factory=dict)
     options: tuple[Parameter, ...] = ()
     order: int = 0
+    space: str = "sphere"
+
+    def suits(self, data: "Dataset") -> bool:
+        return data.attrs["space"] == self.space and all(name in data for name in self.needs)
 
 
 @cache
@@ -63,3 +68,8 @@ def reductions() -> list[Reduction]:
     )
     found = (reduction for module in modules for reduction in getattr(module, "REDUCTIONS", ()))
     return sorted(found, key=lambda reduction: reduction.order)
+
+
+def fit_options() -> list[Parameter]:
+    """The keys of a sweep's `fit:` section."""
+    return list({o.name: o for reduction in reductions() for o in reduction.options}.values())

@@ -1,0 +1,33 @@
+"""What is read off the mean structure factor of each cell."""
+
+import xarray as xr
+
+from spherehu.fits.lines import sphere_dim
+from spherehu.fits.reduction import Reduction
+from spherehu.measures.structure_factor import first_peak
+from spherehu.parameters import Values
+
+
+def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
+    spectrum = summary.structure_factor
+    # A maximum within the noise about S = 1 is no peak.
+    clear = spectrum.where(~(spectrum - 4 * summary.structure_factor_sem <= 1))
+    return xr.Dataset(
+        {
+            "ell0": first_peak(clear).where(sphere_dim(summary) == 2),
+            "multipoles": (spectrum * summary.n) ** 0.5,
+        }
+    )
+
+
+REDUCTIONS = (
+    Reduction(
+        "spectrum",
+        ("structure_factor",),
+        _compute,
+        variables={
+            "ell0": "degree ℓ₀ of the first peak of S(ℓ) on S²; NaN if there is none",
+            "multipoles": "root mean square multipole magnitude, Q_ℓ = √(N S(ℓ))",
+        },
+    ),
+)

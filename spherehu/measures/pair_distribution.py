@@ -1,0 +1,94 @@
+"""The distribution of the distances between points (Del Bono Eq. 8)."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from spherehu.geometry import Array, as_points, cap_fraction
+from spherehu.jit import kernel
+from spherehu.measures.labels import labelled
+from spherehu.parameters import Parameter, Values
+from spherehu.specs import Measure, Variable, each
+
+BINS = Parameter("bins", int, "number of bins of a histogram", 100, minimum=1, maximum=100_000)
+_RANGES = {"chord": (0.0, 2.0), "angle": (0.0, np.pi), "cosine": (-1.0, 1.0)}
+_VARIABLES = {
+    f"{prefix}_{name}": Variable((name,), f"probability density of the {words} {whose}")
+    for prefix, whose in (("pair", "of two points"), ("uniform", "of independent points"))
+    for name, words in (("chord", "distance"), ("angle", "angle"), ("cosine", "scalar product"))
+}
+
+
+def pair_distribution(points: ArrayLike, bins: int = 100) -> xr.Dataset:
+    """Histograms of all pairs in chord, angle and scalar product, each with integral 1.
+
+    `pair_chord`, `pair_angle` and `pair_cosine` come beside `uniform_chord` and so on, the law for
+    independent points (Del Bono Eqs. 19-22) averaged over the same bins. Their ratio is g₂.
+    """
+    unit, bins = as_points(points), BINS.normalize(bins)
+    dim = unit.shape[1] - 1
+    arrays = _histograms(unit, bins) | uniform_law(bins, dim)
+    return labelled(arrays, _VARIABLES, _centres(bins), len(unit), dim)
+
+
+def uniform_law(bins: int, dim: int) -> dict[str, Array]:
+    """What the histograms hold, on average, for independent points."""
+    edges = {name: np.linspace(*ends, bins + 1) for name, ends in _RANGES.items()}
+    angles = {
+        "chord": 2 * np.arcsin(edges["chord"] / 2),
+        "angle": edges["angle"],
+        "cosine": np.arccos(edges["cosine"]),
+    }
+    return {
+        f"uniform_{name}": np.abs(np.diff(cap_fraction(angle, dim))) / np.diff(edges[name])
+        for name, angle in angles.items()
+    }
+
+
+def _centres(bins: int) -> dict[str, Array]:
+    return {name: np.linspace(*ends, 2 * bins + 1)[1::2] for name, ends in _RANGES.items()}
+
+
+def _histograms(points: Array, bins: int) -> dict[str, Array]:
+    pairs = len(points) * (len(points) - 1) / 2 or np.nan
+    counts = _count_pairs(points, bins)
+    return {
+        f"pair_{name}": row * bins / (pairs * (high - low))
+        for row, (name, (low, high)) in zip(counts, _RANGES.items(), strict=True)
+    }
+
+
+@kernel
+def _count_pairs(points: Array, bins: int) -> Array:
+    counts = np.zeros((3, bins), np.int64)
+    # The angle's bin follows from the chord by a table and a short search, not by an arcsine.
+    bounds = 2 * np.sin(np.linspace(0, np.pi / 2, bins + 1)[1:])
+    cells = 8 * bins
+    guess = np.searchsorted(bounds, np.linspace(0, 2, cells + 1) - 1e-12)
+    for i in range(len(points)):
+        for j in range(i):
+            square = 0.0
+            for axis in range(points.shape[1]):
+                square += (points[i, axis] - points[j, axis]) ** 2
+            chord = np.sqrt(square)
+            k = guess[int(chord * (cells / 2))]
+            while k < bins - 1 and bounds[k] <= chord:
+                k += 1
+            counts[0, min(int(chord * (bins / 2)), bins - 1)] += 1
+            counts[1, k] += 1
+            counts[2, min(int((4 - square) * (bins / 4)), bins - 1)] += 1
+    return counts
+
+
+def _cost(values: Values) -> float:
+    return 5e-5 + 3e-9 * values["n"] ** 2
+
+
+MEASURE = Measure(
+    "The distribution of pair distances in chord, angle and scalar product.",
+    each(lambda sample, values: _histograms(sample.value, values["bins"])),
+    {name: variable for name, variable in _VARIABLES.items() if name.startswith("pair")},
+    (BINS,),
+    coords=lambda values: _centres(values["bins"]),
+    cost=_cost,
+)
