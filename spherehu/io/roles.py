@@ -1,0 +1,145 @@
+"""What a column's name says that it holds."""
+
+import re
+from collections.abc import Sequence
+
+from spherehu.errors import unknown
+
+Choice = dict[str, int]  # from role to column
+
+CARTESIAN = ("x", "y", "z")
+# The angle about the axis, and the angle from the equator or from the pole.
+PAIRS = (
+    ("lon", "lat"),
+    ("ra", "dec"),
+    ("azimuth", "elevation"),
+    ("phi", "theta"),
+    ("lon", "colat"),
+    ("azimuth", "colat"),
+    ("phi", "colat"),
+    ("azimuth", "lat"),
+)
+_NAMES = {
+    "lon": "lon long longitude lng lons longitudes glon elon reclong longitud länge laenge",
+    "lat": "lat latitude lats latitudes glat elat reclat latitud breite",
+    "ra": "ra rightascension ascension radeg rarad rahours",
+    "dec": "dec de decl declination decdeg dedeg decrad",
+    "azimuth": "azimuth az azi azim",
+    "elevation": "elevation el elev alt altitude",
+    "theta": "theta θ ϑ",
+    "phi": "phi φ ϕ",
+    "colat": "colat colatitude polar inclination zenith",
+    "weight": "weight weights w wt wgt",
+}
+_ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_UNITS = {
+    "degrees": r"°|(?<![a-z])deg|deg$|d:m:s",
+    "radians": r"(?<![a-z])rad(ians?)?(?![a-z])|^(ra|dec)rad$",
+    "hours": r"(?<![a-z])(h|hrs?|hms|hours?)(?![a-z])|^rahours$",
+}
+_NOT_POSITIONS = {"e", "err", "error", "errors", "unc", "sigma", "sig", "std", "pm", "corr", "rate"}
+_SKIP = ("", "-", "_", "skip")
+
+
+def unit_of(name: str) -> str | None:
+    """The angle unit that a column's name states."""
+    return next((unit for unit, mark in _UNITS.items() if re.search(mark, name.lower())), None)
+
+
+def _words(name: str) -> list[str]:
+    name = re.sub(r"[(\[].*?[)\]]", " ", name)
+    name = re.sub(r"(?i)\br\.a\.?", "ra ", name)
+    name = re.sub(r"(?i)(?<![a-z])(ra|dec?)(?=[jb]?(2000|1950))", r"\1 ", name)
+    name = re.sub(r"(?i)(?<![a-z])co[-_ ](?=lat)", "co", name)
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).lower())
+
+
+def _role(name: str) -> tuple[str, tuple[str, ...]] | None:
+    """A column's role, and the rest of its name."""
+    words = _words(name)
+    if _NOT_POSITIONS & set(words[:1] if words[-1:] == ["e"] else words):
+        return None
+    for index, word in enumerate(words):
+        role = word if word in CARTESIAN else _ROLES.get(word)
+        if role and not (role == "weight" and len(words) > 1):
+            return role, (*words[:index], *words[index + 1 :])
+    if len(words) == 1 and (match := re.fullmatch(r"(.+)([xyz])|([xyz])(.+)", words[0])):
+        return match[2] or match[3], (match[1] or match[4], "")
+    return None
+
+
+def candidates(names: Sequence[str]) -> list[Choice]:
+    """Every set of columns that gives positions, each with the weights if a column is named so."""
+    found: dict[str, dict[int, tuple[str, ...]]] = {}
+    for index, name in enumerate(names):
+        if role := _role(name):
+            found.setdefault(role[0], {})[index] = role[1]
+    choices = []
+    for roles in (CARTESIAN, *PAIRS):
+        options = [found.get(role, {}) for role in roles]
+        groups = [
+            [first, *(i for option in options[1:] for i, other in option.items() if other == rest)]
+            for first, rest in options[0].items()
+        ]
+        groups = [group for group in groups if len(group) >= len(roles)]
+        if roles == CARTESIAN:
+            # "x y z" is the position, and "vx vy vz" beside it is something else.
+            groups = [group for group in groups if not options[0][group[0]]] or groups
+        elif not groups and all(options):
+            groups = [[a, b] for a in options[0] for b in options[1]]
+        choices += [dict(zip(roles, group, strict=False)) for group in groups]
+    lower = [name.strip().lower() for name in names]
+    if not choices and {"l", "b"} <= set(lower):
+        choices = [{"lon": lower.index("l"), "lat": lower.index("b")}]
+    weight = {"weight": min(found["weight"])} if "weight" in found else {}
+    return [choice | weight for choice in choices]
+
+
+def parse_option(columns: str | Sequence[str], names: Sequence[str], width: int) -> Choice:
+    """The choice that `--columns` spells: roles in order, `role=column` pairs, or header names."""
+    items = [item.strip() for item in (columns.split(",") if isinstance(columns, str) else columns)]
+    lower = [name.strip().lower() for name in names]
+    if all(item and item.lower() in lower for item in items):
+        picked = [lower.index(item.lower()) for item in items]
+        if found := candidates([names[index] for index in picked]):
+            return {role: picked[index] for role, index in found[0].items()}
+        if len(picked) == 3:
+            return dict(zip(CARTESIAN, picked, strict=True))
+        raise ValueError(
+            f"say what each column holds, as in --columns lon={items[0]},lat={items[-1]}"
+        )
+    choice = {}
+    for position, item in enumerate(items):
+        word, _, column = (part.strip() for part in item.partition("="))
+        if word.lower() in _SKIP:
+            continue
+        role = word.lower() if word.lower() in CARTESIAN else _ROLES.get(word.lower())
+        if role is None:
+            raise unknown("role in --columns", word, [*CARTESIAN, *_NAMES, *filter(None, names)])
+        if role in choice:
+            raise ValueError(f"--columns names {role} twice")
+        if column and column.lower() in lower:
+            position = names.index(column) if column in names else lower.index(column.lower())
+        elif column.isdigit():
+            position = int(column) - 1
+        elif column:
+            raise unknown("column", column, filter(None, names))
+        if not 0 <= position < width:
+            raise ValueError(f"--columns asks for column {position + 1}, but there are {width}")
+        choice[role] = position
+    if len(set(choice.values())) < len(choice):
+        raise ValueError("--columns gives one column two roles")
+    for roles in (CARTESIAN, *PAIRS):
+        if set(choice) - {"weight"} == set(roles):
+            return {role: choice[role] for role in (*roles, "weight") if role in choice}
+    raise ValueError("--columns needs x,y,z or two angles such as lon,lat, and may add weight")
+
+
+def spell(choice: Choice, names: Sequence[str], width: int) -> str:
+    """The `--columns` option that selects `choice`, safe to paste into a shell."""
+    if width <= 6 and not any(names):
+        by_column = {column: role for role, column in choice.items()}
+        return "--columns " + ",".join(by_column.get(index, "_") for index in range(width))
+    plain = {i: name for i, name in enumerate(names) if re.fullmatch(r"[A-Za-z_][\w.]*", name)}
+    plain = {i: name for i, name in plain.items() if list(names).count(name) == 1}
+    return "--columns " + ",".join(f"{role}={plain.get(i, i + 1)}" for role, i in choice.items())
