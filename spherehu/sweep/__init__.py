@@ -1,0 +1,1 @@
+"""Parameter sweeps: config → grid → blocks → dask workers → block cache → stores → fits."""

@@ -1,0 +1,161 @@
+"""Feeds tasks to a dask cluster, a bounded number at a time, and hands back their results."""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from spherehu.sweep.fingerprint import installation
+
+T = TypeVar("T")
+
+
+class Interrupted(Exception):
+    """The run was told to stop."""
+
+
+class WorkersDied(Exception):
+    """One task took down every worker that tried it."""
+
+
+def _remote_functions() -> tuple[Callable[..., Any], Callable[[], str]]:
+    """Nested, so that they are sent by value: a scheduler needs no spherehu to pass them on."""
+
+    def spherehu_task(payload: bytes) -> Any:
+        import pickle
+
+        from spherehu.sweep.worker import run_task
+
+        return run_task(pickle.loads(payload))  # noqa: S301 (made by the driver, a moment ago)
+
+    def version() -> str:
+        try:
+            import spherehu
+        except ImportError:
+            return "not installed"
+        try:
+            from spherehu.sweep.fingerprint import installation
+        except ImportError:
+            return str(getattr(spherehu, "__version__", "unknown"))
+        return installation()
+
+    return spherehu_task, version
+
+
+class Dispatcher:
+    """One lazily started client, shared by all jobs of a process."""
+
+    def __init__(
+        self,
+        start: Callable[[contextlib.ExitStack], Any],
+        stop: threading.Event,
+        worker_timeout: float | None,
+    ) -> None:
+        self._start, self._stop, self._worker_timeout = start, stop, worker_timeout
+        self._lock = threading.Lock()
+        self._stack = contextlib.ExitStack()
+        self._client: Any = None
+        self._failure: Exception | None = None
+        self._checked: set[str] = set()
+        self._threads = 0
+        self._polled = self._last_worker = 0.0
+        self.most_threads = 0
+
+    def close(self) -> None:
+        self._stack.close()
+        self._client = None
+
+    def _poll(self) -> None:
+        """Connect if need be, count the workers, and refuse any with other code."""
+        if self._stop.is_set():
+            raise Interrupted
+        with self._lock:
+            if self._failure:
+                raise self._failure
+            try:
+                if self._client is None:
+                    self._client = self._start(self._stack)
+                    self._last_worker = time.monotonic()
+                if time.monotonic() - self._polled > (1 if self._threads else 0.1):
+                    self._survey()
+            except Exception as error:
+                self._failure = error
+                raise
+
+    def _survey(self) -> None:
+        client = self._client
+        try:
+            if client.status != "running":
+                raise OSError(f"the client is {client.status}")
+            threads = client.sync(client.scheduler.ncores, callback_timeout=client._timeout)
+        except (OSError, TimeoutError, AttributeError) as error:
+            raise ValueError(f"lost the connection to the dask scheduler ({error})") from None
+        if new := sorted(set(threads) - self._checked):
+            with contextlib.suppress(OSError):  # one that has just died; tasks check again anyway
+                versions = client.run(_remote_functions()[1], workers=new, on_error="ignore")
+                for address, version in versions.items():
+                    if version != installation():
+                        raise ValueError(
+                            f"the worker at {address} has spherehu {version}, but the driver has "
+                            f"{installation()}; install the same version on both"
+                        )
+                self._checked.update(new)
+        self._threads, self._polled = sum(threads.values()), time.monotonic()
+        self.most_threads = max(self.most_threads, self._threads)
+        if threads:
+            self._last_worker = self._polled
+        elif self._worker_timeout and self._polled - self._last_worker > self._worker_timeout:
+            raise ValueError(
+                f"the cluster has had no worker for {self._worker_timeout:g} s; start some, or "
+                "raise cluster.worker_timeout"
+            )
+
+    def map(
+        self, tasks: Iterator[T], payload: Callable[[T], Any], waiting: Callable[[int], None]
+    ) -> Iterator[tuple[T, Any]]:
+        """Each task with its result or `WorkersDied`, as they finish. No task, no cluster."""
+        import pickle
+
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        pending: dict[Any, T] = {}
+        task = next(tasks, None)
+        try:
+            while task is not None or pending:
+                self._poll()
+                while task is not None and self._threads and len(pending) < 2 * self._threads + 1:
+                    data = pickle.dumps(payload(task))
+                    future = self._client.submit(_remote_functions()[0], data, pure=False)
+                    future.add_done_callback(finished.put)
+                    pending[future], task = task, next(tasks, None)
+                try:
+                    future = finished.get(timeout=0.2)
+                except queue.Empty:
+                    waiting(self._threads)
+                    continue
+                if (result := self._fetch(future)) is None:
+                    future.add_done_callback(finished.put)
+                else:
+                    future.release()
+                    yield pending.pop(future), result
+        finally:
+            for future in pending:
+                future.release()
+
+    def _fetch(self, future: Any) -> Any:
+        """None if the result was lost with its worker, in which case dask computes it again."""
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+
+        try:
+            return future.result(timeout=30)
+        except KilledWorker:
+            return WorkersDied("its workers died again and again; it may need more memory")
+        except TimeoutError:
+            return None
+        except (CancelledError, OSError) as error:
+            if self._stop.is_set():
+                raise Interrupted from None
+            raise ValueError(f"lost the connection to the dask scheduler ({error})") from None

@@ -1,0 +1,95 @@
+"""Hands a checked config from the command line to Snakemake, and to the jobs that it submits."""
+
+import json
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import spherehu
+from spherehu.errors import import_extra, unknown
+from spherehu.sweep.config import merged, read_config
+from spherehu.sweep.study import Study
+
+# Batch jobs inherit the environment, and unlike a command line it appears in no log.
+_VARIABLE = "SPHEREHU_LAUNCH"
+_EXTRAS = {"slurm": "snakemake_executor_plugin_slurm", "slurm-dask": "dask_jobqueue"}
+
+
+def workflow_folder() -> Path:
+    """The folder with the Snakefile: inside the package in a wheel, beside it in a checkout."""
+    package = Path(spherehu.__file__).parent
+    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
+
+
+def load_study(path: Path, changes: Mapping[str, Any]) -> Study:
+    """The study of a config file, with `changes` laid over it."""
+    return _load(_describe(path, changes))
+
+
+def _describe(path: Path, changes: Mapping[str, Any]) -> str:
+    return json.dumps({"path": str(path.absolute()), "cwd": os.getcwd(), "changes": changes})
+
+
+@cache
+def _load(description: str) -> Study:
+    launch = json.loads(description)
+    path = Path(launch["path"])
+    content = merged(read_config(path), launch["changes"])
+    return Study.plan(content, (path.parent, Path(launch["cwd"])))
+
+
+def study_for_snakemake(config: Mapping[str, Any], config_files: Sequence[Any]) -> Study:
+    """The study that `spherehu sweep` launched, or else that of Snakemake's own options."""
+    if description := os.environ.get(_VARIABLE):
+        launch = json.loads(description)
+        return _load(json.dumps({**launch, "changes": merged(launch["changes"], config)}))
+    if config_files:
+        return Study.plan(config, (Path(config_files[-1]).absolute().parent, Path.cwd()))
+    return load_study(workflow_folder() / "config" / "config.yaml", config)
+
+
+def _profile(name: str) -> str:
+    if Path(name).is_dir() and (
+        os.sep in name or not (workflow_folder() / "profiles" / name).is_dir()
+    ):
+        return str(Path(name).absolute())
+    known = [path.name for path in (workflow_folder() / "profiles").iterdir()]
+    if name not in known:
+        raise unknown("profile", name, known)
+    if name in _EXTRAS:
+        import_extra(_EXTRAS[name], "slurm")
+    return str(workflow_folder() / "profiles" / name)
+
+
+def launch(
+    path: Path, changes: Mapping[str, Any], profile: str, cores: int | None, options: Sequence[str]
+) -> int:
+    """Run Snakemake in this process, so that one signal reaches the whole run. Its exit code."""
+    study, source = load_study(path, changes), workflow_folder()
+    options = list(options)
+    if "--profile" in options[:-1]:
+        index = options.index("--profile")
+        profile, options[index : index + 2] = options[index + 1], []
+    arguments = [
+        *("--snakefile", str(source / "Snakefile"), "--directory", str(study.folder.root)),
+        *("--workflow-profile", _profile("default")),
+        *(("--profile", _profile(profile)) if profile != "default" else ()),
+        *(("--cores", str(cores)) if cores else ()),
+        *options,
+    ]
+    study.folder.lock()
+    os.environ[_VARIABLE] = _describe(path, changes)
+    from snakemake.cli import main
+
+    try:
+        main(arguments)
+    except SystemExit as done:
+        return done.code if isinstance(done.code, int) else 1
+    finally:
+        del os.environ[_VARIABLE]
+        study.folder.unlock()
+        sys.stdout.flush()
+    return 0

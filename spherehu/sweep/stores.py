@@ -1,0 +1,130 @@
+"""Zarr stores: written by one writer, region by region, and renamed when they are whole."""
+
+import contextlib
+import itertools
+import json
+import math
+import shutil
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+FORMAT_VERSION = 1
+METADATA = "zarr.json"  # a store without this file does not open
+_REGION_BYTES = 2**24
+
+Region = tuple[slice, ...]
+
+
+def region_shape(shape: Sequence[int], item_bytes: int) -> tuple[int, ...]:
+    """Chunk sizes for `(*axes, seed)`: about 16 MB over all variables, in whole trailing axes."""
+    room, sizes = max(_REGION_BYTES // item_bytes, 1), []
+    for length in reversed(shape):
+        sizes.append(math.ceil(length / math.ceil(length / min(room, length))))  # even pieces
+        room = max(room // length, 1)
+    return tuple(reversed(sizes))
+
+
+def regions(shape: Sequence[int], sizes: Sequence[int]) -> Iterator[Region]:
+    """The slices of every chunk."""
+    return itertools.product(
+        *(
+            [slice(start, min(start + size, length)) for start in range(0, length, size)]
+            for length, size in zip(shape, sizes, strict=True)
+        )
+    )
+
+
+class StoreWriter:
+    """A store under construction."""
+
+    def __init__(self, path: Path) -> None:
+        import zarr
+
+        self._path = path
+        self._group = zarr.open_group(path, mode="w", zarr_format=3)
+        self._arrays: dict[str, Any] = {}
+
+    def declare(
+        self, name: str, sizes: Mapping[str, int], chunks: Sequence[int], description: str
+    ) -> None:
+        """A float variable that `write` fills, chunked along its leading dimensions."""
+        from zarr.codecs import BloscCodec
+
+        if name not in self._arrays:
+            shape = tuple(sizes.values())
+            self._arrays[name] = self._group.create_array(
+                name,
+                shape=shape,
+                chunks=(*chunks, *shape[len(chunks) :]),
+                dtype="float64",
+                fill_value=np.nan,
+                dimension_names=list(sizes),
+                attributes={"description": description},
+                compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
+                config={"write_empty_chunks": True},
+            )
+
+    def write(self, name: str, region: Region, values: np.ndarray) -> None:
+        self._arrays[name][region] = values
+
+    def finish(self, small: xr.Dataset) -> None:
+        """Add coordinates, attributes and whatever is held in memory."""
+        small = small.drop_encoding().assign_attrs(format_version=FORMAT_VERSION, complete=True)
+        # Text of fixed width has no place in the zarr specification; text of any length has.
+        text = {k: v.astype(object) for k, v in small.variables.items() if v.dtype.kind in "UT"}
+        small = small.assign_coords({k: v for k, v in text.items() if k in small.coords})
+        small = small.assign({k: v for k, v in text.items() if k not in small.coords})
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        small.to_zarr(self._path, mode="a", consolidated=True)
+
+
+@contextlib.contextmanager
+def new_store(path: Path) -> Iterator[StoreWriter]:
+    """Build a store under a temporary name, and put it in place only if all goes well."""
+    temporary = path.with_name(f".{path.name}.partial")
+    shutil.rmtree(temporary, ignore_errors=True)
+    try:
+        yield StoreWriter(temporary)
+        (path / METADATA).unlink(missing_ok=True)
+        shutil.rmtree(path, ignore_errors=True)
+        temporary.rename(path)
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
+
+
+def open_store(path: Path) -> xr.Dataset:
+    """A whole store, read lazily and without dask."""
+    attributes = store_attributes(path)
+    if not attributes.get("complete"):
+        raise ValueError(f"{path} is not a complete store; run the sweep again")
+    if attributes["format_version"] > FORMAT_VERSION:
+        raise ValueError(f"{path} was written by a later spherehu; upgrade to read it")
+    return xr.open_dataset(path, engine="zarr", chunks=None, cache=False)
+
+
+def store_attributes(path: Path) -> dict[str, Any]:
+    """A store's attributes, or none if there is no store."""
+    try:
+        return json.loads((path / METADATA).read_text(encoding="utf-8"))["attributes"]
+    except (OSError, ValueError, KeyError):
+        return {}
+
+
+def upload(path: Path, system: Any, target: str) -> None:
+    """Copy a store to a file system that cannot rename. Its metadata goes first and comes last."""
+    system.invalidate_cache()
+    if system.exists(f"{target}/{METADATA}"):
+        system.rm_file(f"{target}/{METADATA}")
+    if stale := system.find(target):
+        system.rm(stale)
+    for file in sorted(path.rglob("*"), key=lambda file: file == path / METADATA):
+        if file.is_file():
+            destination = f"{target}/{file.relative_to(path).as_posix()}"
+            if "file" in system.protocol:
+                system.makedirs(destination.rpartition("/")[0], exist_ok=True)
+            system.pipe_file(destination, file.read_bytes())

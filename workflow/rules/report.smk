@@ -1,0 +1,38 @@
+rule report_options:
+    """A stamp that changes with the list of sweeps and with the code of the report."""
+    localrule: True
+    output:
+        stamp=REPORT_STAMP,
+    log:
+        f"{OUT}logs/report-options.log",
+    run:
+        stamp(Path(output.stamp), list(study.sweeps))
+
+
+rule report:
+    """One self-contained page, and its figures as files."""
+    input:
+        summaries=expand(SUMMARY, sweep=study.sweeps),
+        options=REPORT_STAMP,
+    output:
+        report=REPORT,
+    log:
+        f"{OUT}logs/report.log",
+    run:
+        with jobs.job("report", log[0]):
+            from spherehu.report.study import write_report
+
+            write_report(study)
+
+
+rule publish:
+    """Copy the stores, tables and report to the storage URL."""
+    localrule: True
+    input:
+        report=REPORT,
+    output:
+        done=PUBLISHED,
+    log:
+        f"{OUT}logs/publish.log",
+    run:
+        jobs.publish(output.done, log[0])
