@@ -1,5 +1,98 @@
-"""What can follow any generator on the sphere."""
+"""What can follow any generator on the sphere: a Gaussian perturbation, then relaxation."""
 
-from spherehu.specs import Step
+from dataclasses import replace
 
-STEPS: tuple[Step, ...] = ()
+from spherehu.generators import relaxation
+from spherehu.geometry import hexagonal_spacing, normalize
+from spherehu.parameters import Parameter, Values
+from spherehu.potentials import POTENTIALS, law
+from spherehu.specs import Sample, Step
+
+
+def _potential(cell: Values) -> str | None:
+    """Giving α alone asks for V₃."""
+    potential = cell["relax"] or (None if cell["alpha"] is None else "v3")
+    return None if potential == "none" else potential
+
+
+def _relaxes(cell: Values) -> bool:
+    if _potential(cell) and cell.get("dim", 2) != 2:
+        raise ValueError("relaxation exists only for dim = 2")
+    return _potential(cell) is not None
+
+
+def _relax(sample: Sample, cell: Values) -> Sample:
+    if len(sample.value) < 2:  # a Poisson sample may be that small
+        return sample
+    result = relaxation.relaxation(
+        sample.value,
+        _potential(cell) or "",
+        cell["alpha"],
+        tolerance=cell["relax_tolerance"],
+        method=cell["relax_method"],
+        max_steps=cell["relax_max_steps"],
+    )
+    reports = {"converged": float(result.converged), "force": result.force, "steps": result.steps}
+    return replace(sample, value=result.points, reports=sample.reports | reports)
+
+
+def _relax_cost(cell: Values) -> float:
+    n = cell["n"]
+    pair = law(_potential(cell) or "", relaxation.ALPHA.normalize(cell["alpha"]), n)
+    reach = relaxation.cutoff(pair, n)
+    pairs = n * n / 2 if reach is None else 4 * n * reach**2
+    return (50 + 3 * n**0.5) * (3e-5 + pairs * (8e-9 if pair.decay else 2e-9))
+
+
+def _perturb(sample: Sample, cell: Values) -> Sample:
+    count, width = sample.value.shape
+    spacing = hexagonal_spacing(max(count, 1) ** (2 / (width - 1)))
+    noise = sample.stream("perturb").normal(0, cell["perturb"] * spacing, (count, width))
+    return replace(sample, value=normalize(sample.value + noise))
+
+
+STEPS = (
+    Step(
+        "relax_first",
+        "Relax before the perturbation as well as after it.",
+        _relax,
+        (Parameter("relax_first", bool, "relax before the perturbation too", False),),
+        lambda cell: cell["relax_first"] and _relaxes(cell),
+        cost=_relax_cost,
+    ),
+    Step(
+        "perturb",
+        "Add Gaussian noise to every coordinate, and project back onto the sphere.",
+        _perturb,
+        (
+            Parameter(
+                "perturb", float, "standard deviation of the noise, in units of r₀", 0, minimum=0
+            ),
+        ),
+        lambda cell: cell["perturb"] > 0,
+        random=True,
+    ),
+    Step(
+        "relax",
+        "Descend to the nearest minimum of a repulsive energy.",
+        _relax,
+        (
+            Parameter("relax", str, "relax under this potential", choices=("none", *POTENTIALS)),
+            replace(
+                relaxation.ALPHA,
+                default=None,
+                description="exponent α of the relaxation, 7 if not given; alone, it asks for v3",
+            ),
+            *map(
+                relaxation.prefixed, (relaxation.TOLERANCE, relaxation.METHOD, relaxation.MAX_STEPS)
+            ),
+        ),
+        _relaxes,
+        cost=_relax_cost,
+        reports={
+            "converged": "1 if the relaxation met its tolerance, else 0",
+            "force": "largest net force left by the relaxation, over the largest pair force",
+            "steps": "steps of the relaxation",
+        },
+    ),
+)

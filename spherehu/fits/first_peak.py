@@ -1,0 +1,125 @@
+"""Del Bono's extrapolations of the first peak's STD/mean in N and in α, and their stability study."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from spherehu.fits.ab import N_MIN
+from spherehu.fits.lines import fit_line, has_axis
+from spherehu.fits.reduction import Reduction
+from spherehu.geometry import Array
+from spherehu.parameters import Parameter, Values
+
+Shape = Callable[[Array, Array], Array]
+
+_LARGEST_MISFIT = 0.05  # root mean square residual, as a share of the data's range
+_CURVES = {
+    "sigmoid": "of STD/mean over α, C + B/(1 + exp(α − A))",
+    "double": "of STD/mean(∞; α) over α, C + B/(1 + exp(α − A))",
+    "slope": "of c(α) over α, C + B exp(−α/A)",
+}
+_VARIABLES = {
+    "spread_inf": "STD/mean extrapolated to infinite N (Del Bono Eq. 24)",
+    "spread_inf_err": "standard error of spread_inf",
+    "spread_slope": "c(α), the slope of STD/mean against 1/√N",
+    "spread_slope_err": "standard error of spread_slope",
+    "stability_shift": "mean STD/mean less that without the perturbation",
+    "stability_shift_err": "standard error of stability_shift",
+}
+for _name, _text in _CURVES.items():
+    _VARIABLES |= {
+        f"{_name}_limit": f"C, the limit at infinite α of the fit {_text}; NaN if it does not fit",
+        f"{_name}_limit_err": f"standard error of {_name}_limit",
+        f"{_name}_height": f"B of the fit {_text}",
+        f"{_name}_scale": f"A of the fit {_text}",
+        f"{_name}_fits": "1 if the data are monotonic and that curve follows them, else 0",
+    }
+
+
+def sigmoid(alpha: Array, middle: Array) -> Array:
+    return (1 - np.tanh((alpha - middle) / 2)) / 2
+
+
+def decay(alpha: Array, scale: Array) -> Array:
+    return np.exp(-alpha / scale)
+
+
+def fit_curve(
+    alpha: Array, values: Array, shape: Shape
+) -> tuple[float, float, float, float, float]:
+    """C, its error, B and A of C + B shape(α, A), and whether that describes the values.
+
+    The curves are monotonic, so they say nothing of the limit of data that turn round.
+    """
+    alpha, values = alpha[np.isfinite(values)], values[np.isfinite(values)]
+    if len(alpha) < 4 or not np.ptp(values):
+        return (np.nan,) * 5
+    low, high = (
+        (alpha[0] - 8, alpha[-1] + 4)
+        if shape is sigmoid
+        else (0.05 * np.diff(alpha).min(), 10 * alpha[-1])
+    )
+    for _ in range(3):  # A by ever finer scans; B and C follow linearly
+        scales = np.linspace(low, high, 201)
+        basis = shape(alpha, scales[:, None])
+        centred = basis - basis.mean(axis=1, keepdims=True)
+        heights = centred @ values / ((centred**2).sum(axis=1) + 1e-300)
+        squares = ((values - values.mean() - heights[:, None] * centred) ** 2).sum(axis=1)
+        best = int(squares.argmin())
+        low, high = scales[max(best - 1, 0)], scales[min(best + 1, 200)]
+    scale, height = scales[best], heights[best]
+    limit = values.mean() - height * basis[best].mean()
+    change = (shape(alpha, scale + 1e-5) - shape(alpha, scale - 1e-5)) / 2e-5
+    jacobian = np.column_stack([np.ones(len(alpha)), basis[best], change])
+    error = np.sqrt(np.linalg.pinv(jacobian.T @ jacobian)[0, 0] * squares[best] / (len(alpha) - 3))
+    backwards = np.diff(values) * np.sign(values[0] - values[-1])
+    fits = backwards.clip(min=0).sum() < 0.02 * np.ptp(values) and (
+        np.sqrt(squares[best] / len(alpha)) < _LARGEST_MISFIT * np.ptp(values)
+    )
+    return (limit, error, height, scale, 1.0) if fits else (np.nan, np.nan, height, scale, 0.0)
+
+
+def _over_alpha(name: str, data: xr.DataArray, shape: Shape, options: Values) -> xr.Dataset:
+    data = data.sel(alpha=slice(None, options["alpha_max"]))
+    outputs = xr.apply_ufunc(
+        lambda values: fit_curve(data.alpha.values, values, shape),
+        data,
+        input_core_dims=[["alpha"]],
+        output_core_dims=[[]] * 5,
+        vectorize=True,
+    )
+    parts = ("limit", "limit_err", "height", "scale", "fits")
+    return xr.Dataset({f"{name}_{part}": value for part, value in zip(parts, outputs, strict=True)})
+
+
+def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
+    spread, error, result = summary.peak_spread, summary.peak_spread_sem, xr.Dataset()
+    over_n, over_alpha = has_axis(summary, "n", 3), has_axis(summary, "alpha", 4)
+    if over_n:
+        line = fit_line(summary.n**-0.5, spread.where(summary.n >= options["n_min"]), error, "n")
+        result["spread_inf"], result["spread_inf_err"] = line.intercept, line.intercept_err
+        result["spread_slope"], result["spread_slope_err"] = line.slope, line.slope_err
+    if over_alpha:
+        result.update(_over_alpha("sigmoid", spread, sigmoid, options))
+    if over_n and over_alpha:
+        result.update(_over_alpha("double", result.spread_inf, sigmoid, options))
+        result.update(_over_alpha("slope", result.spread_slope, decay, options))
+        # The limits at each α share the error of extrapolating in N, which their scatter hides.
+        shared = result.spread_inf_err.sel(alpha=slice(None, options["alpha_max"])).mean("alpha")
+        result["double_limit_err"] = (result.double_limit_err**2 + shared**2) ** 0.5
+    if has_axis(summary, "perturb", 2) and summary.perturb[0] == 0:
+        result["stability_shift"] = spread - spread.isel(perturb=0, drop=True)
+        result["stability_shift_err"] = error
+    return result
+
+
+REDUCTIONS = (
+    Reduction(
+        "first_peak",
+        ("peak_spread",),
+        _compute,
+        variables=_VARIABLES,
+        options=(N_MIN, Parameter("alpha_max", float, "largest α in the fits over α", above=0)),
+    ),
+)

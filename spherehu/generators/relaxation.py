@@ -1,0 +1,164 @@
+"""Moves points to the nearest minimum of a repulsive energy."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spherehu.descent import minimize
+from spherehu.errors import SpherehuWarning
+from spherehu.geometry import Array, as_points, hexagonal_spacing
+from spherehu.limits import require_memory
+from spherehu.parameters import Parameter
+from spherehu.potentials import POTENTIALS, SOFT, Law, NeighbourList, energy_and_gradient, law
+
+POTENTIAL = Parameter("potential", str, "the pair potential", "v3", choices=POTENTIALS)
+ALPHA = Parameter("alpha", float, "exponent α of the potential", 7, above=0, maximum=500)
+TOLERANCE = Parameter(
+    "tolerance", float, "largest net force, over the largest pair force", 1e-8, minimum=1e-13
+)
+METHOD = Parameter(
+    "method", str, "L-BFGS, or the paper's plain descent", "lbfgs", choices=("lbfgs", "gradient")
+)
+MAX_STEPS = Parameter("max_steps", int, "most evaluations of the energy", 20_000, minimum=1)
+
+_EXACT_UP_TO = 4000
+_CROWDED = 0.4  # closest pair, in r₀, below which soft discs first push the points apart
+_SKIN = 0.5
+
+
+class Relaxation(NamedTuple):
+    """The points, and whether their largest net `force` (see `relax`) met the tolerance."""
+
+    points: Array
+    converged: bool
+    force: float
+    steps: int
+
+
+def relax(
+    points: ArrayLike,
+    potential: str = "v3",
+    alpha: float = 7,
+    *,
+    tolerance: float = 1e-8,
+    method: str = "lbfgs",
+    max_steps: int = 20_000,
+) -> Array:
+    """The local minimum of the energy that `points` on S² descend to. Warns if it is not reached.
+
+    With r the chord and r₀ the hexagonal spacing, the potentials are "v1" or "riesz", r^−α; "v2",
+    r^−α exp(−r/r₀); "v3" and "v4", those times r₀^α, with the same minima; "coulomb"; and "log".
+    It has converged when no net force exceeds `tolerance` times the force between the closest pair.
+    Beyond 4,000 points, a steep potential is cut off smoothly where 10⁻⁴ of its pressure is left.
+
+    >>> import spherehu as sh
+    >>> grid = relax(sh.generate("icosahedral", h=4, k=4), "v3", alpha=7)
+    >>> round(sh.local_order(grid).peak_spread.item(), 5)
+    0.04789
+    """
+    return relaxation(
+        points, potential, alpha, tolerance=tolerance, method=method, max_steps=max_steps
+    ).points
+
+
+def relaxation(
+    points: ArrayLike,
+    potential: str = "v3",
+    alpha: float = 7,
+    *,
+    tolerance: float = 1e-8,
+    method: str = "lbfgs",
+    max_steps: int = 20_000,
+) -> Relaxation:
+    """`relax`, with the report of its convergence."""
+    unit = as_points(points, only_s2="relaxation")
+    pair = law(POTENTIAL.normalize(potential), ALPHA.normalize(alpha), len(unit))
+    tolerance, left = TOLERANCE.normalize(tolerance), MAX_STEPS.normalize(max_steps)
+    memory = 10 if METHOD.normalize(method) == "lbfgs" else 0
+    require_memory(4000 * len(unit), "relaxation")
+    spacing = float(hexagonal_spacing(len(unit)))
+    order = _memory_order(unit)
+    columns = np.ascontiguousarray(unit[order].T)
+    if (closest := _closest(columns)) < 1e-14:
+        raise ValueError("two points coincide, so the energy is infinite; remove or perturb one")
+    if closest < _CROWDED * spacing:
+        spread_out(columns, 0.8 * spacing)
+    # A steep potential is approached through gentler ones, whose minima lie close by.
+    exponents = [pair.alpha]
+    while memory and exponents[0] > 24:
+        exponents.insert(0, float(round(exponents[0] / 2)))
+    steps = 0
+    for exponent in exponents:
+        goal = tolerance if exponent == pair.alpha else max(tolerance, 1e-4)
+        while True:
+            # In units of the closest pair's energy nothing overflows, whatever α is.
+            closest = _closest(columns)
+            scaled = pair._replace(alpha=exponent, length=closest)
+            done = minimize(
+                _objective(scaled, len(unit), spacing),
+                columns,
+                tolerance=goal * scaled.force(closest),
+                reach=0.2 * spacing * min(1, 12 / max(exponent, 1)),
+                evaluations=max(left - steps, 0),
+                memory=memory,
+            )
+            steps += done.steps
+            force = done.force / scaled.force(_closest(columns))
+            if force <= goal or not done.converged or not done.steps:
+                break
+    if force > tolerance:
+        warnings.warn(
+            f"relaxation stopped after {steps} steps at a force of {force:.2g}, above the tolerance "
+            f"{tolerance:g}",
+            SpherehuWarning,
+            stacklevel=3,
+        )
+    unit[order] = columns.T
+    return Relaxation(unit, force <= tolerance, force, steps)
+
+
+def spread_out(columns: Array, diameter: float, evaluations: int = 60) -> None:
+    """Push crowded points `(3, N)` apart as soft discs, whose forces stay finite."""
+    discs = NeighbourList(Law(SOFT, diameter), diameter, diameter)
+    minimize(
+        discs, columns, tolerance=0.02 / diameter, reach=0.3 * diameter, evaluations=evaluations
+    )
+
+
+def _memory_order(points: Array) -> Array:
+    """An order that keeps neighbours close in memory."""
+    from scipy.spatial import KDTree
+
+    return KDTree(points).indices
+
+
+def _closest(columns: Array) -> float:
+    from scipy.spatial import KDTree
+
+    return float(KDTree(columns.T).query(columns.T, k=[2])[0].min())
+
+
+def cutoff(pair: Law, n: int) -> float | None:
+    """Where the potential ends, in r₀; None if a neighbour list would not pay."""
+    spacing = float(hexagonal_spacing(n))
+    radii = np.arange(2, min(0.6 / spacing, 30), 0.1)
+    tail = radii ** (2 - pair.alpha) * np.exp(-pair.decay * spacing * (radii - 1))
+    negligible = radii[tail < (1e-12 if n <= _EXACT_UP_TO else 1e-4)]
+    return float(negligible[0]) if len(negligible) else None
+
+
+def _objective(pair: Law, n: int, spacing: float) -> Callable[[Array], tuple[float, Array]]:
+    if (reach := cutoff(pair, n)) is None:
+        return partial(energy_and_gradient, pair=pair)
+    require_memory(50 * n * (reach + _SKIN) ** 2, "the neighbour list")
+    return NeighbourList(pair, reach * spacing, _SKIN * spacing)
+
+
+def prefixed(parameter: Parameter) -> Parameter:
+    """One of the parameters above, as a sweep names it."""
+    return replace(parameter, name=f"relax_{parameter.name}")

@@ -1,0 +1,180 @@
+"""The Tammes problem: the arrangement whose closest two points are farthest apart.
+
+The search works with soft discs slightly too large to fit, whose energy is the sum of the squared
+overlaps. At a minimum the overlaps are the contact forces, and the force-weighted mean of the
+contact distances estimates, from above, the diameter at which the arrangement jams. Shrinking the
+discs towards it sharpens the estimate, and an arrangement is dropped once it cannot be the best.
+"""
+
+import numpy as np
+
+from spherehu.descent import advance, new_state, settle
+from spherehu.generators.search import EFFORT, moved, symmetric_start
+from spherehu.generators.sizes import LATTICE_MEASURES
+from spherehu.geometry import Array, hexagonal_spacing
+from spherehu.jit import kernel
+from spherehu.parameters import Values, size_parameter
+from spherehu.specs import Generator, Sample
+
+_PATIENCE = 150  # hops without a gain, after which a walk starts afresh
+
+
+def _evaluation_seconds(n: int) -> float:
+    return 6e-7 + 2.7e-8 * n + 2e-11 * n * n
+
+
+def _budget(n: int, effort: float) -> int:
+    """Evaluations of the energy. Counting them, not seconds, makes a search repeatable."""
+    seconds = min(8.0, 8.0 * (n / 55) ** 3 + 0.03)
+    return int(effort * max(seconds / _evaluation_seconds(n), 100_000 * (n > 100)))
+
+
+class _Search:
+    def __init__(self, n: int, rng: np.random.Generator) -> None:
+        self.n, self.rng, self.spent = n, rng, 0
+        self.best = symmetric_start(n, rng)
+        self.record = _closest(self.best)
+        self._seen: set[tuple[float, float]] = set()
+
+    def descend(self, columns: Array, diameter: float, sharpness: float) -> tuple[float, float]:
+        energy, estimate, steps = _descend(columns, diameter, sharpness)
+        self.spent += steps + 12
+        return energy, estimate
+
+    def consider(self, columns: Array, diameter: float) -> float:
+        """Descend at this diameter, follow up a promising minimum, and return its energy."""
+        energy, estimate = self.descend(columns, diameter, 3e-3)
+        mark = (diameter, round(estimate / diameter, 6))
+        if estimate > self.record and mark not in self._seen:
+            self._seen.add(mark)
+            self.jam(columns.copy(), diameter, estimate, 1e-7)
+        return energy
+
+    def jam(self, columns: Array, diameter: float, estimate: float, precision: float) -> None:
+        for _ in range(60):
+            excess = diameter - estimate
+            if estimate < self.record * (1 + precision) or 0 < excess < precision * diameter:
+                break
+            diameter = min(estimate + excess / 5 if excess else diameter * 1.01, 2.01)
+            estimate = self.descend(columns, diameter, min(1e-3, 1e6 * precision))[1]
+            if estimate > self.record and (closest := _closest(columns)) > self.record:
+                self.best, self.record = columns.copy(), closest
+
+
+def tammes(n: int, effort: float, rng: np.random.Generator) -> Sample:
+    """The best of jammed symmetric starts, and of basin hopping from the most promising ones."""
+    search, budget = _Search(n, rng), _budget(n, effort)
+    search.consider(symmetric_start(n, rng), min(float(hexagonal_spacing(n)), 2.01))
+    while search.spent < budget:
+        # Larger discs smooth the landscape; smaller ones rank its minima more truly.
+        diameter = search.record * (1 + 0.005 * 10 ** rng.random())
+        walker, level = search.best, np.inf
+        for _ in range(_PATIENCE):
+            trial = symmetric_start(n, rng, defects=int(rng.integers(3)))
+            if (energy := search.consider(trial, diameter)) < level:
+                walker, level = trial, energy
+            if search.spent >= budget:
+                break
+        if rng.random() < 0.25:
+            walker = search.best.copy()
+            level = search.consider(walker, diameter)
+        lowest, idle = level, 0
+        while idle < _PATIENCE and search.spent < budget:
+            trial = moved(walker, rng)
+            energy, idle = search.consider(trial, diameter), idle + 1
+            if energy < level * (1 + 0.02 * rng.exponential()):
+                walker, level = trial, energy
+            if energy < lowest * (1 - 1e-3):
+                lowest, idle = energy, 0
+    search.jam(search.best.copy(), search.record * (1 + 1e-5), search.record * (1 + 1e-6), 1e-12)
+    separation = 2 * np.arcsin(min(search.record / 2, 1))
+    return Sample(np.ascontiguousarray(search.best.T), {"tammes_angle": separation})
+
+
+@kernel
+def _closest(columns: Array) -> float:
+    x, y, z = columns[0], columns[1], columns[2]
+    least = 4.0
+    for i in range(len(x)):
+        for j in range(i):
+            least = min(least, (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 + (z[i] - z[j]) ** 2)
+    return np.sqrt(least)
+
+
+@kernel
+def _near_pairs(columns: Array, radius: float, pairs: Array) -> int:
+    x, y, z = columns[0], columns[1], columns[2]
+    bound, count, cosines = 1 - radius * radius / 2, 0, np.empty(len(x))
+    for i in range(len(x)):
+        for j in range(i):
+            cosines[j] = x[i] * x[j] + y[i] * y[j] + z[i] * z[j]
+        for j in range(i):
+            if cosines[j] >= bound:
+                pairs[0, count], pairs[1, count] = i, j
+                count += 1
+    return count
+
+
+@kernel
+def _descend(columns: Array, diameter: float, sharpness: float) -> tuple[float, float, int]:
+    """Until no net force exceeds `sharpness` times a typical contact force.
+
+    Returns the energy, the estimate of the jamming diameter, and the evaluations spent.
+    """
+    n, skin = columns.shape[1], 0.3 * diameter
+    state, gradient, listed_at = new_state(columns.size, 5), np.empty_like(columns), columns + 9
+    pairs, count = np.empty((2, n * (n - 1) // 2), np.uint32), 0
+    x, y, z = columns[0], columns[1], columns[2]
+    gx, gy, gz = gradient[0], gradient[1], gradient[2]
+    offsets = np.empty((4, 0))
+    energy = total = 0.0
+    spent = 0
+    while spent < 20_000:
+        strayed = 0
+        for i in range(n):
+            shift = (x[i] - listed_at[0, i]) ** 2 + (y[i] - listed_at[1, i]) ** 2
+            strayed += shift + (z[i] - listed_at[2, i]) ** 2 > skin * skin / 4
+        if strayed:
+            count, listed_at = _near_pairs(columns, diameter + skin, pairs), columns.copy()
+            offsets = np.empty((4, count))
+            spent += 1
+        dx, dy, dz, push = offsets[0], offsets[1], offsets[2], offsets[3]
+        for k in range(count):
+            i, j = pairs[0, k], pairs[1, k]
+            dx[k], dy[k], dz[k] = x[i] - x[j], y[i] - y[j], z[i] - z[j]
+        energy = total = 0.0
+        for k in range(count):
+            distance = np.sqrt(dx[k] ** 2 + dy[k] ** 2 + dz[k] ** 2 + 1e-300)
+            overlap = diameter - distance if distance < diameter else 0.0
+            energy += overlap * overlap
+            total += overlap
+            push[k] = 2 * overlap / distance
+        gradient[:] = 0.0
+        for k in range(count):
+            i, j = pairs[0, k], pairs[1, k]
+            fx, fy, fz = push[k] * dx[k], push[k] * dy[k], push[k] * dz[k]
+            gx[i], gy[i], gz[i] = gx[i] - fx, gy[i] - fy, gz[i] - fz
+            gx[j], gy[j], gz[j] = gx[j] + fx, gy[j] + fy, gz[j] + fz
+        spent += 1
+        tolerance = max(2 * sharpness * np.sqrt(energy / (2 * n)), 2e-15)
+        if advance(state, columns, energy, gradient, tolerance, 0.4 * diameter):
+            break
+    return settle(state, columns)[0], diameter - (energy / total if total > 1e-14 else 0.0), spent
+
+
+def _cost(cell: Values) -> float:
+    return _budget(cell["n"], cell["effort"]) * _evaluation_seconds(cell["n"])
+
+
+GENERATORS = (
+    Generator(
+        "tammes",
+        "The greatest separation that a global search finds.",
+        tammes,
+        (size_parameter(maximum=3000), EFFORT),
+        once=True,
+        cost=_cost,
+        reports={"tammes_angle": "the separation that the search reached, in radians"},
+        measures=LATTICE_MEASURES,
+    ),
+)

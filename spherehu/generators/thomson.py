@@ -1,0 +1,78 @@
+"""The Thomson problem: the arrangement of least Coulomb energy."""
+
+import numpy as np
+
+from spherehu.descent import advance, new_state, settle
+from spherehu.generators.search import EFFORT, moved, symmetric_start
+from spherehu.generators.sizes import LATTICE_MEASURES
+from spherehu.geometry import Array, hexagonal_spacing
+from spherehu.jit import kernel
+from spherehu.parameters import Values, size_parameter
+from spherehu.potentials import coulomb
+from spherehu.specs import Generator, Sample
+
+_ROUGH, _FINE = 2e-4, 1e-9  # forces, relative to that between neighbours
+
+
+def _evaluation_seconds(n: int) -> float:
+    return 1.5e-6 + 4e-8 * n + 4.5e-10 * n * n
+
+
+def _budget(n: int, effort: float) -> int:
+    """Evaluations of the energy. Counting them, not seconds, makes a search repeatable."""
+    seconds = min(3.2, 3.2 * (n / 110) ** 3 + 0.01)
+    return int(effort * max(seconds / _evaluation_seconds(n), min(80 * n, 40_000)))
+
+
+def thomson(n: int, effort: float, rng: np.random.Generator) -> Sample:
+    """The best of descents from symmetric starts, and of basin hopping from the best so far."""
+    spacing, budget = float(hexagonal_spacing(n)), _budget(n, effort)
+    best = walker = symmetric_start(n, rng)
+    least = level = np.inf
+    spent = 0
+    while spent < budget or not spent:
+        hopping = spent > budget / 4 and rng.random() < 0.6
+        trial = moved(walker, rng) if hopping else symmetric_start(n, rng)
+        energy, steps = _descend(trial, _ROUGH, spacing, level)
+        spent += steps + 20
+        # Minima differ by about 10⁻⁵ of the energy, so the walker takes smaller rises in its stride.
+        if energy < level * (1 + 2e-6 * rng.exponential() * hopping):
+            walker, level = trial, energy
+        if energy < least * (1 + 1e-7) and abs(energy - least) > 1e-10 * energy:
+            energy, steps = _descend(trial, 1e-3 * _ROUGH, spacing, np.inf)
+            spent += steps
+            if energy < least:
+                best, least = trial.copy(), energy
+    least, _ = _descend(best, _FINE, spacing, np.inf)
+    return Sample(np.ascontiguousarray(best.T), {"thomson_energy": least})
+
+
+@kernel
+def _descend(columns: Array, tolerance: float, spacing: float, rival: float) -> tuple[float, int]:
+    """Gives up early on a basin whose floor is clearly above `rival`."""
+    state, gradient = new_state(columns.size, 6), np.empty_like(columns)
+    steps = 0
+    for steps in range(1, 5000):  # noqa: B007
+        energy = coulomb(columns, gradient)
+        slack = 10 if energy > rival * (1 + 1e-5) else 1
+        if advance(state, columns, energy, gradient, slack * tolerance / spacing**2, 0.4 * spacing):
+            break
+    return settle(state, columns)[0], steps
+
+
+def _cost(cell: Values) -> float:
+    return _budget(cell["n"], cell["effort"]) * _evaluation_seconds(cell["n"])
+
+
+GENERATORS = (
+    Generator(
+        "thomson",
+        "The least Coulomb energy that a global search finds.",
+        thomson,
+        (size_parameter(maximum=10_000), EFFORT),
+        once=True,
+        cost=_cost,
+        reports={"thomson_energy": "the Coulomb energy that the search reached"},
+        measures=LATTICE_MEASURES,
+    ),
+)

@@ -1,0 +1,231 @@
+"""Pair potentials of the chord distance on S², with their energy and its gradient."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spherehu.errors import unknown
+from spherehu.geometry import Array, hexagonal_spacing
+from spherehu.jit import inline_kernel, kernel
+
+POTENTIALS = ("v1", "v2", "v3", "v4", "riesz", "coulomb", "log")
+SOFT = -1.0  # the α that stands for (1 − r/length)², a soft disc
+_ROW = 256
+
+
+class Law(NamedTuple):
+    """V(r) = (length/r)^α exp(−decay·r), or −log(r/length) for α = 0."""
+
+    alpha: float
+    length: float = 1.0
+    decay: float = 0.0
+
+    def value(self, r: float) -> float:
+        return float(self._at(r)[0])
+
+    def force(self, r: float) -> float:
+        """−V′(r)."""
+        return float(r * self._at(r)[1])
+
+    def _at(self, r: float) -> Array:
+        out = np.empty((2, 1))
+        _evaluate(np.array([r * r]), *self, out[0], out[1])
+        return out[:, 0]
+
+
+def law(potential: str, alpha: float, n: int) -> Law:
+    """A potential by name: Del Bono Eqs. 14-17, with exp(−r/r₀) as the cut-off, and Eqs. 3, 4, 6."""
+    if potential not in POTENTIALS:
+        raise unknown("potential", potential, POTENTIALS)
+    spacing = float(hexagonal_spacing(n))
+    return Law(
+        {"coulomb": 1.0, "log": 0.0}.get(potential, float(alpha)),
+        spacing if potential in ("v3", "v4") else 1.0,
+        1 / spacing if potential in ("v2", "v4") else 0.0,
+    )
+
+
+def energy_and_gradient(columns: Array, pair: Law) -> tuple[float, Array]:
+    """Over all pairs of points `(3, N)`, in O(N) memory."""
+    gradient = np.empty_like(columns)
+    if pair.alpha == 1 and not pair.decay:
+        return pair.length * coulomb(columns, gradient), pair.length * gradient
+    return _all_pairs(columns, *pair, gradient), gradient
+
+
+class NeighbourList:
+    """Energy and gradient over pairs nearer than `cutoff`, where both are shifted to end at zero."""
+
+    def __init__(self, pair: Law, cutoff: float, skin: float) -> None:
+        self._pair, self._cutoff, self._skin = pair, cutoff, skin
+        self._listed_at: Array | None = None
+
+    def __call__(self, columns: Array) -> tuple[float, Array]:
+        if self._listed_at is None or (
+            4 * ((columns - self._listed_at) ** 2).sum(axis=0).max() > self._skin**2
+        ):
+            self._listed_at = columns.copy()
+            self._starts, self._others = _list_pairs(columns, self._cutoff + self._skin)
+        pair, cutoff = self._pair, self._cutoff
+        edge = cutoff**2, pair.value(cutoff), pair.force(cutoff) / cutoff
+        rows = np.ascontiguousarray(columns.T)
+        gradient = np.zeros_like(rows)
+        energy = _listed_pairs(rows, self._starts, self._others, *pair, *edge, gradient)
+        return energy, np.ascontiguousarray(gradient.T)
+
+
+def _list_pairs(columns: Array, radius: float) -> tuple[Array, Array]:
+    from scipy.spatial import KDTree
+
+    pairs = KDTree(columns.T).query_pairs(radius, output_type="ndarray")
+    return _group(pairs, columns.shape[1])
+
+
+@kernel
+def _group(pairs: Array, n: int) -> tuple[Array, Array]:
+    starts = np.zeros(n + 1, np.int64)
+    for k in range(len(pairs)):
+        starts[pairs[k, 0] + 1] += 1
+    starts = np.cumsum(starts)
+    filled, others = starts[:-1].copy(), np.empty(len(pairs), np.uint32)
+    for k in range(len(pairs)):
+        others[filled[pairs[k, 0]]] = pairs[k, 1]
+        filled[pairs[k, 0]] += 1
+    return starts, others
+
+
+@inline_kernel
+def inverse_root(square: float) -> float:
+    """1/√x to full precision, from a float32 estimate, whose division and root are far quicker."""
+    rough = np.float64(np.float32(1) / np.sqrt(np.float32(square)))
+    miss = 1 - square * rough * rough
+    return rough + rough * miss * (0.5 + 0.375 * miss)
+
+
+@kernel
+def coulomb(columns: Array, gradient: Array) -> float:
+    """Σ 1/r over pairs of points `(3, N)`; it fills in `gradient`."""
+    x, y, z = columns[0], columns[1], columns[2]
+    gx, gy, gz = gradient[0], gradient[1], gradient[2]
+    energy = 0.0
+    for i in range(len(x)):
+        xi, yi, zi = x[i], y[i], z[i]
+        row = fx = fy = fz = 0.0
+        for j in range(i):
+            dx, dy, dz = xi - x[j], yi - y[j], zi - z[j]
+            inverse = inverse_root(dx * dx + dy * dy + dz * dz)
+            row += inverse
+            pull = inverse * inverse * inverse
+            fx, fy, fz = fx + pull * dx, fy + pull * dy, fz + pull * dz
+            gx[j] += pull * dx
+            gy[j] += pull * dy
+            gz[j] += pull * dz
+        gx[i], gy[i], gz[i] = -fx, -fy, -fz
+        energy += row
+    return energy
+
+
+@kernel
+def _evaluate(
+    squares: Array, alpha: float, length: float, decay: float, values: Array, pulls: Array
+) -> None:
+    """V and −V′/r at the squared distances. Each case is a loop of its own, so that it vectorises."""
+    count = len(squares)
+    for j in range(count):
+        pulls[j] = length * inverse_root(squares[j])
+    if alpha == SOFT:
+        for j in range(count):
+            overlap = max(1 - 1 / pulls[j], 0.0)
+            values[j], pulls[j] = overlap * overlap, 2 * overlap * pulls[j] / length**2
+        return
+    if alpha == 0:
+        for j in range(count):
+            values[j], pulls[j] = np.log(pulls[j]), 1 / squares[j]
+        return
+    if alpha == int(alpha):
+        for j in range(count):
+            values[j] = pulls[j]
+        for bit in range(int(np.log2(alpha)) - 1, -1, -1):
+            odd = (int(alpha) >> bit) & 1
+            for j in range(count):
+                values[j] *= values[j] * (pulls[j] if odd else 1.0)
+    else:
+        for j in range(count):
+            values[j] = pulls[j] ** alpha
+    if decay:
+        for j in range(count):
+            values[j] *= np.exp(-decay * squares[j] * pulls[j] / length)
+    for j in range(count):
+        inverse = pulls[j] / length
+        pulls[j] = values[j] * inverse * (alpha * inverse + decay)
+
+
+@kernel
+def _all_pairs(columns: Array, alpha: float, length: float, decay: float, gradient: Array) -> float:
+    squares, values, pulls = np.empty(_ROW), np.empty(_ROW), np.empty(_ROW)
+    energy = 0.0
+    gradient[:] = 0.0
+    for i in range(columns.shape[1]):
+        row = 0.0
+        for start in range(0, i, _ROW):
+            count = min(_ROW, i - start)
+            x, y, z = columns[0, start:], columns[1, start:], columns[2, start:]
+            xi, yi, zi = columns[0, i], columns[1, i], columns[2, i]
+            for j in range(count):
+                squares[j] = (xi - x[j]) ** 2 + (yi - y[j]) ** 2 + (zi - z[j]) ** 2
+            _evaluate(squares[:count], alpha, length, decay, values, pulls)
+            for j in range(count):
+                row += values[j]
+            for axis in range(3):
+                own, others, sums = columns[axis, i], columns[axis, start:], gradient[axis, start:]
+                total = 0.0
+                for j in range(count):
+                    part = pulls[j] * (own - others[j])
+                    sums[j] += part
+                    total += part
+                gradient[axis, i] -= total
+        energy += row
+    return energy
+
+
+@kernel
+def _listed_pairs(
+    points: Array,
+    starts: Array,
+    others: Array,
+    alpha: float,
+    length: float,
+    decay: float,
+    edge_square: float,
+    edge_value: float,
+    edge_pull: float,
+    gradient: Array,
+) -> float:
+    most = np.diff(starts).max() + 1
+    squares, values, pulls = np.empty(most), np.empty(most), np.empty(most)
+    near = np.empty(most, np.uint32)
+    energy = batch = 0.0
+    for i in range(len(points)):
+        xi, yi, zi = points[i, 0], points[i, 1], points[i, 2]
+        count = np.uint32(0)
+        for j in others[starts[i] : starts[i + 1]]:
+            square = (xi - points[j, 0]) ** 2 + (yi - points[j, 1]) ** 2 + (zi - points[j, 2]) ** 2
+            squares[count], near[count] = square, j
+            count += np.uint32(square < edge_square)
+        _evaluate(squares[:count], alpha, length, decay, values, pulls)
+        row = fx = fy = fz = 0.0
+        for k in range(count):
+            j, pull = near[k], pulls[k] - edge_pull
+            row += values[k] - edge_value + 0.5 * edge_pull * (squares[k] - edge_square)
+            dx, dy, dz = xi - points[j, 0], yi - points[j, 1], zi - points[j, 2]
+            fx, fy, fz = fx + pull * dx, fy + pull * dy, fz + pull * dz
+            gradient[j, 0] += pull * dx
+            gradient[j, 1] += pull * dy
+            gradient[j, 2] += pull * dz
+        gradient[i, 0] -= fx
+        gradient[i, 1] -= fy
+        gradient[i, 2] -= fz
+        batch += row
+        if i % 256 == 255:  # a sum in two levels keeps the rounding below what descent allows
+            energy, batch = energy + batch, 0.0
+    return energy + batch
