@@ -1,0 +1,151 @@
+"""Fluids on a sphere, by canonical Monte Carlo. Lengths and energies are those of the potential."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from spherehu.autocorrelation import correlation_time, drift
+from spherehu.errors import SpherehuWarning
+from spherehu.generators.metropolis import GEM, MORSE, POWERS, SHOULDER, WALL, Chain
+from spherehu.generators.relaxation import spread_out
+from spherehu.geometry import hexagonal_spacing, random_points
+from spherehu.parameters import Parameter, Values, size_parameter
+from spherehu.specs import Generator, Sample
+
+_POTENTIALS = ("lj", "dd", "dd_parallel", "dc", "cc", "gem", "soft_shoulder", "morse", "hard_disc")
+_HARD = ("soft_shoulder", "hard_disc")
+_TARGET_ACCEPTANCE = 0.4
+_MOST = 1_000_000
+_DEFAULT_DENSITY = 0.5
+
+
+def pair_law(cell: Values) -> tuple[tuple[int, float, float, float], float]:
+    """The potential as `metropolis` takes it, and its range."""
+    strength = cell["coupling"]
+    return {
+        "lj": ((POWERS, 0, 0, 0), cell["cutoff"]),
+        # Meyra Eq. 12a for radial dipoles is α(1 + r²/4R²)/r³.
+        "dd": ((POWERS, strength, 0, strength / (4 * cell["radius"] ** 2)), np.inf),
+        "dd_parallel": ((POWERS, strength, 0, 0), np.inf),
+        "dc": ((POWERS, 0, strength, 0), np.inf),
+        "cc": ((POWERS, 0, 0, strength), np.inf),
+        "gem": ((GEM, strength, cell["exponent"], 0), 25 ** (1 / cell["exponent"])),
+        "soft_shoulder": ((SHOULDER, strength, cell["shoulder"], 0), cell["shoulder"]),
+        "morse": ((MORSE, strength, cell["stiffness"], 0), 1 + 16 / cell["stiffness"]),
+        "hard_disc": ((SHOULDER, 0, 1, 0), 1.0),
+    }[cell["potential"]]
+
+
+def start_chain(cell: Values, rng: np.random.Generator) -> Chain:
+    """From random points, pushed apart enough to avoid the cores."""
+    columns = np.ascontiguousarray(random_points(cell["n"], rng).T)
+    if cell["potential"] != "gem":
+        size = min(1.05 / cell["radius"], 0.95 * float(hexagonal_spacing(cell["n"])), 1.5)
+        spread_out(columns, size, 500)
+    return Chain(columns.T, cell["radius"], *pair_law(cell), cell["temperature"], rng)
+
+
+def fluid(rng: np.random.Generator, **cell: Any) -> Iterator[Sample]:
+    """Equilibrate one chain, then yield a sample every `interval` sweeps."""
+    chain, n = start_chain(cell, rng), cell["n"]
+    # The step is tuned in the first half only, since a changing step breaks detailed balance.
+    # The second half, at the final step, shows how long the chain remembers and if it drifts.
+    half = cell["equilibration"] // 2
+    for _ in range(half // 5):
+        acceptance = np.nan_to_num(chain.run(5)[0], nan=_TARGET_ACCEPTANCE)
+        chain.step = min(chain.step * math.exp(acceptance - _TARGET_ACCEPTANCE), 3 * cell["radius"])
+    energy = chain.energy()
+    trace = chain.run(half)[1]
+    if cell["potential"] in _HARD and chain.energy() > WALL / 2:
+        raise ValueError("hard cores still overlap after equilibration; lower the density")
+    energies = energy + trace[:, 0]
+    memory = max(correlation_time(energies), np.mean([correlation_time(c) for c in trace.T[1:]]))
+    settled = bool(drift(energies) < 5 and 5 * memory < half)
+    if not settled:
+        warnings.warn(
+            "a chain has not equilibrated: it still drifts, or remembers too long; raise `equilibration`",
+            SpherehuWarning,
+            stacklevel=2,
+        )
+    while True:
+        acceptance = chain.run(cell["interval"])[0]
+        reports = {
+            "acceptance": acceptance,
+            "energy": chain.energy() / n,
+            "autocorrelation_time": float(memory),
+            "equilibrated": float(settled),
+        }
+        yield Sample(chain.points, reports)
+
+
+def _complete(cell: dict[str, Any]) -> dict[str, Any]:
+    n, radius, density = cell["n"], cell["radius"], cell["density"]
+    if None not in (n, radius, density):
+        raise ValueError("n, radius and density determine each other; give only two of them")
+    if n is None and radius is None:
+        raise ValueError("fluid needs n or radius")
+    density = density or _DEFAULT_DENSITY
+    if n is None:
+        n = size_parameter(maximum=_MOST).normalize(round(4 * math.pi * radius**2 * density))
+    elif radius is None:
+        radius = math.sqrt(n / (4 * math.pi * density))
+    else:
+        density = n / (4 * math.pi * radius**2)
+    if cell["potential"] in _HARD and density > 2 / math.sqrt(3):
+        raise ValueError(f"hard cores cannot reach a density of {density:.3g}; the most is 1.15")
+    return {**cell, "n": n, "radius": radius, "density": density}
+
+
+def _cost(cell: Values) -> float:
+    neighbours = min(15 * cell["density"] * pair_law(cell)[1] ** 2 * 3, cell["n"])
+    sweeps = cell["interval"] + 1 + cell["equilibration"] / cell["chain_length"]
+    return 1e-4 + sweeps * cell["n"] * (1.5e-7 + 1.7e-9 * neighbours)
+
+
+GENERATORS = (
+    Generator(
+        "fluid",
+        "A fluid in equilibrium, by Metropolis Monte Carlo. Give two of n, radius and density.",
+        fluid,
+        (
+            Parameter("potential", str, "the pair potential", "lj", choices=_POTENTIALS),
+            Parameter(
+                "coupling", float, "Meyra's α, γ or β; the ε of gem, soft_shoulder and morse", 1
+            ),
+            Parameter("temperature", float, "reduced temperature", 5.2, above=0),
+            Parameter("density", float, "particles per unit area, 0.5 unless implied", above=0),
+            Parameter("radius", float, "radius of the sphere", above=0, maximum=1e6),
+            size_parameter(maximum=_MOST, required=False),
+            Parameter("exponent", float, "the n of GEM-n", 4, minimum=1, maximum=100),
+            Parameter("shoulder", float, "outer diameter of the soft shoulder", 1.5, minimum=1),
+            Parameter(
+                "stiffness",
+                float,
+                "range parameter of the Morse potential",
+                6,
+                above=0,
+                maximum=100,
+            ),
+            Parameter(
+                "cutoff", float, "range of lj, on spheres wider than five times that", 4, minimum=1
+            ),
+            Parameter(
+                "equilibration", int, "sweeps before a chain's first sample", 600, minimum=20
+            ),
+            Parameter("interval", int, "sweeps between samples", 10, minimum=1),
+            Parameter("chain_length", int, "samples that one chain yields", 100, minimum=1),
+        ),
+        complete=_complete,
+        chain="chain_length",
+        cost=_cost,
+        reports={
+            "acceptance": "share of the short moves that were accepted",
+            "energy": "potential energy a particle",
+            "autocorrelation_time": "of the energy or the centroid, whichever is longer, in sweeps",
+            "equilibrated": "1 if the sample's chain had settled, else 0",
+        },
+    ),
+)
