@@ -1,0 +1,146 @@
+"""Fits for packings: the growth of the number variance, and the limit of S(k) at k → 0."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spherehu.fits.low_limit import Limit, low_limit
+from spherehu.fits.reduction import Reduction
+from spherehu.fits.verdict import THRESHOLD, VARIABLES, decide, over_cells, verdict_dataset
+from spherehu.geometry import Array
+from spherehu.packings.measures.number_distribution import GAUSSIAN_DISTANCE, gaussian_distance
+from spherehu.packings.theory import radial_transform
+from spherehu.parameters import Parameter, Values
+
+_R_MIN = Parameter("r_min", float, "smallest window in the fit of b₂R² + b₃R³", 1.5, minimum=0)
+_K_FIT = Parameter(
+    "k_fit", float, "largest k from which S(0) of a packing is extrapolated", 2.5, above=0
+)
+_GROWTH = {
+    "b2": "b₂ of σ² = b₂R² + b₃R³",
+    "b3": "b₃ of that fit; 0 if hyperuniform",
+    "b2_alone": "b₂ of σ² = b₂R²",
+}
+
+
+def fit_number_variance(variance: xr.DataArray, r_min: float = 1.5) -> xr.Dataset:
+    """`b2` and `b3` of σ² = b₂R² + b₃R³, and `b2_alone` of σ² = b₂R², over R ≥ `r_min`.
+
+    σ²/R² is fitted, so that each radius has a like weight. The paper starts where f_R(N) is Gaussian.
+    """
+    if not isinstance(variance, xr.DataArray) or "r" not in variance.dims:
+        raise ValueError("fit_number_variance needs a result of number_variance, over `r`")
+    if (variance.r >= max(_R_MIN.normalize(r_min), 1e-9)).sum() < 3:
+        raise ValueError(f"the fit needs at least three radii from r_min = {r_min:g} on")
+    return _growth(variance, "r", r_min)
+
+
+def _growth(variance: xr.DataArray, dim: str, r_min: float) -> xr.Dataset:
+    radius = variance[dim].where(
+        (variance[dim] >= r_min) & (variance[dim] > 0) & variance.notnull()
+    )
+    scaled, offset = variance / radius**2, radius - radius.mean(dim)
+    spread = (offset**2).sum(dim).where(radius.count(dim) >= 3)
+    b3 = (scaled * offset).sum(dim) / spread
+    level = scaled.mean(dim).where(spread > 0)
+    return xr.Dataset({"b2": level - b3 * radius.mean(dim), "b3": b3, "b2_alone": level})
+
+
+def verdict(spectrum: xr.Dataset, threshold: float = 0.01, k_fit: float = 2.5) -> xr.Dataset:
+    """`verdict`, `reason` and `S0` with its 95 % interval, from `structure_factor` up to `k_fit`.
+
+    S(k) at one wave vector is exponentially distributed, so S₀ + t k^γ is fitted by maximum
+    likelihood, as Klatt and Torquato propose.
+    """
+    if not isinstance(spectrum, xr.Dataset) or "structure_factor" not in spectrum:
+        raise ValueError("verdict needs a result of structure_factor or spectral_density")
+    k, values = spectrum.get("k_mean", spectrum.k).values, spectrum.structure_factor.values
+    modes = spectrum["modes"].values if "modes" in spectrum else np.ones(len(k))
+    limit = _limit(k, values, modes, _K_FIT.normalize(k_fit))
+    if np.isnan(limit.value):
+        name, reason = "undecided", f"The box has too few wave vectors up to k = {k_fit:g}."
+    else:
+        name, comparison = decide(limit, THRESHOLD.normalize(threshold))
+        reason = f"S(k) up to k = {k_fit:g} extrapolates to {comparison}."
+    return verdict_dataset(name, limit, reason, int(spectrum.n))
+
+
+def _limit(k: Array, values: Array, freedom: Array, k_fit: float) -> Limit:
+    used = (k <= k_fit) & np.isfinite(values)
+    bands = np.unique((k[used] * (40 / k_fit)).astype(int), return_inverse=True)[1]
+    weight = np.bincount(bands, freedom[used])
+    if len(weight) < 3:
+        return Limit(np.nan, np.nan, np.nan)
+    x, means = (np.bincount(bands, (freedom * array)[used]) / weight for array in (k, values))
+    return low_limit(x, means, weight)
+
+
+def _verdicts(summary: xr.Dataset, options: Values) -> xr.Dataset:
+    def one(k: Array, values: Array, freedom: Array) -> tuple[Any, ...]:
+        limit = _limit(k, values, freedom, options["k_fit"])
+        return ("" if np.isnan(limit.value) else decide(limit, options["threshold"])[0], *limit)
+
+    return over_cells(
+        one, "k", summary.k_mean, summary.structure_factor, summary.modes * summary.samples
+    )
+
+
+def _growth_per_sample(chunk: xr.Dataset, means: xr.Dataset, options: Values) -> xr.Dataset:
+    fit = _growth(chunk.number_variance, "window", options["r_min"])
+    return fit.rename({name: f"_{name}" for name in _GROWTH})
+
+
+def _growth_means(summary: xr.Dataset, options: Values) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            k + new: summary[f"_{k}{old}"]
+            for k in _GROWTH
+            for new, old in (("", ""), ("_err", "_sem"))
+        }
+    )
+
+
+def _second_route(summary: xr.Dataset, options: Values) -> xr.Dataset:
+    if summary.sizes["r"] < 30 or summary.r[0] > 0.05:
+        return xr.Dataset()
+    covariance = (summary.s2 - (summary.s / 6) ** 2).fillna(0).transpose(..., "r")
+    chi = xr.apply_ufunc(
+        lambda values: radial_transform(summary.r.values, values, summary.k.values),
+        covariance,
+        input_core_dims=[["r"]],
+        output_core_dims=[["k"]],
+    )
+    return xr.Dataset({"chi_from_s2": chi.where(summary.samples > 0)})
+
+
+REDUCTIONS = (
+    Reduction(
+        "growth",
+        ("number_variance",),
+        _growth_means,
+        _growth_per_sample,
+        _GROWTH | {f"{name}_err": f"standard error of {name}" for name in _GROWTH},
+        (_R_MIN,),
+        space="box",
+    ),
+    Reduction(
+        "limit", ("structure_factor",), _verdicts, None, VARIABLES, (THRESHOLD, _K_FIT), space="box"
+    ),
+    Reduction(
+        "gaussian",
+        ("number_distribution",),
+        lambda summary, options: xr.Dataset(
+            {"gaussian_distance": gaussian_distance(summary.number_distribution)}
+        ),
+        variables={"gaussian_distance": GAUSSIAN_DISTANCE},
+        space="box",
+    ),
+    Reduction(
+        "second_route",
+        ("s2", "chi"),
+        _second_route,
+        variables={"chi_from_s2": "spectral density as the transform of S₂ − φ² (Klatt Eq. 11)"},
+        space="box",
+    ),
+)

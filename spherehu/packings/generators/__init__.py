@@ -1,0 +1,1 @@
+"""Packings of equal spheres, one family a file."""

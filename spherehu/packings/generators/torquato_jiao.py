@@ -1,0 +1,115 @@
+"""Strictly jammed packings by sequential linear programs with a deformable cell.
+
+Each program chooses small moves and a small strain that shrink the cell most. A distance is at
+least its projection on the old bond, so the linear constraints rule out every overlap.
+"""
+
+import warnings
+
+import numpy as np
+
+from spherehu.errors import SpherehuWarning
+from spherehu.geometry import Array
+from spherehu.packings.generators.defaults import HARD_MEASURES
+from spherehu.packings.generators.start import separated
+from spherehu.packings.packing import Packing
+from spherehu.parameters import Parameter, size_parameter
+from spherehu.specs import Generator, Sample
+
+_STRAIN_ROWS, _STRAIN_COLUMNS = np.triu_indices(3)
+_JAMMED = 1e-13  # relative gain of volume below which nothing moves any more
+_MOST_PROGRAMS = 5000
+
+
+def _program(packing: Packing, move: float, strain: float) -> tuple[Array, Array]:
+    """The best moves, each coordinate up to `move`, and strain, each entry up to `strain`."""
+    from scipy.optimize import linprog
+    from scipy.sparse import coo_array
+
+    n = len(packing)
+    first, second, vectors = packing.bonds((1 + 2 * np.sqrt(3) * move) / (1 - 3 * strain))
+    lengths = np.linalg.norm(vectors, axis=1)
+    normals = vectors / lengths[:, None]
+    diagonal = _STRAIN_ROWS == _STRAIN_COLUMNS
+    stretch = normals[:, _STRAIN_ROWS] * vectors[:, _STRAIN_COLUMNS] * np.where(diagonal, 1, 2)
+    # Leave out pairs that these bounds cannot bring together.
+    near = lengths - 1 < 2 * move * np.abs(normals).sum(axis=1) + strain * np.abs(stretch).sum(
+        axis=1
+    )
+    values = np.hstack([normals, -normals, -stretch])[near]
+    ends = [3 * index[near, None] + np.arange(3) for index in (first, second)]
+    columns = np.hstack([*ends, np.broadcast_to(3 * n + np.arange(6), (len(values), 6))])
+    rows = np.repeat(np.arange(len(values)), 12)
+    # In units of `move`, so that the solver's tolerance shrinks with the steps.
+    limits = np.append(np.ones(3 * n), np.full(6, strain / move))
+    result = linprog(
+        np.append(np.zeros(3 * n), n * diagonal),
+        coo_array((values.ravel(), (rows, columns.ravel())), shape=(len(values), 3 * n + 6)),
+        np.maximum(lengths[near] - 1, 0) / move,
+        bounds=np.column_stack([-limits, limits]),
+        method="highs-ipm",
+        options={"presolve": False},
+    )
+    if result.x is None:
+        raise ArithmeticError(f"a linear program failed: {result.message}")
+    tensor = np.zeros((3, 3))
+    tensor[_STRAIN_ROWS, _STRAIN_COLUMNS] = tensor[_STRAIN_COLUMNS, _STRAIN_ROWS] = result.x[
+        3 * n :
+    ]
+    return move * result.x[: 3 * n].reshape(n, 3), move * tensor
+
+
+def torquato_jiao(
+    n: int, step: float, strain: float, initial_phi: float, rng: np.random.Generator
+) -> Sample:
+    """Compress a random arrangement until no move and no strain can shrink the cell."""
+    packing, programs = separated(n, initial_phi, rng), 0
+    # The second, finer pass removes what the solver's tolerance left in the contacts' gaps.
+    for move in (step, step / 100):
+        gain = np.inf
+        while gain > _JAMMED and programs < _MOST_PROGRAMS:
+            moves, tensor = _program(packing, move, strain * move / step)
+            stretch = np.eye(3) + tensor
+            centres = packing.fractions @ packing.cell @ stretch + moves
+            packing, gain = Packing(centres, packing.cell @ stretch, 1.0), -np.trace(tensor)
+            programs += 1
+    if gain > _JAMMED:
+        warnings.warn(f"not jammed after {programs} programs", SpherehuWarning, stacklevel=2)
+    scale = 1 / packing.closest
+    return Sample(
+        Packing(scale * packing.centres, scale * packing.cell, 1.0), {"programs": programs}
+    )
+
+
+GENERATORS = (
+    Generator(
+        "torquato_jiao",
+        "A maximally random jammed packing, by sequential linear programs with a deformable cell.",
+        torquato_jiao,
+        (
+            size_parameter(20, 20_000),
+            Parameter(
+                "step",
+                float,
+                "largest move a program, in diameters",
+                0.1,
+                minimum=1e-3,
+                maximum=0.25,
+            ),
+            Parameter(
+                "strain", float, "largest strain a program", 0.002, minimum=1e-5, maximum=0.1
+            ),
+            Parameter(
+                "initial_phi",
+                float,
+                "volume fraction of the random start",
+                0.3,
+                above=0,
+                maximum=0.55,
+            ),
+        ),
+        cost=lambda cell: 1 + 7 * (cell["n"] / 200) ** 2.7,
+        reports={"programs": "number of linear programs solved"},
+        measures=HARD_MEASURES,
+    ),
+)

@@ -1,0 +1,1 @@
+"""Quantities of a packing, one a file. All lengths are in diameters."""
