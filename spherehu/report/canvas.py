@@ -108,3 +108,48 @@ def styles() -> Iterator[dict[str, Any]]:
     """An endless supply of distinct colours and line styles for unordered curves."""
     pairs = itertools.product(("-", "-.", ":"), range(10))
     return ({"color": f"C{color}", "linestyle": line} for line, color in itertools.cycle(pairs))
+
+
+def cells(part: xr.Dataset, most: int = 5) -> list[xr.Dataset]:
+    """A few cells of a series over N, the largest last."""
+    return (
+        [part.isel(n=i) for i in spread(range(part.sizes["n"]), most)]
+        if "n" in part.dims
+        else [part]
+    )
+
+
+def grid(
+    parts: Sequence[tuple[str, xr.Dataset]], *, columns: int = 3
+) -> tuple[Figure, list[tuple[Any, xr.Dataset]]]:
+    """A figure with a titled panel for each labelled part."""
+    figure, axes = panels(len(parts), columns=2 if len(parts) == 4 else columns)
+    for ax, (title, _) in zip(axes, parts, strict=True):
+        ax.set_title(title, fontsize="medium")
+    return figure, [(ax, part) for ax, (_, part) in zip(axes, parts, strict=True)]
+
+
+def legend(ax: Any) -> None:
+    """A compact legend, if anything has a label."""
+    if count := len(ax.get_legend_handles_labels()[0]):
+        ax.legend(
+            fontsize="x-small" if count > 5 else "small", ncols=1 + (count > 8), framealpha=0.7
+        )
+
+
+def shared_legend(figure: Figure, ax: Any) -> None:
+    """The legend of `ax`, below all the panels."""
+    handles, labels = ax.get_legend_handles_labels()
+    if handles:
+        columns = max(
+            1, min(len(labels), int(figure.get_figwidth() * 13 / (8 + max(map(len, labels)))))
+        )
+        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
+        figure.legend(
+            handles,
+            labels,
+            loc="outside lower center",
+            ncols=columns,
+            fontsize="small",
+            frameon=False,
+        )

@@ -1,0 +1,12 @@
+# GEM-4 particles gather into a lattice of clusters as they cool. A falls to 0 there, and the first
+# peak of S grows: see ab_temperature.png.
+sweeps:
+  gem4:
+    generator: fluid
+    potential: gem
+    n: 600
+    density: 5
+    temperature: [0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1, 1.25, 1.5, 2]
+    equilibration: 1000
+    samples: 200
+    lmax: 60

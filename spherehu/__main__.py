@@ -1,0 +1,6 @@
+import sys
+
+from spherehu.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,56 @@
+"""The command line. Heavy imports happen inside the commands, so `--help` is quick."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from spherehu import __version__
+from spherehu.cli.analyze import analyze
+from spherehu.cli.generate import generate
+from spherehu.cli.sweep import prune, status, sweep
+from spherehu.errors import SpherehuWarning
+
+
+@click.group(
+    commands=[analyze, generate, sweep, status, prune],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="spherehu")
+def cli() -> None:
+    """How uniform are these points on a sphere, and are they hyperuniform?"""
+
+
+def _show_warning(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
+    click.echo(f"warning: {message}", err=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Bad input gives one line on standard error, and exit code 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # θ and σ must not fail on a plain ASCII terminal
+            stream.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", SpherehuWarning)
+            warnings.showwarning = _show_warning
+            return cli.main(arguments, prog_name="spherehu", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message(), err=True)
+        return 2
+    except click.Abort:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except click.ClickException as error:
+        message = error.format_message()
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except (ValueError, MemoryError) as error:
+        message = str(error) or "out of memory"
+    click.echo("error: " + " ".join(message.splitlines()), err=True)
+    return 2

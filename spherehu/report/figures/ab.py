@@ -1,0 +1,186 @@
+"""Sweeps side by side, and their A and B (Božič Figs. 2, 3, 4 and 6; Del Bono Figs. 6 and 7)."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from spherehu import plot
+from spherehu.fits.ab import ab_curve
+from spherehu.fits.lines import has_axis
+from spherehu.report.canvas import (
+    THEORY,
+    Plot,
+    SweepResult,
+    cells,
+    grid,
+    legend,
+    panels,
+    shades,
+    shared_legend,
+    styles,
+)
+from spherehu.report.comparison import at_one_size, on_s2
+from spherehu.theory import estimates
+
+ORDER = 3
+Series = Sequence[tuple[str, xr.Dataset]]
+
+
+def sweep_figures(result: SweepResult) -> Iterator[Plot]:
+    """A and B along every numeric axis: N, or a temperature that traces a transition."""
+    if not result.has("A"):
+        return
+    for axis in result.axes:
+        if not has_axis(result.summary, axis, 3) or result.summary[axis].dtype.kind not in "if":
+            continue
+        figure, axes = panels(2)
+        for (name, part), style in zip(result.series(axis), styles(), strict=False):
+            for ax, quantity in zip(axes, "AB", strict=True):
+                marker = "." if part[axis].size < 40 else ""
+                ax.errorbar(
+                    part[axis],
+                    part[quantity],
+                    part[f"{quantity}_err"],
+                    marker=marker,
+                    linewidth=0.8,
+                    label=name,
+                    **style,
+                )
+                ax.set(xlabel="N" if axis == "n" else axis, ylabel=quantity)
+        shared_legend(figure, axes[0])
+        yield Plot(
+            f"ab_{axis}",
+            f"A and B against {axes[0].get_xlabel()}",
+            "Bars are one standard error.",
+            figure,
+        )
+
+
+def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
+    if len(series := on_s2(results, "structure_factor", "cap_variance")) > 1:
+        yield _side_by_side(at_one_size(series))
+    over_n = [s for s in on_s2(results, "A_joint") if s[1].sizes["n"] >= 3]
+    if over_n:
+        yield _violins(over_n)
+    if fixed := [s for s in over_n if not s[1].attrs["fluctuating"]]:
+        yield _collapse(fixed)
+    peaked = on_s2(results, "A_joint", "ell0", "residual_peaks")
+    if ordered := [s for s in peaked if abs(s[1].A_joint) < 0.02 and s[1].ell0.count() >= 3]:
+        yield _peaks(ordered)
+
+
+def _side_by_side(chosen: Series) -> Plot:
+    figure, (whole, low, variance, scaled) = panels(4, columns=2)
+    figure.set_figwidth(12.6)
+    for (name, cell), style in zip(chosen, styles(), strict=False):
+        plot.structure_factor(cell, whole, label=name, **style)
+        plot.structure_factor(
+            cell.sel(ell=slice(0, 2 * float(cell.n) ** 0.5)), low, log=True, **style
+        )
+        plot.cap_variance(cell, variance, fit=False, **style)
+        scaled.plot(
+            cell.theta,
+            cell.cap_variance / (cell.n * np.sin(cell.theta / 2) ** 2),
+            linewidth=1.2,
+            **style,
+        )
+    low.set_ylim(bottom=max(low.get_ylim()[0], 1e-7), top=min(low.get_ylim()[1], 100))
+    for ax in (variance, scaled):
+        ax.set_yscale("log")
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-3))
+    scaled.set(xlabel="θ (radians)", ylabel="σ²/(ρs)")
+    shared_legend(figure, whole)
+    caption = (
+        "S(ℓ), its low degrees on log-log axes, the cap variance, and that over the mean count."
+    )
+    return Plot("comparison", "The sweeps side by side", caption, figure)
+
+
+def _violins(series: Series) -> Plot:
+    figure, (ax,) = panels()
+    figure.set_size_inches(max(6.4, 1.05 * len(series)), 4.6)
+    for quantity, side, color, shift in (("A", "low", "C0", -0.1), ("B", "high", "goldenrod", 0.1)):
+        for place, (_, part) in enumerate(series):
+            values = part[quantity].dropna("n").values
+            if np.ptp(values) > 0:
+                body = ax.violinplot([values], [place], widths=0.85, showextrema=False, side=side)[
+                    "bodies"
+                ][0]
+                body.set(facecolor=color, alpha=0.6)
+            name = quantity if not place else None
+            ax.errorbar(
+                place + shift,
+                values.mean(),
+                values.std(),
+                fmt="o",
+                color=color,
+                ecolor="black",
+                markeredgecolor="black",
+                markersize=5,
+                label=name,
+            )
+    ax.set_xticks(
+        range(len(series)),
+        [name.replace(", ", "\n") for name, _ in series],
+        fontsize="small",
+        rotation=30 * any(len(name) > 16 for name, _ in series),
+    )
+    ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+    ax.set_ylabel("A, B")
+    legend(ax)
+    return Plot(
+        "violins",
+        "A and B over all N",
+        "The spread of A (left) and B (right) over N, with the mean and the standard deviation.",
+        figure,
+    )
+
+
+def _collapse(series: Series) -> Plot:
+    figure, axes = grid(series, columns=4 if len(series) > 6 else 3)
+    for ax, part in axes:
+        chosen = cells(part, 12)
+        for cell, color in zip(chosen, shades(len(chosen)), strict=True):
+            ax.plot(
+                cell.theta,
+                cell.cap_variance / ab_curve(cell, "A_joint", "B_joint") - 1,
+                color=color,
+                linewidth=0.7,
+            )
+        ax.axhline(0, color="0.4", linestyle="--", linewidth=0.6)
+        ax.set(xlabel="θ (radians)", ylabel="σ²/fit − 1", ylim=(-0.6, 0.6))
+        ax.text(
+            0.97,
+            0.05,
+            f"A = {round(float(part.A_joint), 3) + 0.0:.3f}, B = {float(part.B_joint):.3f}",
+            ha="right",
+            transform=ax.transAxes,
+        )
+    return Plot(
+        "collapse",
+        "Collapse",
+        "σ² against one A and B for all N, from small N (dark) to large N (light).",
+        figure,
+    )
+
+
+def _peaks(series: Series) -> Plot:
+    figure, (count, degree) = panels(2)
+    for (name, part), style in zip(series, styles(), strict=False):
+        count.plot(part.n, part.residual_peaks, ".", markersize=3, color=style["color"], label=name)
+        degree.plot(part.n, part.ell0, ".", markersize=3, color=style["color"])
+    sizes = np.linspace(
+        min(max(int(p.n.min()), 4) for _, p in series), max(int(p.n.max()) for _, p in series), 200
+    )
+    count.plot(sizes, estimates.peak_count(sizes), label="Božič Eqs. A5, A6", **THEORY)
+    degree.plot(sizes, estimates.peak_degree(sizes), **THEORY)
+    count.set(xlabel="N", ylabel="peaks of ξ(θ)")
+    degree.set(xlabel="N", ylabel="ℓ₀")
+    shared_legend(figure, count)
+    return Plot(
+        "peaks",
+        "Peaks",
+        "The number of peaks of the cap variance, and the degree of the first peak of S.",
+        figure,
+    )

@@ -1,0 +1,240 @@
+"""Packings side by side (Klatt Figs. 3-10, 12 and 13)."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spherehu.packings import theory
+from spherehu.packings.packing import ball_volume
+from spherehu.report.canvas import (
+    THEORY,
+    Plot,
+    SweepResult,
+    cells,
+    grid,
+    label,
+    legend,
+    panels,
+    shared_legend,
+    study_series,
+    styles,
+)
+
+ORDER = 0
+SPACE = "box"
+Curves = list[tuple[str, xr.Dataset, dict[str, Any]]]
+
+
+def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
+    largest = [(name, cells(part, 1)[0]) for name, part in study_series(results, most=4)]
+    curves = [
+        (f"{name}, {label('n', int(cell.n))}", cell, {"linewidth": 1.1, **style})
+        for (name, cell), style in zip(largest, styles(), strict=False)
+    ]
+
+    def having(*names: str) -> Curves:
+        return [curve for curve in curves if any(name in curve[1] for name in names)]
+
+    for names, draw in (
+        (("s2", "h_vv"), _correlations),
+        (("s2",), _two_body),
+        (("chi",), _spectra),
+        (("pore_tail",), _pores),
+        (("number_distribution",), _distributions),
+        (("number_variance",), _variances),
+    ):
+        if chosen := having(*names):
+            yield draw(chosen)
+
+
+def _kind(cell: xr.Dataset) -> str:
+    return cell.attrs["generator"]
+
+
+def _density(cell: xr.Dataset) -> float:
+    """Centres per cubic diameter; NaN if the sweep does not record φ."""
+    phi = (
+        float(cell.phi) if "phi" in cell.variables else float(cell.s / 6) if "s" in cell else np.nan
+    )
+    return 6 / np.pi * (-np.log1p(-phi) if _kind(cell) == "overlapping" else phi)
+
+
+def _correlations(curves: Curves) -> Plot:
+    figure, axes = panels(3)
+    for name, cell, style in curves:
+        if "s2" in cell:
+            for ax, values in zip(
+                axes, (cell.s2, cell.f_sv / cell.s, cell.f_ss / cell.s**2), strict=True
+            ):
+                ax.plot(cell.r, values, label=name, **style)
+        if "h_vv" in cell:
+            sampled = cell.h_vv + 1 - 2 * cell.h_v, cell.h_sv / cell.h_s, cell.h_ss / cell.h_s**2
+            for ax, values in zip(axes, sampled, strict=True):
+                ax.plot(
+                    cell.canonical_r,
+                    values,
+                    ".",
+                    color=style["color"],
+                    label=None if "s2" in cell else name,
+                )
+        if _kind(cell) == "overlapping":
+            exact = theory.overlapping_correlations(float(cell.phi), np.linspace(0.01, 3, 600))
+            for ax, values in zip(
+                axes, (exact.s2, exact.f_sv / exact.s, exact.f_ss / exact.s**2), strict=True
+            ):
+                ax.plot(exact.r, values, **THEORY)
+    for ax, title in zip(axes, ("S₂", "F_sv/s", "F_ss/s²"), strict=True):
+        ax.set(xlabel="r/D", ylabel=title, xlim=(0, 3))
+    axes[2].set_ylim(0.85, 1.6)
+    shared_legend(figure, axes[0])
+    return Plot(
+        "correlations",
+        "Correlation functions",
+        "Lines: the exact formulas. Dots: sampled. Dashed: overlapping spheres in closed form.",
+        figure,
+    )
+
+
+def _two_body(curves: Curves) -> Plot:
+    figure, (void, surface, centres) = panels(3)
+    for name, cell, style in curves:
+        void.plot(cell.r, cell.f_sv_two_body / cell.s, label=name, **style)
+        surface.plot(cell.r, cell.f_ss_two_body / cell.s**2, **style)
+        centres.plot(cell.r, cell.g2, **style)
+        if cell.contact_number > 1:
+            void.plot(
+                cell.r,
+                cell.f_sv_contact / cell.s,
+                color=style["color"],
+                linestyle=":",
+                linewidth=0.8,
+            )
+            surface.plot(
+                cell.r,
+                cell.f_ss_contact / cell.s**2,
+                color=style["color"],
+                linestyle=":",
+                linewidth=0.8,
+            )
+    for ax, title in ((void, "F*_sv/s"), (surface, "F*_ss/s²"), (centres, "g₂")):
+        ax.set(xlabel="r/D", ylabel=title, xlim=(0, 3))
+    centres.set_ylim(0, 6)
+    shared_legend(figure, void)
+    return Plot(
+        "two_body",
+        "Two-body parts and g₂",
+        "Dotted: the part from spheres in contact, whose size at r → 0 gives the contact number.",
+        figure,
+    )
+
+
+def _spectra(curves: Curves) -> Plot:
+    figure, (density, factor) = panels(2)
+    for name, cell, style in curves:
+        if _kind(cell) in ("fcc", "bcc"):  # Bragg peaks and zeros, which no curve joins
+            continue
+        factor.loglog(
+            cell.k_mean, cell.structure_factor, ".", markersize=3, color=style["color"], label=name
+        )
+        density.plot(cell.k_mean, cell.chi, "x", markersize=3, color=style["color"])
+        if "chi_from_s2" in cell:
+            density.plot(cell.k, cell.chi_from_s2.where(cell.k > 2), **style)
+        if _kind(cell) == "overlapping":
+            density.plot(
+                cell.k, theory.overlapping_spectral_density(float(cell.phi), cell.k), **THEORY
+            )
+        if _kind(cell) == "hard_sphere_liquid":
+            factor.plot([0.2, 1], [theory.liquid_compressibility(float(cell.phi))] * 2, **THEORY)
+    density.set(xlabel="kD", ylabel="χ(k)/D³", yscale="log", ylim=(1e-6, 0.1))
+    factor.set(xlabel="kD", ylabel="S(k)")
+    shared_legend(figure, factor)
+    caption = "Crosses: from S(k). Lines: from S₂. Dashed: overlapping spheres, and the liquid's S(0) by Carnahan and Starling."
+    return Plot("spectral_density", "Spectral density and structure factor", caption, figure)
+
+
+def _pores(curves: Curves) -> Plot:
+    figure, (pores, exclusion) = panels(2)
+    closed = {
+        "overlapping": theory.overlapping_exclusion,
+        "hard_sphere_liquid": theory.liquid_exclusion,
+    }
+    for name, cell, style in curves:
+        unit = _density(cell) ** (1 / 3)
+        pores.plot(cell.delta, cell.pore_tail, label=name, **style)
+        exclusion.plot(cell.exclusion_r * unit, cell.exclusion_probability, **style)
+        if formula := closed.get(_kind(cell)):
+            phi = float(cell.phi)
+            pores.plot(cell.delta, formula(phi, cell.delta.values + 0.5) / (1 - phi), **THEORY)
+            exclusion.plot(cell.exclusion_r * unit, formula(phi, cell.exclusion_r.values), **THEORY)
+    pores.set(xlabel="δ/D", ylabel="F(δ)", ylim=(1e-6, 1.5), yscale="log")
+    exclusion.set(xlabel="r ρ^(1/3)", ylabel="E_V(r)", ylim=(1e-6, 1.5), yscale="log")
+    shared_legend(figure, pores)
+    return Plot(
+        "pores",
+        "Pore sizes and exclusion probability",
+        "Dashed: overlapping spheres exactly, and the liquid approximately.",
+        figure,
+    )
+
+
+def _distributions(curves: Curves) -> Plot:
+    figure, axes = grid([(name, cell) for name, cell, _ in curves[:9]])
+    x = np.linspace(-4.5, 4.5, 200)
+    for ax, cell in axes:
+        for radius, shares in zip(
+            cell.count_window.values,
+            cell.number_distribution.transpose(..., "count").values,
+            strict=True,
+        ):
+            count = np.arange(len(shares))
+            offsets = count - shares @ count
+            if (width := np.sqrt(shares @ offsets**2)) > 0:
+                ax.plot(
+                    offsets[shares > 0] / width,
+                    shares[shares > 0] * width,
+                    ".",
+                    label=f"R = {radius:g} D",
+                )
+        ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), **THEORY)
+        ax.set(
+            xlabel="(N − mean)/σ",
+            ylabel="σ f_R(N)",
+            xlim=(-4.5, 4.5),
+            yscale="log",
+            ylim=(1e-4, 1.5),
+        )
+    legend(axes[0][0])
+    return Plot("number_distribution", "Number distribution", "Dashed: the Gaussian.", figure)
+
+
+def _variances(curves: Curves) -> Plot:
+    figure, (ax,) = panels()
+    for name, cell, style in curves:
+        ax.loglog(cell.window, cell.number_variance, label=name, **style)
+        ax.plot(
+            cell.window[::2],
+            cell.number_variance_throws[::2],
+            ".",
+            markersize=3,
+            color=style["color"],
+        )
+        radii = cell.window.where(
+            cell.number_variance.notnull() & (cell.window >= cell.attrs["fit"]["r_min"])
+        )
+        if _kind(cell) == "overlapping":
+            mean = _density(cell) * ball_volume(cell.window.where(cell.number_variance.notnull()))
+            ax.plot(cell.window, mean * (1 - mean / int(cell.n)), **THEORY)
+        else:
+            ax.plot(
+                radii,
+                cell.b2 * radii**2 + cell.b3 * radii**3,
+                color="black",
+                linestyle=":",
+                linewidth=0.8,
+            )
+    ax.set(xlabel="R/D", ylabel="σ²(R)", ylim=(0.03, None))
+    legend(ax)
+    caption = "Lines: exact. Dots: by throws. Dotted: b₂R² + b₃R³. Dashed: independent centres."
+    return Plot("number_variance", "Number variance", caption, figure)
