@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from spherehu.io import write_points as write_points
     from spherehu.measures.cap_counts import cap_counts as cap_counts
     from spherehu.measures.cap_variance import cap_variance as cap_variance
+    from spherehu.measures.defect_distances import defect_distances as defect_distances
     from spherehu.measures.discrepancy import discrepancy as discrepancy
     from spherehu.measures.energy import energy as energy
     from spherehu.measures.local_order import local_order as local_order
@@ -36,6 +37,7 @@ _PLACES = {
     "analyze": "analysis:analyze",
     "cap_counts": "measures.cap_counts:cap_counts",
     "cap_variance": "measures.cap_variance:cap_variance",
+    "defect_distances": "measures.defect_distances:defect_distances",
     "discrepancy": "measures.discrepancy:discrepancy",
     "energy": "measures.energy:energy",
     "first_peak": "measures.structure_factor:first_peak",

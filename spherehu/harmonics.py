@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from spherehu.geometry import Array, cap_fraction, angle_density
+from spherehu.geometry import Array, angle_density, cap_fraction
 from spherehu.limits import require_memory
 
 EPSILON = 1e-12

@@ -6,7 +6,6 @@ Names are imported on first use.
 from typing import TYPE_CHECKING, Any
 
 from spherehu.lazy import lazy_names
-
 from spherehu.packings.packing import Packing
 from spherehu.sampling import Seed, Source
 

@@ -112,6 +112,7 @@ class Jobs:
             "errors": errors,
             "wall_seconds": round(time.monotonic() - self._started, 2),
             "worker_seconds": round(sum(entry.get("seconds", 0) for entry in ledger), 2),
+            "driver_seconds": round(sum(entry.get("driver_seconds", 0) for entry in ledger), 2),
             "workers": max((entry.get("workers", 0) for entry in ledger), default=0),
         }
         with contextlib.suppress(OSError) if errors else contextlib.nullcontext():

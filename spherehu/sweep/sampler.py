@@ -4,6 +4,7 @@ import contextlib
 import errno
 import shutil
 import threading
+import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -84,6 +85,7 @@ class Sampler:
         dispatcher = self._dispatch(backend, cores)
         entry: dict[str, Any] = {"sweep": sweep.name, "computed": 0, "seconds": 0.0}
         failures: dict[str, str] = {}
+        first_result = None
         tasks = pack(sweep, missing_work(sweep, cache, *share))
         try:
             for task, outcome in dispatcher.map(
@@ -99,8 +101,11 @@ class Sampler:
                         failures[cell] = result[0]
                         log(f"{cell}: {result[1] or result[0]}")
                 entry["seconds"] += outcome["seconds"]
+                first_result = first_result or time.process_time()
                 self.progress.advance(task, outcome["seconds"])
         finally:
+            # The whole process counts, since a local scheduler lives in it too.
+            entry["driver_seconds"] = time.process_time() - (first_result or time.process_time())
             errors = [
                 f"{sweep.name}: cell {cell} failed: {cause}" for cell, cause in failures.items()
             ]

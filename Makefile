@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PINNED := --constraint envs/constraints.txt
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: run install test test-slurm validate lint format bench reference pins
+
+run: install  ## the default sweep; ends with the path of its report
+	$(BIN)/spherehu sweep config/config.yaml --out results
+
+install: .venv/installed  ## .venv with the pinned dependencies
+
+.venv/installed: pyproject.toml envs/constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit("spherehu needs Python 3.11+; try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet $(PINNED) --editable '.[dev]'
+	touch $@
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+test-slurm: install  ## needs a SLURM to submit to; .ci/slurm starts one
+	$(BIN)/pytest -m slurm
+
+validate: install  ## long checks of accuracy, statistics and crash recovery
+	$(BIN)/pytest -m validate --capture no
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+format: install
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt Snakefile workflow
+
+bench: install  ## all benchmarks, or those named in ONLY="core packings"
+	$(BIN)/python -m pip install --quiet $(PINNED) --editable '.[bench]'
+	$(BIN)/python -m benchmarks $(ONLY)
+
+reference: install  ## docs/reference.md, from what the code declares
+	$(BIN)/python docs/make_reference.py > docs/reference.md
+
+pins:  ## envs/constraints.txt, from what is installed in .venv
+	$(BIN)/python -m pip list --format freeze --exclude spherehu --exclude pip --exclude setuptools > envs/constraints.txt

@@ -1,0 +1,72 @@
+"""How a sweep scales, and what the driver spends on a task. It wants two idle cores."""
+
+import json
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from benchmarks.bench_analyze import wall_seconds
+from benchmarks.harness import Result, slowdown, speedup
+from benchmarks.watch import Usage, watch
+
+
+def command(folder: Path, cores: int) -> list[object]:
+    return [
+        "-m",
+        "spherehu",
+        "sweep",
+        folder / "config.yaml",
+        "--out",
+        folder / "out",
+        "--cores",
+        cores,
+    ]
+
+
+def run_sweep(folder: Path, sweep: dict[str, Any], cores: int = 2) -> tuple[Usage, dict[str, Any]]:
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    (folder / "config.yaml").write_text(json.dumps({"sweeps": {"bench": sweep}}))
+    usage = watch([sys.executable, *command(folder, cores)])
+    return usage, json.loads((folder / "out" / "run.json").read_text())
+
+
+def run() -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        grid = {
+            "generator": "mitchell",
+            "n": {"start": 10, "stop": 109},
+            "k": {"start": 1, "stop": 100},
+        }
+        run_sweep(folder, {**grid, "k": [1, 2], "samples": 2})  # compiles the kernels
+        few, _ = run_sweep(folder, {**grid, "samples": 10})
+        many, _ = run_sweep(folder, {**grid, "samples": 100})
+        yield Result(
+            "10⁴ cells, 10⁶ samples: the driver's peak memory in GB", many.own_gigabytes, at_most=1
+        )
+        yield slowdown("10⁶ samples over 10⁵: time", many.seconds, few.seconds, 11)
+        yield Result(
+            "10⁶ samples over 10⁵: the driver's memory",
+            many.own_gigabytes / few.own_gigabytes,
+            at_most=1.3,
+        )
+        (folder / "Snakefile").write_text("rule all:\n    input: []\n")
+        yield slowdown(
+            "an unchanged rerun of 10⁴ cells: time over Snakemake's on an empty workflow",
+            wall_seconds(*command(folder, 2), repeat=3),
+            wall_seconds("-m", "snakemake", "--cores", 1, cwd=folder, repeat=3),
+            3,
+        )
+        heavy = {"generator": "mitchell", "n": [140, 150], "k": "2N", "samples": 80_000}
+        (one, _), (two, record) = (run_sweep(folder, heavy, cores) for cores in (1, 2))
+        yield speedup("two workers over one, from start to report", two.seconds, one.seconds, 1.8)
+        blocks = [path.stat().st_size for path in (folder / "out").glob("cache/*/*.block")]
+        yield Result(
+            "workers that one driver can feed on that sweep",
+            record["worker_seconds"] / record["driver_seconds"],
+            detail=f"a task: {record['worker_seconds'] / len(blocks):.2f} s on a worker, "
+            f"{1e3 * record['driver_seconds'] / len(blocks):.0f} ms on the driver, {sum(blocks) / len(blocks) / 1e6:.1f} MB",
+        )

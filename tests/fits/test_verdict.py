@@ -1,0 +1,88 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import spherehu as sh
+from spherehu.fits.low_limit import low_limit
+from spherehu.geometry import normalize
+
+
+def verdict(points, **options):
+    return sh.verdict(sh.structure_factor(points, 40), **options).verdict.item()
+
+
+def test_the_interval_covers_the_true_limit():
+    x, rng = np.arange(1, 17) + 0.5, np.random.default_rng(0)
+    truth = 0.2 + 1e-3 * x**2
+    limits = [low_limit(x, truth * rng.chisquare(2 * x) / (2 * x), 2 * x) for _ in range(300)]
+    assert 0.92 <= np.mean([limit.low <= 0.2 <= limit.high for limit in limits]) <= 0.995
+
+
+@pytest.mark.parametrize(
+    ("name", "right", "at_least"),
+    [
+        ("uniform", "not hyperuniform", 0.9),
+        ("mitchell", "not hyperuniform", 0.9),
+        ("jittered", "hyperuniform", 0.6),
+        ("polynomial_zeros", "hyperuniform", 0.9),
+    ],
+)
+def test_single_samples_of_random_ensembles(name, right, at_least):
+    counts = Counter(map(verdict, sh.generate(name, 1000, samples=40)))
+    assert counts[right] >= at_least * 40
+    assert counts[right] + counts["undecided"] >= 37
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("spiral", {"n": 1000}),
+        ("saff_kuijlaars", {"n": 1000}),
+        ("healpix", {"nside": 9}),
+        ("tegmark", {"n": 1212}),
+        ("stealthy", {"n": 1000, "gap": 8}),
+        ("fibonacci", {"n": 1000, "relax": "coulomb", "relax_tolerance": 1e-3}),
+    ],
+)
+def test_even_sets_are_hyperuniform(name, options):
+    result = sh.analyze(sh.generate(name, **options))
+    assert (result.verdict, result.attrs["warnings"]) == ("hyperuniform", [])
+
+
+def test_symmetry_does_not_make_random_points_hyperuniform():
+    for half in sh.generate("uniform", 500, samples=20):
+        assert verdict(np.vstack([half, -half])) != "hyperuniform"
+    for seed in range(10):
+        assert verdict(sh.generate("stealthy", 1000, gap=1, seed=seed)) == "not hyperuniform"
+
+
+def test_pooling_and_the_threshold():
+    stack = sh.generate("mitchell", 200, k="2N", samples=100)
+    pooled, single = sh.analyze(stack), sh.analyze(stack[0])
+    assert pooled.S0_high - pooled.S0_low < (single.S0_high - single.S0_low) / 3
+    assert (verdict(stack), verdict(stack, threshold=0.2)) == ("not hyperuniform", "hyperuniform")
+    assert 0 < pooled.A_err < 0.02
+
+
+def test_failed_premises_are_named():
+    lattice = sh.analyze(sh.generate("icosahedral", 1082))
+    assert lattice.verdict != "hyperuniform"
+    assert "density varies" in lattice.attrs["warnings"][0]
+    spiral = sh.generate("spiral", 1000)
+    assert "only part" in sh.analyze(spiral[spiral[:, 2] < 0.8]).attrs["warnings"][0]
+    skewed = sh.analyze(normalize(spiral + np.array([0, 0, 0.1])))
+    assert (skewed.verdict, len(skewed.attrs["warnings"])) == ("not hyperuniform", 1)
+    assert not any(sh.analyze(p).attrs["warnings"] for p in sh.generate("uniform", 400, samples=30))
+
+
+def test_analysis_reports_strength_and_rank():
+    icosahedron, uniform = (
+        sh.analyze(sh.generate("icosahedral", 12)),
+        sh.analyze(sh.generate("uniform", 500)),
+    )
+    assert (icosahedron.design_strength, icosahedron["rank"]) == (5, 1)
+    assert uniform.design_strength == 0
+    assert uniform["rank"] >= 3
+    assert sh.analyze(sh.generate("stealthy", 300, gap=15), lmax=5).design_strength == 15
+    assert sh.analyze(sh.generate("uniform", 2000, dim=3)).verdict == "not hyperuniform"

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+
+from spherehu import packings
+from spherehu.errors import SpherehuWarning
+
+CUBIC = packings.generate("fcc", 32)
+EDGE = 2 * CUBIC.cell[0, 0]
+# FCC with a diameter of 2 in a tilted cell, as LAMMPS wants it: a along x, b in the xy plane.
+CELL = np.linalg.cholesky(
+    4 * (primitive := packings.generate("fcc", 27, primitive=True)).cell @ primitive.cell.T
+)
+CENTRES = primitive.fractions @ CELL
+(LX, _, _), (XY, LY, _), (XZ, YZ, LZ) = CELL
+
+
+def rows(values, before="", after=""):
+    return "".join(
+        f"{before.format(i + 1)}{x:.15g} {y:.15g} {z:.15g}{after}\n"
+        for i, (x, y, z) in enumerate(values)
+    )
+
+
+FLAT = " ".join(map(str, CELL.ravel()))
+BOUNDS = f"0 {LX + XY + XZ} {XY}\n0 {LY + YZ} {XZ}\n0 {LZ} {YZ}\n"
+DUMP = f"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n27\nITEM: BOX BOUNDS xy xz yz pp pp pp\n{BOUNDS}ITEM: ATOMS id "
+DATA = f"LAMMPS data\n\n27 atoms\n1 atom types\n\n0 {LX} xlo xhi\n0 {LY} ylo yhi\n0 {LZ} zlo zhi\n{XY} {XZ} {YZ} xy xz yz\n\n"
+FILES = {
+    "skoge": f"3\n27 1\n27\n2\n{FLAT}\nT T T\n" + rows(CENTRES),
+    "torquato-jiao": "3\n27\n2\n" + rows(CELL) + rows(CENTRES),
+    "torquato-jiao, fractional": "3\n27\n2\n" + rows(CELL) + rows(primitive.fractions),
+    "extended xyz": f'27\nLattice="{FLAT}" Properties=species:S:1:pos:R:3:radius:R:1\n'
+    + rows(CENTRES, "X ", " 1"),
+    "dump": f"{DUMP}x y z radius\n" + rows(CENTRES, "{} ", " 1"),
+    "scaled dump": f"{DUMP}xs ys zs diameter\n" + rows(primitive.fractions, "{} ", " 2"),
+    "data": f"{DATA}Atoms # sphere\n\n"
+    + rows(CENTRES, "{} 1 2.0 1.0 ", " 0 0 0")
+    + "\nVelocities\n\n1 0 0 0\n",
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("name", FILES)
+def test_triclinic_formats(tmp_path, name, encoding):
+    (tmp_path / "p").write_text(FILES[name], encoding, newline="\r\n")
+    found = packings.read(tmp_path / "p")
+    np.testing.assert_allclose(found.cell, CELL, atol=1e-12)
+    np.testing.assert_allclose(found.centres, CENTRES, atol=1e-12)
+    assert found.diameter == 2
+
+
+def test_plain_columns_take_the_box_and_the_diameter_as_options(tmp_path):
+    (tmp_path / "p").write_text(rows(2 * CUBIC.centres))
+    with pytest.raises(ValueError, match=r"box is missing.*--box"):
+        packings.read(tmp_path / "p")
+    assert packings.read(tmp_path / "p", box=EDGE, diameter=1).phi == pytest.approx(CUBIC.phi / 8)
+    with pytest.warns(SpherehuWarning, match="least distance"):
+        assert packings.read(tmp_path / "p", box=EDGE).phi == pytest.approx(CUBIC.phi)
+
+
+@pytest.mark.parametrize("stored", [1.99, 2.1])
+def test_xyzd_says_when_the_contact_diameter_is_used(tmp_path, stored):
+    np.column_stack([2 * CUBIC.centres, np.full(32, stored)]).tofile(tmp_path / "p.xyzd")
+    with pytest.raises(ValueError, match="nfo"):
+        packings.read(tmp_path / "p.xyzd")
+    (tmp_path / "p.nfo").write_text(
+        f"N: 32\n Dimensions: {EDGE} {EDGE} {EDGE}\nFinal Porosity: {1 - CUBIC.phi} (Tolerance: 1)\n"
+    )
+    with pytest.warns(SpherehuWarning, match=f"contact diameter 2, not the stored {stored}"):
+        assert packings.read(tmp_path / "p.xyzd").phi == pytest.approx(CUBIC.phi)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (FILES["dump"].replace(" 1\n", " 0.9\n", 1), "unequal"),
+        (FILES["skoge"].replace("\n2\n", "\n2.1\n"), "overlap"),
+        (FILES["skoge"].replace("T T T", "T T F"), "periodic"),
+        (FILES["dump"].replace("pp pp pp", "pp pp ff"), "not periodic"),
+        (FILES["torquato-jiao"].replace("27", "28", 1), "says 28"),
+        (FILES["data"].replace(" # sphere", ""), "atom style"),
+    ],
+    ids=range(6),
+)
+def test_bad_files_name_their_cause(tmp_path, content, cause):
+    (tmp_path / "p").write_text(content)
+    with pytest.raises(ValueError, match=cause):
+        packings.read(tmp_path / "p")
+
+
+def test_a_written_packing_reads_back(tmp_path):
+    packings.write(tmp_path / "p.xyz", primitive)
+    found = packings.read(tmp_path / "p.xyz")
+    np.testing.assert_array_equal(found.centres, primitive.centres)
+    np.testing.assert_array_equal(found.cell, primitive.cell)

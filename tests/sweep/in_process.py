@@ -1,0 +1,23 @@
+"""The stages of a sweep, called in turn."""
+
+from spherehu.sweep.blocks import Content, encode
+from spherehu.sweep.collect import collect
+from spherehu.sweep.means import write_means
+from spherehu.sweep.study import Study
+from spherehu.sweep.summary import write_summary
+from spherehu.sweep.tasks import missing_work, payload
+
+
+def run_study(out, sweeps, seed=0):
+    study = Study.plan({"sweeps": sweeps, "seed": seed, "out": str(out)}, [out])
+    for name, sweep in study.sweeps.items():
+        for work in missing_work(sweep, study.cache):
+            ((values, _, loaded),) = payload(sweep, [work])["blocks"]
+            arrays = sweep.recipe.compute(values, work.block.start, work.block.stop, loaded)
+            study.cache.write(work.block, encode(work.block, Content(arrays, [])))
+        samples, work_folder = study.folder.samples(name), study.folder.work(name)
+        work_folder.mkdir(parents=True, exist_ok=True)
+        collect(sweep, study.cache, samples, work_folder / "examples.npz", lambda: None)
+        write_means(samples, work_folder / "means.zarr", lambda: None)
+        write_summary(samples, work_folder / "means.zarr", out / name, sweep.fit, lambda: None)
+    return study

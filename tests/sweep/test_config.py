@@ -1,0 +1,178 @@
+import pytest
+
+from spherehu.sweep.blocks import Block, Content, CorruptBlock, decode, encode
+from spherehu.sweep.cache import BlockCache
+from spherehu.sweep.config import read_config
+from spherehu.sweep.study import Study
+from spherehu.sweep.tasks import missing_work
+from tests.runs import ROOT
+
+
+def plan(tmp_path, text):
+    (tmp_path / "c.yaml").write_text(text)
+    return Study.plan(read_config(tmp_path / "c.yaml"), [tmp_path])
+
+
+def one(tmp_path, keys):
+    return plan(tmp_path, f"sweeps: {{a: {{{keys}}}}}").sweeps["a"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        (
+            "generator: mitchel, n: 10",
+            "sweeps.a: unknown generator 'mitchel'; did you mean 'mitchell'",
+        ),
+        ("generater: uniform, n: 10", "did you mean 'generator'"),
+        ("n: 10", "generator is missing"),
+        ("generator: uniform, n: 10, sampels: 3", "did you mean 'samples'"),
+        ("generator: uniform, N: 10", "did you mean 'n'"),
+        ("generator: uniform", "n is required"),
+        ("generator: uniform, n: -4", "at least 2"),
+        ("generator: uniform, n: 10.5", "whole number"),
+        ("generator: uniform, n: []", "empty list"),
+        ("generator: uniform, n: 10:50:10", "finite number"),
+        ("generator: uniform, n: {start: 9, stop: 3}", "below start"),
+        ("generator: uniform, n: {start: 3, stop: 9, step: 0}", "above 0"),
+        ("generator: uniform, n: {start: 3, stpo: 9}", "did you mean 'stop'"),
+        ("generator: uniform, n: {start: 3, stop: 1e12}", "the limit is"),
+        ("generator: uniform, n: 9, samples: 0", "at least 1"),
+        ("generator: uniform, n: 9, samples: yes", "finite number"),
+        ("generator: uniform, n: 9, lmax: [3, 4]", "lmax must be"),
+        ("generator: uniform, n: 9, theta: [10, 20]", "looks like degrees"),
+        ("generator: uniform, n: 9, bins: 5", "not among the measures"),
+        ("generator: uniform, n: 9, seed: 5", "top level"),
+        ("generator: uniform, n: 9, theta_max: 1", "under `fit:`"),
+        ("generator: uniform, n: 9, fit: {thetamax: 1}", "did you mean 'theta_max'"),
+        ("generator: uniform, n: 9, measures: [localorder]", "did you mean 'local_order'"),
+        ("generator: uniform, n: 9, dim: 3, measures: local_order", "only for dim = 2"),
+        ("generator: uniform, n: 9, n: 10", "line 1: the key 'n' appears twice"),
+        ("generator: mitchell, n: 9, k: [2, 2M]", "multiple of N"),
+        ("generator: healpix, n: [48, 50]", "48 or 108"),
+        ("generator: healpix, n: {start: 50, stop: 60}", "48 or 108"),
+        ("generator: file, path: none*.txt", "no file matches"),
+        ("generator: overlapping, n: 99, measures: correlations", "need hard spheres"),
+    ],
+)
+def test_a_faulty_sweep_gets_one_line(tmp_path, keys, cause):
+    with pytest.raises(ValueError, match=cause) as error:
+        one(tmp_path, keys)
+    assert "\n" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("sweep: {a: {}}", "did you mean 'sweeps'"),
+        ("seed: 1", "sweeps is missing"),
+        ("- 1", "top level"),
+        ("sweeps:\n\ta: 1", "line 2.*tabs"),
+        ("sweeps: {a: 1}", "sweeps.a must hold"),
+        ("sweeps: {../a: {}}", "becomes a folder"),
+        ("sweeps: {'$(x)': {}}", "becomes a folder"),
+        ("sweeps: {a: {}, A: {}}", "is taken"),
+        ("sweeps: {cache: {}}", "is taken"),
+        (
+            "sweeps: {a: {}}\ncluster: {cloud: {adress: x}}",
+            "cluster.cloud: .*did you mean 'address'",
+        ),
+        ("sweeps: !!python/object/apply:os.getcwd []", "constructor"),
+    ],
+)
+def test_a_faulty_outline_gets_one_line(tmp_path, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        plan(tmp_path, text)
+
+
+def test_spelling_and_order_do_not_change_a_sweep(tmp_path):
+    first = one(
+        tmp_path,
+        "generator: mitchell, n: {start: 10, stop: 30, step: 10}, k: [2, 2N], samples: 1000",
+    )
+    second = one(
+        tmp_path,
+        "samples: 1e3, k: ['2 n', '2', 2.0], n: [30, 010, '20'], lmax: 100, generator: mitchell",
+    )
+    assert first.key == second.key
+    assert first.axes == {"k": [2, "2N"], "n": [10, 20, 30]}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_config_however_it_was_saved(tmp_path, encoding):
+    (tmp_path / "c.yaml").write_text(
+        "# größe\nsweeps:\n  no:\n    n: 5\n", encoding, newline="\r\n"
+    )
+    assert read_config(tmp_path / "c.yaml") == {"sweeps": {"no": {"n": 5}}}
+
+
+def test_a_range_takes_the_sizes_that_exist(tmp_path):
+    assert one(tmp_path, "generator: icosahedral, n: {start: 10, stop: 130}").axes["n"] == [
+        12,
+        32,
+        42,
+        72,
+        92,
+        122,
+    ]
+    assert one(tmp_path, "generator: icosahedral, n: {start: 10, stop: 130, step: 50}").axes[
+        "n"
+    ] == [12, 72, 122]
+    assert (
+        len(
+            one(
+                tmp_path, "generator: harmonic_ensemble, dim: [2, 3], n: {start: 4, stop: 15}"
+            ).cells
+        )
+        == 4
+    )
+
+
+def test_only_random_cells_are_repeated(tmp_path):
+    sweep = one(tmp_path, "generator: spiral, n: 20, perturb: [0, 0.1], samples: 7")
+    assert [cell.samples for cell in sweep.cells.values()] == [1, 7]
+    assert one(tmp_path, "generator: thomson, n: 20, samples: 7").samples == 1
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "config").glob("*/*.yaml")), ids=lambda path: path.stem
+)
+def test_shipped_configs_are_valid(tmp_path, path):
+    (tmp_path / "thomson-2.csv").write_text("x,y,z\n0,0,1\n0,0,-1\n")
+    assert all(sweep.cells for sweep in Study.plan(read_config(path), [tmp_path]).sweeps.values())
+
+
+def test_jobs_share_the_missing_samples_without_overlap(tmp_path):
+    sweep, cache = (
+        one(tmp_path, "generator: uniform, n: [900, 1000], samples: 500"),
+        BlockCache(tmp_path),
+    )
+    key = sweep.cells[(0,)].series[0].key
+    for span in ((0, 70), (50, 120), (300, 310), (480, 900)):
+        cache.write(Block(key, *span), b"")
+    shares = [[work.block for work in missing_work(sweep, cache, part, 3)] for part in range(3)]
+    samples = [
+        (block.key == key, i)
+        for share in shares
+        for block in share
+        for i in range(block.start, block.stop)
+    ]
+    assert all(shares)
+    assert sorted(samples) == [(False, i) for i in range(500)] + [
+        (True, i) for i in (*range(120, 300), *range(310, 480))
+    ]
+
+
+def test_any_damage_to_a_block_is_noticed(tmp_path):
+    recipe, block = (
+        (sweep := one(tmp_path, "generator: uniform, n: 5, lmax: 2, theta: 1")).recipe,
+        Block("a" * 24, 0, 2),
+    )
+    data = encode(block, Content(recipe.compute(sweep.cells[(0,)].values, 0, 2), []))
+    assert decode(block, data).arrays["structure_factor"][:, 0].tolist() == [5, 5]
+    flipped = [data[:i] + bytes([data[i] ^ 1]) + data[i + 1 :] for i in range(len(data))]
+    for damaged in (*flipped, data[:-1], data[:20], b""):
+        with pytest.raises(CorruptBlock):
+            decode(block, damaged)
+    with pytest.raises(CorruptBlock):
+        decode(Block(block.key, 2, 4), data)

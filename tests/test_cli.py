@@ -1,0 +1,138 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import spherehu as sh
+from spherehu.cli import main
+from tests.runs import SPHEREHU
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, code=0):
+        assert (
+            main(
+                [
+                    word
+                    for argument in arguments
+                    for word in (argument.split() if isinstance(argument, str) else [str(argument)])
+                ]
+            )
+            == code
+        )
+        return capsys.readouterr()
+
+    return call
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+def test_generate_then_analyze(cli):
+    assert (
+        "converged = 1"
+        in cli("generate icosahedral --h 3 --k 3 --relax v3 --alpha 7 -o grid.xyz").err
+    )
+    np.testing.assert_allclose(
+        sh.read_points("grid.xyz"), sh.relax(sh.generate("icosahedral", h=3, k=3)), atol=1e-9
+    )
+    summary = cli("analyze grid.xyz").out
+    assert len(summary.splitlines()) <= 24
+    assert "12 defects" in summary
+    assert "read as          XYZ" in summary
+    result = strict_json(cli("analyze grid.xyz --json --lmax 30").out)
+    assert (result["n"], result["design_strength"], len(result["structure_factor"])) == (272, 5, 31)
+    assert result["B"] == pytest.approx(
+        sh.fit_ab(sh.cap_variance(sh.read_points("grid.xyz"))).B.item()
+    )
+
+
+def test_a_pipe():
+    points = subprocess.run(
+        [*SPHEREHU, "generate", "fibonacci", "--n", "500"], capture_output=True, check=True
+    ).stdout
+    result = subprocess.run(
+        [*SPHEREHU, "analyze", "-", "--json"], input=points, capture_output=True, check=True
+    )
+    assert strict_json(result.stdout)["verdict"] == "hyperuniform"
+
+
+def test_the_page_is_self_contained_and_keeps_text_as_text(cli, tmp_path):
+    path = tmp_path / "<img src=x onerror=alert(1)> $a$.csv"
+    sh.write_points(path, sh.generate("uniform", 2)[[0, 0, 1]])
+    output = cli("analyze", path, "--report page.html --json --centre 0,0,0")
+    assert strict_json(output.out)["mesh_ratio"] is None
+    assert "1 duplicate point" in output.err
+    page = (tmp_path / "page.html").read_text()
+    assert "<img src=x" not in page
+    assert "&lt;img src=x" in page
+    assert "<canvas" in page
+    assert "://" not in page
+
+
+def test_a_packing(cli):
+    cli("generate hard_sphere_liquid --n 1500 --phi 0.3 --equilibration 20 -o liquid.xyz")
+    result = strict_json(cli("analyze liquid.xyz --json --report page.html").out)
+    assert (result["phi"], result["verdict"], result["f_ss"][0]) == (
+        pytest.approx(0.3),
+        "not hyperuniform",
+        None,
+    )
+    assert "not jammed" in cli("analyze liquid.xyz").out
+    assert "overlap" in cli("analyze liquid.xyz --diameter 1.2", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("analyze none.csv", "none.csv: cannot be read"),
+        ("analyze .", "cannot be read"),
+        ("analyze none.csv --threshold 0", "above 0"),
+        ("analyze a.csv --report a.csv", "overwrite"),
+        ("generate spirel --n 5", "did you mean 'spiral'"),
+        ("generate spiral", "n is required"),
+        ("generate spiral --n 5 --kk 3", "--kk"),
+        ("generate spiral --n 5 -o a.pdf", "choose from csv"),
+        ("generate spiral --n 5 -o none/a.csv", "does not exist"),
+        ("sweep none.yaml", "none.yaml: cannot be read"),
+        ("status .", "no run.json"),
+    ],
+)
+def test_bad_input_is_one_line_and_exit_code_2(cli, arguments, cause):
+    out, err = cli(arguments, code=2)
+    assert (out, err.count("\n")) == ("", 1)
+    assert cause in err
+
+
+@pytest.mark.parametrize("command", ["", "analyze", "generate", "sweep"])
+def test_help_imports_nothing_heavy(command):
+    code = f"from spherehu.cli import main; import sys; main([*{command.split()}, '--help']); print(sorted(sys.modules))"
+    output = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout
+    assert "Usage" in output
+    assert "'numba'" not in output
+    assert "'xarray'" not in output
+
+
+def test_plots_draw_on_the_axis_given():
+    points, figure = sh.generate("spiral", 90), Figure()
+    result = sh.analyze(points)
+    ax = figure.add_subplot()
+    assert sh.plot.structure_factor(result, ax, color="red") is ax
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), result.structure_factor[1:])
+    assert len(sh.plot.cap_variance(result.cap_variance, figure.add_subplot()).lines) == 2
+    for ax in (figure.add_subplot(), figure.add_subplot(projection="mollweide")):
+        assert len(sh.plot.map(points, ax).collections[0].get_offsets()) == 90
+
+
+def test_every_public_name_exists():
+    for package in (sh, sh.packings, sh.theory):
+        assert all(getattr(package, name).__doc__ for name in package.__all__)

@@ -1,0 +1,56 @@
+"""Every example in the docs runs.
+
+Within a page the blocks run in order, in one folder: `python` and `sh` blocks are executed, and a
+`yaml` block whose first line is `# NAME.yaml` is saved under that name. Every `yaml` block is
+checked as a config. `console` blocks need a cluster or an installation, and the tests of those run
+the same commands.
+"""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from spherehu.sweep.config import read_config
+from spherehu.sweep.study import Study
+from tests.runs import ROOT, run
+
+PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace, path = {}, f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(compile(code, name(page), "exec"), namespace)
+        elif language == "sh":
+            run(["bash", "-eo", "pipefail", "-c", code], tmp_path, PATH=path)
+        else:
+            file = tmp_path / (
+                match[1] if (match := re.match(r"# (\S+\.yaml)", code)) else "example.yaml"
+            )
+            file.write_text(code)
+            content = {"sweeps": {"any": {"generator": "spiral", "n": 9}}, **read_config(file)}
+            assert Study.plan(content, [tmp_path]).sweeps
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)(?:#[^)]*)?\)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_is_current():
+    made = run([sys.executable, ROOT / "docs" / "make_reference.py"], ROOT).stdout
+    assert made == (ROOT / "docs" / "reference.md").read_text(), "run `make reference`"
