@@ -79,8 +79,10 @@ def classify(
     scatter = max(1.0, min(chi2 for chi2, _ in fits.values()) / (len(k) - 3))
     ranked = sorted((chi2 / scatter + 2 * count, name) for name, (chi2, count) in fits.items())
     margin = ranked[1][0] - ranked[0][0]
+    # Classes II and III are narrow claims, which a poor fit does not support, however it leads.
+    decided = margin >= _DECISIVE and (scatter < 4 or ranked[0][1] not in ("II", "III"))
     exponent = np.polyfit(np.log(k), logs, 1, w=np.sqrt(weights))[0]
-    return ranked[0][1] if margin >= _DECISIVE else "undecided", margin, exponent
+    return ranked[0][1] if decided else "undecided", margin, exponent
 
 
 def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:

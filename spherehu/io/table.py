@@ -152,6 +152,7 @@ class TextTable:
         self._start = next(data, head[0])
         self._read_preamble(rows)
         self.description = f"columns separated by {_SEPARATORS[self._separator]}"
+        self.description += f" from line {self._start + first_line}" * (self._start > 1)
 
     def _survey(self, rows: list[list[str]]) -> None:
         rows = [row for row in rows if any(map(is_number, row))]
@@ -171,12 +172,19 @@ class TextTable:
         wanted = sum(self.numeric)
         tokens = [token for token, numeric in zip(row, self.numeric, strict=False) if numeric]
         numbers, filled = sum(map(is_number, tokens)), [t for t in tokens if t.strip()]
+        counting = [str(number) for number in range(len(filled) + 1)]
+        if len(filled) > 2 and [token.strip() for token in filled] in (counting[:-1], counting[1:]):
+            return False  # numbered columns, as pandas heads them
         if wanted > 1 and len(filled) == 1 and filled[0].strip().isdigit():
             return False  # a count
         if len(row) < self._width and all(token.strip().isdigit() for token in row):
             return False
         if filled and all(parse(token) for token in tokens) and len(tokens) == wanted:
             return True
+        if len(row) == self._width and any(
+            is_number(t) and not t.strip().isdigit() for t in tokens
+        ):
+            return self._separator != " " or wanted < 3 or 2 * numbers >= wanted
         words = sum(parse(token) is None for token in row)
         spare = self._width - wanted + (len(row) == self._width)
         return numbers > 0 and 2 * numbers >= wanted and words <= spare
@@ -195,7 +203,8 @@ class TextTable:
             if index in rows and len(_trimmed(names)) == 1 and names[0].isdigit():
                 self.count = self.count or int(names[0])
             self._titles.add(self._lines[index])
-            self.headers += self._as_header(line, names)
+            if re.search(r"\w", line):
+                self.headers += self._as_header(line, names)
         for names, above in zip(self.headers[:1], self.headers[1:], strict=False):
             units = {"", "deg", "degrees", "rad", "radians", "h", "hours", "h:m:s", "d:m:s"}
             if any(names) and sum(n.strip("()[] ").lower() in units - {""} for n in names) >= 2:
@@ -206,7 +215,7 @@ class TextTable:
     def _as_header(self, line: str, names: list[str]) -> list[list[str]]:
         if self._separator == " " and len(names) != self._width:  # "x (nm)  y (nm)", "x, y, z"
             names = re.findall(r"[^\s,;(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line)
-            if len(names) != self._width:
+            if len(names) > self._width:
                 names = re.split(r"\s{2,}|\t", line.strip())
         if len(names) == self._width - 1 and self.numeric[-1]:  # no name over the row labels
             names = ["", *names]

@@ -58,7 +58,7 @@ def cap_variance(
 
     method
         "pairs": the sum above, in O(N²) time and O(N) memory.
-        "spectrum" (S² only): Božič Eq. 14 up to `lmax` (default 4.5√N), with the rest of the
+        "spectrum" (S² only): Božič Eq. 14 up to `lmax` (default 6√N), with the rest of the
         series summed in closed form. The coordinate `error` estimates what the cut-off costs.
         "random_caps": the sample variance over `caps` random centres; `error` is its standard error.
         "auto": "pairs" up to N = 50,000, and "spectrum" beyond.
@@ -132,7 +132,7 @@ def variances(
 
 
 def _default_lmax(n: int) -> int:
-    return int(np.clip(4.5 * np.sqrt(n), 1000, MAX_LMAX))
+    return int(np.clip(6 * np.sqrt(n), 1000, MAX_LMAX))
 
 
 def long_spectrum(points: Array, weights: Array | None, lmax: int | None = None) -> Array:

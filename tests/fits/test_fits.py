@@ -23,7 +23,7 @@ def test_a_and_b_are_plain_least_squares():
         [estimates.uniform_variance(85, THETA), estimates.lattice_variance(85, THETA)]
     )
     fit = sh.fit_ab(variance)
-    np.testing.assert_allclose([fit.A, fit.B], np.linalg.lstsq(design, variance.T)[0])
+    np.testing.assert_allclose([fit.A, fit.B], np.linalg.lstsq(design, variance.values.T)[0])
     assert fit.A.dims == ("sample",)
     assert fit.n == 85
 

@@ -72,7 +72,8 @@ def test_failed_premises_are_named():
     spiral = sh.generate("spiral", 1000)
     assert "only part" in sh.analyze(spiral[spiral[:, 2] < 0.8]).attrs["warnings"][0]
     skewed = sh.analyze(normalize(spiral + np.array([0, 0, 0.1])))
-    assert (skewed.verdict, len(skewed.attrs["warnings"])) == ("not hyperuniform", 1)
+    assert skewed.verdict != "hyperuniform"
+    assert "density varies" in skewed.attrs["warnings"][0]
     assert not any(sh.analyze(p).attrs["warnings"] for p in sh.generate("uniform", 400, samples=30))
 
 

@@ -138,8 +138,9 @@ SAVINGS = {
 
 @pytest.mark.parametrize("saving", SAVINGS)
 @pytest.mark.parametrize("name", TEXTS)
-def test_every_layout_however_it_was_saved(name, saving):
-    np.testing.assert_allclose(read(SAVINGS[saving](TEXTS[name])).points, POINTS, atol=1e-8)
+def test_every_layout_however_it_was_saved(tmp_path, name, saving):
+    (tmp_path / "p").write_bytes(SAVINGS[saving](TEXTS[name]))
+    np.testing.assert_allclose(sh.read_file(tmp_path / "p").points, POINTS, atol=1e-8)
 
 
 def test_a_legacy_code_page():
@@ -189,7 +190,7 @@ def test_frames_are_samples(content):
         ),
         ("ra,dec\n" + rows(LON % 360 / 15, LAT), "units", "hours"),
         (saved(np.savez, a=POINTS, b=-POINTS), "variable", "a"),
-        (rows(X * INDEX, Y * INDEX, Z * INDEX), "centre", "0,0,0"),
+        (rows(*POINTS.T * (1 + INDEX % 3)), "centre", "0,0,0"),
     ],
     ids=range(10),
 )

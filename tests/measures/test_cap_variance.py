@@ -35,7 +35,7 @@ ANGLES = {
 def test_pairs_match_the_closed_form(name, angles):
     expected = naive.cap_variance(SETS[name], ANGLES[angles])
     found = sh.cap_variance(SETS[name], ANGLES[angles])
-    np.testing.assert_allclose(found, expected, atol=1e-5 * expected.max(), rtol=0)
+    np.testing.assert_allclose(found, expected, atol=1e-6 * expected.max(), rtol=0)
 
 
 @given(st.integers(2, 60), st.lists(st.floats(0, np.pi), min_size=1, max_size=5))
@@ -43,7 +43,7 @@ def test_any_size_and_angles(n, angles):
     points, theta = sh.generate("uniform", n), np.array([*angles, 1.0])
     expected = naive.cap_variance(points, theta)
     np.testing.assert_allclose(
-        sh.cap_variance(points, theta), expected, atol=1e-5 * expected.max(), rtol=0
+        sh.cap_variance(points, theta), expected, atol=1e-6 * expected.max(), rtol=0
     )
 
 
@@ -75,7 +75,7 @@ def test_the_spectrum_is_within_two_percent_and_knows_its_error(kind):
         "doubled": lambda: np.repeat(sh.generate("spiral", 2500), 2, axis=0),
     }.get(kind, lambda: sh.generate(kind, 5000))()
     exact = sh.cap_variance(points)
-    found = sh.cap_variance(points, method="spectrum", lmax=int(4.5 * len(points) ** 0.5))
+    found = sh.cap_variance(points, method="spectrum", lmax=int(6 * len(points) ** 0.5))
     worst = abs(found - exact).max()
     assert worst < 0.02 * exact.max()
     assert worst / 3 < found.error.max() < 30 * worst

@@ -13,7 +13,7 @@ R = np.array([0.03, 0.4, 0.999, 1.0, 1.3, 1.7])
 CUBIC = separated(250, 0.45, np.random.default_rng(0))
 # Stretched and sheared, in another unit, and with centres outside the cell.
 _SHEAR = np.array([[1.15, 0, 0], [0.3, 1.2, 0], [-0.2, 0.25, 1.25]])
-SKEWED = Packing(3 * (CUBIC.centres - 9) @ _SHEAR, 3 * CUBIC.cell @ _SHEAR, 3 * 0.99)
+SKEWED = Packing(3 * (CUBIC.centres - 9) @ _SHEAR, 3 * CUBIC.cell @ _SHEAR, 3 * 0.95)
 FCC, PRIMITIVE = packings.generate("fcc", 500), packings.generate("fcc", repeats=9, primitive=True)
 
 

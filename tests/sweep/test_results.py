@@ -232,7 +232,7 @@ def test_every_kind_of_sweep_reaches_the_report(tmp_path):
 
     fluid = store(tmp_path, "fluid")
     assert fluid.n.values.tolist() == [57, 101]
-    np.testing.assert_allclose(fluid.cap_variance_from_g2, fluid.cap_variance, atol=0.01)
+    np.testing.assert_allclose(fluid.cap_variance_from_g2, fluid.cap_variance, rtol=0.01)
     assert abs(store(tmp_path, "stability").stability_shift.sel(relax="v3")).max() < 1e-7
     lattices = store(tmp_path, "lattices")
     np.testing.assert_allclose(

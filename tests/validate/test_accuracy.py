@@ -37,9 +37,9 @@ def test_pairs(name, n):
     ("name", "n"), [("fibonacci", 10**6), ("healpix", 12 * 289**2), ("jittered", 10**6)]
 )
 def test_a_million_points(name, n):
-    """The reference is the same series taken three times as far."""
+    """The reference is the same series taken twice as far."""
     points = sh.generate(name, n)
-    found, reference = sh.cap_variance(points), sh.cap_variance(points, lmax=13_500)
+    found, reference = sh.cap_variance(points), sh.cap_variance(points, lmax=12_000)
     error = abs(found - reference).max() / reference.max()
     print(
         f"\n{name}: error {float(error):.1e}, estimated {float(found.error.max() / found.max()):.1e}"

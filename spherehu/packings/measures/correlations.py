@@ -66,7 +66,7 @@ def correlations(packing: Packing, r: ArrayLike) -> xr.Dataset:
 def _correlations(packing: Packing, radii: Array) -> dict[str, Array | float]:
     phi, surface = packing.phi, 6 * packing.phi
     r = np.append(np.maximum(radii, _NEAR_ZERO), _NEAR_ZERO)
-    edges = np.unique(np.maximum(np.concatenate([[0], r - 1, r, r + 1]), 0))
+    edges = np.unique(np.maximum(np.concatenate([[0, 1], r - 1, r, r + 1]), 0))
     sums = tent_sums(edges, pair_moments(packing, edges, floor=1.0), r, np.ones(len(r)))
     two_body = 2 / len(packing) * _PAIR_TERMS @ sums.T / r
     contacts, by_slope = 4 * two_body[2, -1], 8 * two_body[1, -1] / _NEAR_ZERO
