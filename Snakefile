@@ -1,4 +1,4 @@
-"""spherehu's workflow. `snakemake` runs config/config.yaml; `--configfile FILE` runs another."""
+# `snakemake` runs config/config.yaml; `--configfile FILE` runs another.
 
 from snakemake.utils import min_version
 
@@ -19,11 +19,11 @@ include: "workflow/rules/report.smk"
 # It has a body and no output, so it always runs, and every run ends by writing run.json.
 rule all:
     default_target: True
-    localrule: True
     input:
         targets,
     log:
         f"{OUT}logs/all.log",
+    localrule: True
     run:
         pass
 

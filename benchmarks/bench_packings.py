@@ -21,8 +21,8 @@ def fresh(packing: Packing) -> Packing:
 
 def peak_memory(n: int, call: str) -> float:
     setup = (
-        "import numpy as np; from spherehu import packings as p\n"
-        "small = p.generate('fcc', 2048); p.correlations(small, [1]); p.spectral_density(small, 3)\n"
+        "import numpy as np; from spherehu import packings as p\nsmall = p.generate('fcc', 2048);"
+        " p.correlations(small, [1]); p.spectral_density(small, 3)\n"
     )
     repeats = round((n / 4) ** (1 / 3))
     return peak_gigabytes(f"{setup}s = p.generate('fcc', repeats={repeats}); {call}")
@@ -42,7 +42,8 @@ def run() -> Iterator[Result]:
     }
     times = {name: seconds(lambda call=call: call(small), 5) for name, call in calls.items()}
     yield speedup(
-        f"S(k) of 10⁴ spheres on all {vectors:,} wave vectors up to kD = 10: times faster than freud",
+        f"S(k) of 10⁴ spheres on all {vectors:,} wave vectors up to kD = 10: times faster than"
+        " freud",
         times["S(k) up to kD = 10"],
         peer * vectors / len(direct.k_points),
         50,

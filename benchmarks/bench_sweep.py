@@ -67,6 +67,9 @@ def run() -> Iterator[Result]:
         yield Result(
             "workers that one driver can feed on that sweep",
             record["worker_seconds"] / record["driver_seconds"],
-            detail=f"a task: {record['worker_seconds'] / len(blocks):.2f} s on a worker, "
-            f"{1e3 * record['driver_seconds'] / len(blocks):.0f} ms on the driver, {sum(blocks) / len(blocks) / 1e6:.1f} MB",
+            detail=(
+                f"a task: {record['worker_seconds'] / len(blocks):.2f} s on a worker,"
+                f" {1e3 * record['driver_seconds'] / len(blocks):.0f} ms on the driver,"
+                f" {sum(blocks) / len(blocks) / 1e6:.1f} MB"
+            ),
         )

@@ -1,6 +1,6 @@
 import sys
 
-from spherehu.cli import main
+from spherehu.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

@@ -80,7 +80,9 @@ def analyze(
         progress("local order")
         orders = [local_order(points).drop_dims("point") for points in stack]
         result.update({k: np.mean([order[k].item() for order in orders]) for k in orders[0]})
-        result["ell0"] = first_peak(spectrum.mean("sample"))
+        mean = spectrum.mean("sample")
+        noise = (2 / ((2 * mean.ell + 1) * count)) ** 0.5  # of independent points
+        result["ell0"] = first_peak(mean.where(mean > 1 + 4 * noise))
         result["discrepancy"] = np.sqrt(np.mean(np.square(discrepancies)))
         progress("comparison")
         result.update(_ranking(n, float(result.discrepancy)))
@@ -116,9 +118,8 @@ def _ranking(n: int, own: float) -> xr.Dataset:
 
     def square(name: str, samples: int = 1, **given: Any) -> tuple[float, int]:
         sets = [sample.value for sample in Source(name).draw(given, 0, 0, samples)]
-        return np.mean([discrepancy.from_points(points, None) ** 2 for points in sets]), len(
-            sets[0]
-        )
+        squares = [discrepancy.from_points(points, None) ** 2 for points in sets]
+        return sum(squares) / samples, len(sets[0])
 
     mitchell, _ = square("mitchell", 16 if size <= 2000 else 4, n=size, k=3)
     spiral, _ = square("spiral", n=size)
@@ -150,12 +151,14 @@ def _failed_premises(result: xr.Dataset, stack: Array) -> list[str]:
         # N log N chances to.
         if -n * np.log1p(-min(empty, 1 - 1e-16)) > 1.3 * np.log(n) + 12:
             warnings.append(
-                f"the points cover only part of the sphere: a cap of {np.degrees(result.covering_radius.item()):.3g}° "
-                f"({empty:.1%} of it) is empty, which dominates S(ℓ) and σ²"
+                "the points cover only part of the sphere: a cap of"
+                f" {np.degrees(result.covering_radius.item()):.3g}° ({empty:.1%} of it) is empty,"
+                " which dominates S(ℓ) and σ²"
             )
     if result.uneven or result.structure_factor[1 : verdicts.window(n) + 1].mean() > 5:
         warnings.append(
-            "the density varies across the sphere, so S at low ℓ reflects that and not local correlations"
+            "the density varies across the sphere, so S at low ℓ reflects that and not local"
+            " correlations"
         )
     if n < 36:
         warnings.append(f"{n} points have hardly any long wavelengths, so the verdict says little")

@@ -163,7 +163,7 @@ def minimize(
     memory: int = 10,
     enough: float = -np.inf,
 ) -> Descent:
-    """Move `points` `(d + 1, N)` in place until no force exceeds `tolerance`, or energy ≤ `enough`."""
+    """Move `points` `(d + 1, N)` in place until forces ≤ `tolerance`, or energy ≤ `enough`."""
     state, status = new_state(points.size, memory), RUNNING
     for _ in range(evaluations + 1):
         energy, gradient = objective(points)

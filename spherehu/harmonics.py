@@ -35,7 +35,7 @@ def power(coefficients: Array, lmax: int) -> Array:
     """4π/(2ℓ + 1) Σ_m |a_ℓm|², which equals Σ_ij w_i w_j P_ℓ(x_i · x_j)."""
     squares = coefficients.real**2 + coefficients.imag**2
     if lmax <= 512:
-        total = np.bincount(degrees(lmax), squares)
+        total: Array = np.bincount(degrees(lmax), squares)
     else:  # an index array would take more memory than the coefficients
         total, start = np.zeros(lmax + 1), 0
         for m in range(lmax + 1):

@@ -127,7 +127,7 @@ def expand(name: str, value: Any) -> list[Any]:
         return _expand_range(name, value)
     if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
         return [value]
-    items = []
+    items: list[Any] = []
     for item in value:
         if item is None:
             raise ValueError(f"{name} has an empty entry")

@@ -1,4 +1,4 @@
-"""Plots of spherehu's results. Each draws on the matplotlib axis given, or a new one, and returns it."""
+"""Plots of results. Each draws on the matplotlib axis given, or a new one, and returns it."""
 
 from typing import Any
 
@@ -103,7 +103,7 @@ def sphere(points: ArrayLike, ax: Any = None, **style: Any) -> Any:
 
 
 def voronoi(points: ArrayLike, ax: Any = None) -> Any:
-    """The near side's Voronoi cells. Points with fewer than six neighbours are red, with more orange."""
+    """The near side's Voronoi cells. Red points have under six neighbours, orange ones more."""
     from matplotlib.collections import LineCollection
 
     seen, ax = as_points(points, only_s2="a picture") @ _VIEW.T, _axis(ax)

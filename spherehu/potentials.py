@@ -34,7 +34,7 @@ class Law(NamedTuple):
 
 
 def law(potential: str, alpha: float, n: int) -> Law:
-    """A potential by name: Del Bono Eqs. 14-17, with exp(−r/r₀) as the cut-off, and Eqs. 3, 4, 6."""
+    """A potential by name: Del Bono Eqs. 14-17, cut off by exp(−r/r₀), and Eqs. 3, 4, 6."""
     if potential not in POTENTIALS:
         raise unknown("potential", potential, POTENTIALS)
     spacing = float(hexagonal_spacing(n))
@@ -54,7 +54,7 @@ def energy_and_gradient(columns: Array, pair: Law) -> tuple[float, Array]:
 
 
 class NeighbourList:
-    """Energy and gradient over pairs nearer than `cutoff`, where both are shifted to end at zero."""
+    """Energy and gradient over pairs nearer than `cutoff`, both shifted to end at zero."""
 
     def __init__(self, pair: Law, cutoff: float, skin: float) -> None:
         self._pair, self._cutoff, self._skin = pair, cutoff, skin
@@ -129,7 +129,7 @@ def coulomb(columns: Array, gradient: Array) -> float:
 def _evaluate(
     squares: Array, alpha: float, length: float, decay: float, values: Array, pulls: Array
 ) -> None:
-    """V and −V′/r at the squared distances. Each case is a loop of its own, so that it vectorises."""
+    """V and −V′/r at the squared distances. Each case has its own loop, so that it vectorises."""
     count = len(squares)
     for j in range(count):
         pulls[j] = length * inverse_root(squares[j])

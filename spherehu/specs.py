@@ -163,5 +163,5 @@ def padded(rows: Sequence[Array]) -> Array:
     """Stack arrays of one rank, filling up the shorter ones with NaN."""
     result = np.full((len(rows), *map(max, zip(*(row.shape for row in rows), strict=True))), np.nan)
     for index, row in enumerate(rows):
-        result[(index, *map(slice, row.shape))] = row
+        result[index, ...][tuple(map(slice, row.shape))] = row
     return result

@@ -113,7 +113,10 @@ def test_bad_input_is_one_line_and_exit_code_2(cli, arguments, cause):
 
 @pytest.mark.parametrize("command", ["", "analyze", "generate", "sweep"])
 def test_help_imports_nothing_heavy(command):
-    code = f"from spherehu.cli import main; import sys; main([*{command.split()}, '--help']); print(sorted(sys.modules))"
+    code = (
+        f"from spherehu.cli import main; import sys; main([*{command.split()}, '--help']);"
+        " print(sorted(sys.modules))"
+    )
     output = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout

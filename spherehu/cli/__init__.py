@@ -1,5 +1,6 @@
 """The command line. Heavy imports happen inside the commands, so `--help` is quick."""
 
+import gc
 import os
 import sys
 import warnings
@@ -28,7 +29,19 @@ def _show_warning(message: Any, category: type[Warning], *rest: Any, **named: An
     click.echo(f"warning: {message}", err=True)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def program() -> int:
+    """The entry point, which has the process to itself and can so trim its start and its end."""
+    if sys.argv[1:2] == ["analyze"]:
+        # xarray imports dask's arrays just to look for them, which takes longer than the analysis.
+        # The collector would only walk the imports again and again; the analysis makes no cycles.
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        gc.disable()
+    code = main(sys.argv[1:])
+    gc.freeze()
+    return code
+
+
+def main(arguments: Sequence[str]) -> int:
     """Run a command. Bad input gives one line on standard error, and exit code 2."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # θ and σ must not fail on a plain ASCII terminal

@@ -39,7 +39,10 @@ class _Generators(click.Group):
             click.Option(
                 ["-o", "--output"],
                 type=click.Path(dir_okay=False, path_type=Path),
-                help="A .csv, .xyz, .npy or .txt file (.xyz for a packing).  [default: standard output]",
+                help=(
+                    "A .csv, .xyz, .npy or .txt file (.xyz for a packing).  [default: standard"
+                    " output]"
+                ),
             ),
         ]
 

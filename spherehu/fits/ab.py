@@ -30,7 +30,8 @@ def fit_ab(variance: xr.DataArray) -> xr.Dataset:
     """A and B by unweighted least squares over all of `theta` (Božič Eq. 19).
 
     `variance` is a result of `cap_variance`; its other dimensions, such as `sample`, are kept.
-    On S^d the two terms are A N a(1 − a), with a the cap's share, and B (N^(1/d) sin θ)^(d−1)/(4√3).
+    On S^d the two terms are A N a(1 − a), with a the cap's share, and B (N^(1/d) sin
+    θ)^(d−1)/(4√3).
 
     >>> import spherehu as sh
     >>> fit = fit_ab(sh.cap_variance(sh.generate("spiral", n=500)))
@@ -116,7 +117,7 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
 def _extrapolate(
     values: xr.DataArray, errors: xr.DataArray, power: float
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """Without sampling noise the error is the line's own: how far its limit moves on the larger N."""
+    """Without sampling noise, the error includes how far the limit moves on the larger N."""
     x = values.n**-power
     line = fit_line(x, values, errors, "n")
     upper = fit_line(x, values.where(values.n >= values.n.median()), errors, "n")

@@ -1,8 +1,8 @@
 """Torquato's classes, by comparing models of how S vanishes.
 
 With k = (ℓ + (d − 1)/2)/N^(1/d), S ∝ k^γ gives σ² that grows as the cap's rim for γ > 1 (class I),
-as the rim times a logarithm for γ = 1 (class II), and faster for γ < 1 (class III). Every low degree
-of every N is a separate measurement of that, where the variance has few and correlated ones.
+as the rim times a logarithm for γ = 1 (class II), and faster for γ < 1 (class III). Every low
+degree of every N is a separate measurement of that, where the variance has few and correlated ones.
 """
 
 import numpy as np

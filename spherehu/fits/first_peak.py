@@ -1,4 +1,4 @@
-"""Del Bono's extrapolations of the first peak's STD/mean in N and in α, and their stability study."""
+"""Del Bono's extrapolations of STD/mean in N and in α, and their stability study."""
 
 from collections.abc import Callable
 

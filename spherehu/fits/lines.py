@@ -11,7 +11,7 @@ def fit_line(x: xr.DataArray, y: xr.DataArray, sem: xr.DataArray | None, dim: st
     larger than those allow. Otherwise the errors come from the scatter alone, and need 3 points.
     Missing points are left out.
     """
-    present = np.isfinite(y) & np.isfinite(x)
+    present = (abs(y) < np.inf) & (abs(x) < np.inf)
     sem = xr.full_like(y, np.nan) if sem is None else sem
     weighted = ((sem > 0) | ~present).all(dim)
     weight = xr.where(weighted, sem.where(sem > 0) ** -2, 1.0).where(present)
@@ -52,6 +52,11 @@ def cap_share(theta: xr.DataArray, dim: xr.DataArray) -> xr.DataArray:
     from scipy.special import betainc
 
     return xr.apply_ufunc(betainc, dim / 2, dim / 2, np.sin(theta / 2) ** 2)
+
+
+def log(values: xr.DataArray) -> xr.DataArray:
+    """The logarithm, labelled like `values`."""
+    return xr.apply_ufunc(np.log, values)
 
 
 def sine(theta: xr.DataArray) -> xr.DataArray:

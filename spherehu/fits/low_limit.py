@@ -69,7 +69,7 @@ def _profile(
 ) -> tuple[float, float, float]:
     levels = np.concatenate((np.zeros(1), 10 ** np.linspace(-6, 3, 28)))
     scan = np.array([_deviance(level, powers, values, freedom)[0] for level in levels])
-    index = np.argmin(scan)
+    index = int(np.argmin(scan))
     a, b = levels[max(index - 1, 0)], levels[min(index + 1, len(levels) - 1)]
     for _ in range(16):
         left, right = 0.55 * a + 0.45 * b, 0.45 * a + 0.55 * b

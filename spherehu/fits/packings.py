@@ -27,7 +27,8 @@ _GROWTH = {
 def fit_number_variance(variance: xr.DataArray, r_min: float = 1.5) -> xr.Dataset:
     """`b2` and `b3` of σ² = b₂R² + b₃R³, and `b2_alone` of σ² = b₂R², over R ≥ `r_min`.
 
-    σ²/R² is fitted, so that each radius has a like weight. The paper starts where f_R(N) is Gaussian.
+    σ²/R² is fitted, so that each radius has a like weight. The paper starts where f_R(N) is
+    Gaussian.
     """
     if not isinstance(variance, xr.DataArray) or "r" not in variance.dims:
         raise ValueError("fit_number_variance needs a result of number_variance, over `r`")

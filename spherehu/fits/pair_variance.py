@@ -47,7 +47,9 @@ REDUCTIONS = (
         _compute,
         variables={
             "g2": "pair correlation over the angle, 1 for independent points",
-            "cap_variance_from_g2": "σ² from the binned g₂ (Meyra Eq. 4); it needs bins well below the spacing",
+            "cap_variance_from_g2": (
+                "σ² from the binned g₂ (Meyra Eq. 4); it needs bins well below the spacing"
+            ),
         },
     ),
 )

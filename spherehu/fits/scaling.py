@@ -5,7 +5,7 @@ import xarray as xr
 
 from spherehu.fits.ab import N_MIN
 from spherehu.fits.grand_canonical import ensemble_variance
-from spherehu.fits.lines import cap_share, fit_line, has_axis, sine, sphere_dim
+from spherehu.fits.lines import cap_share, fit_line, has_axis, log, sine, sphere_dim
 from spherehu.fits.reduction import Reduction
 from spherehu.parameters import Parameter, Values
 
@@ -29,7 +29,10 @@ _T = np.arange(4, 10.5, 1.0)
 _REGIMES = {
     "large_cap_exponent": "p of σ² ∝ N^p for caps of π/4 to π/2; hyperuniform if p < 1",
     "small_cap_exponent": "p of σ²/(N a) ∝ N^p for caps of θ = N^(−1/2d); hyperuniform if p < 0",
-    "threshold_exponent": "p of σ² ∝ t^p at θ = t N^(−1/d), 4 ≤ t ≤ 10, at the largest N; from d − 1 if hyperuniform to d",
+    "threshold_exponent": (
+        "p of σ² ∝ t^p at θ = t N^(−1/d), 4 ≤ t ≤ 10, at the largest N; from d − 1 if hyperuniform"
+        " to d"
+    ),
     "log_slope": "slope against log N of σ²/(N^(1/d) sin θ)^(d−1) for large caps; 0 in class I",
 }
 
@@ -113,7 +116,7 @@ def _regimes(summary: xr.Dataset, options: Values) -> xr.Dataset:
         return xr.Dataset()
     dim, log_n = (
         sphere_dim(summary),
-        xr.apply_ufunc(np.log, summary.n.where(summary.n >= options["n_min"])),
+        log(summary.n.where(summary.n >= options["n_min"])),
     )
     # Nearby angles are strongly correlated, so their mean is taken to be as uncertain as each.
     level, level_error = large_cap_level(summary), large_cap_level(summary, "cap_variance_sem")
@@ -124,11 +127,11 @@ def _regimes(summary: xr.Dataset, options: Values) -> xr.Dataset:
     share = cap_share(angle, dim)
     lines = {
         "large_cap_exponent": fit_line(
-            log_n, np.log(level) + (1 - 1 / dim) * log_n, level_error / level, "n"
+            log_n, log(level) + (1 - 1 / dim) * log_n, level_error / level, "n"
         ),
         # The factor 1 − a tends to 1, and makes the exponent of independent points 0 at any N.
         "small_cap_exponent": fit_line(
-            log_n, np.log(small / (summary.n * share * (1 - share))), small_error / small, "n"
+            log_n, log(small / (summary.n * share * (1 - share))), small_error / small, "n"
         ),
         "threshold_exponent": _threshold(summary),
         "log_slope": fit_line(log_n, level, level_error, "n"),
@@ -143,9 +146,7 @@ def _threshold(summary: xr.Dataset) -> xr.Dataset:
     angles = xr.DataArray(_T, dims="t") * largest.n ** (-1 / dim)
     variance, error = (_at(largest[name], angles) for name in largest.data_vars)
     # Against sin θ, which is θ in the limit, and has less of the sphere's curvature before it.
-    return fit_line(
-        xr.apply_ufunc(np.log, sine(angles)), np.log(variance), error / variance, "t"
-    ).drop_vars("n")
+    return fit_line(log(sine(angles)), log(variance), error / variance, "t").drop_vars("n")
 
 
 REDUCTIONS = (

@@ -108,7 +108,7 @@ def judge(values: Array, n: int, dim: int, samples: float, threshold: float) -> 
     ell = np.arange(1, len(values) + 1)
     # Symmetry moves the power of a forbidden degree into the allowed ones, so each is averaged
     # with the next that is allowed. Many degrees are thinned to bands of equal ratio.
-    band = np.cumsum(~vanishing) - ~vanishing
+    band: Array = np.cumsum(~vanishing) - (~vanishing).astype(int)
     band = np.minimum(band, max((~vanishing).sum() - 1, 0))
     if band[-1] >= _MOST_BANDS:
         level = _MOST_BANDS * np.log1p(band / 4) / np.log1p(band[-1] / 4)

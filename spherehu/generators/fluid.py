@@ -62,11 +62,12 @@ def fluid(rng: np.random.Generator, **cell: Any) -> Iterator[Sample]:
     if cell["potential"] in _HARD and chain.energy() > WALL / 2:
         raise ValueError("hard cores still overlap after equilibration; lower the density")
     energies = energy + trace[:, 0]
-    memory = max(correlation_time(energies), np.mean([correlation_time(c) for c in trace.T[1:]]))
+    memory = max(correlation_time(energies), sum(map(correlation_time, trace.T[1:])) / 3)
     settled = bool(drift(energies) < 5 and 5 * memory < half)
     if not settled:
         warnings.warn(
-            "a chain has not equilibrated: it still drifts, or remembers too long; raise `equilibration`",
+            "a chain has not equilibrated: it still drifts, or remembers too long; raise"
+            " `equilibration`",
             SpherehuWarning,
             stacklevel=2,
         )
@@ -75,7 +76,7 @@ def fluid(rng: np.random.Generator, **cell: Any) -> Iterator[Sample]:
         reports = {
             "acceptance": acceptance,
             "energy": chain.energy() / n,
-            "autocorrelation_time": float(memory),
+            "autocorrelation_time": memory,
             "equilibrated": float(settled),
         }
         yield Sample(chain.points, reports)

@@ -38,7 +38,7 @@ def over_faces(lattice: Array, weights: Array) -> Array:
     for i, j, k in itertools.combinations(range(12), 3):
         if adjacent[i, j] and adjacent[j, k] and adjacent[i, k]:
             face = [i, j, k] if np.linalg.det(corners[[i, j, k]]) > 0 else [i, k, j]
-            # The two faces at an edge run along it in opposite directions; the ascending one owns it.
+            # Two faces run along an edge in opposite directions; the ascending one owns it.
             foreign = [face[(side + 1) % 3] > face[(side + 2) % 3] for side in range(3)]
             owned = (zero.sum(axis=1) < 2) & ~(zero & foreign).any(axis=1)
             parts.append(weights[owned] @ corners[face])

@@ -62,9 +62,9 @@ def _place(n: int, k: int, seed: int) -> Array:
                 if nearest[c] < best:
                     best = nearest[c]
                     points[i, 0], points[i, 1], points[i, 2] = x[c], y[c], z[c]
-        a, b, c = _cell(points[i, 0], side), _cell(points[i, 1], side), _cell(points[i, 2], side)
-        following[i] = head[(a * side + b) * side + c]
-        head[(a * side + b) * side + c] = i
+        home = (_cell(points[i, 0], side) * side + _cell(points[i, 1], side)) * side
+        home += _cell(points[i, 2], side)
+        following[i], head[home] = head[home], i
     return points
 
 
@@ -83,7 +83,7 @@ def _draw(state: np.uint64, x: Array, y: Array, z: Array) -> np.uint64:
         u = (np.int64(bits >> np.uint64(32)) + 0.5) / 2**31 - 1
         v = (np.int64(bits & np.uint64(0xFFFFFFFF)) + 0.5) / 2**31 - 1
         x[np.uint64(c)], y[np.uint64(c)] = u, v
-        c += u * u + v * v < 1
+        c += int(u * u + v * v < 1)
     for c in range(len(x)):
         square = x[c] * x[c] + y[c] * y[c]
         scale = 2 * np.sqrt(_larger(1 - square, 0.0))

@@ -113,8 +113,8 @@ def relaxation(
                 break
     if force > tolerance:
         warnings.warn(
-            f"relaxation stopped after {steps} steps at a force of {force:.2g}, above the tolerance "
-            f"{tolerance:g}",
+            f"relaxation stopped after {steps} steps at a force of {force:.2g}, above the tolerance"
+            f" {tolerance:g}",
             SpherehuWarning,
             stacklevel=3,
         )

@@ -58,7 +58,7 @@ def symmetric_start(n: int, rng: np.random.Generator, defects: int = 0) -> Array
     """Random points with a random symmetry, but for up to `defects` missing points."""
     while True:
         matrices, orbits = _group(_GROUPS[rng.integers(len(_GROUPS))])
-        size = n + rng.integers(defects + 1)
+        size = n + int(rng.integers(defects + 1))
         fitting = [
             chosen
             for mask in range(2 ** len(orbits))

@@ -35,7 +35,7 @@ def thomson(n: int, effort: float, rng: np.random.Generator) -> Sample:
         trial = moved(walker, rng) if hopping else symmetric_start(n, rng)
         energy, steps = _descend(trial, _ROUGH, spacing, level)
         spent += steps + 20
-        # Minima differ by about 10⁻⁵ of the energy, so the walker takes smaller rises in its stride.
+        # Minima differ by about 10⁻⁵ of the energy, so the walker accepts smaller rises.
         if energy < level * (1 + 2e-6 * rng.exponential() * hopping):
             walker, level = trial, energy
         if energy < least * (1 + 1e-7) and abs(energy - least) > 1e-10 * energy:

@@ -108,7 +108,7 @@ def _xyz(lines: list[str], index: int) -> Iterator[Frame]:
 
 def _xyz_names(comment: str, numeric: list[bool]) -> list[str]:
     if match := re.search(r'(?i)properties\s*=\s*"?([^\s"]+)', comment):
-        parts, names = match[1].lower().split(":"), []
+        parts, names = match[1].lower().split(":"), list[str]()
         for name, size in zip(parts[::3], parts[2::3], strict=False):
             names += ["x", "y", "z"] if name in ("pos", "position") else [name] * int(size)
         return names

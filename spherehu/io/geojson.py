@@ -12,7 +12,7 @@ _NO_POSITION = [np.nan, np.nan]
 
 
 def read_geojson(text: str) -> ArrayTable:
-    """The longitudes and latitudes of every Point and MultiPoint, in degrees as GeoJSON has them."""
+    """The longitudes and latitudes of every Point and MultiPoint, in degrees."""
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:

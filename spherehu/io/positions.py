@@ -15,7 +15,7 @@ from spherehu.limits import MAX_DIM
 
 
 class Positions(NamedTuple):
-    """Vectors as the file has them (NaN where missing), the line of each, and how they were read."""
+    """Vectors as the file has them (NaN where missing), their lines, and how they were read."""
 
     vectors: Array
     weights: Array | None
@@ -60,9 +60,11 @@ def _read(
     else:
         vectors, how = to_vectors(list(choice), found, labels, units, certain)
     parts = [
-        role
-        if label.lower() == role
-        else f"{role} = {repr(label) if label else f'column {index + 1}'}"
+        (
+            role
+            if label.lower() == role
+            else f"{role} = {repr(label) if label else f'column {index + 1}'}"
+        )
         for (role, index), label in zip(choice.items(), labels, strict=True)
     ]
     weights = found.values[:, -1] if "weight" in choice else None
@@ -123,9 +125,9 @@ def _unnamed(table: Table, names: Sequence[str], centred: bool) -> Positions:
         _refuse_angles(found)
         columns = ", ".join(str(index + 1) for index in indices)
         return Positions(values, None, found.lines, f"x, y, z = columns {columns}")
-    if 3 < len(indices) <= MAX_DIM + 1 and np.allclose((values**2).sum(axis=1), 1, atol=1e-4):
-        if triples[0][0] > 1e-3:
-            return Positions(values, None, found.lines, f"unit vectors on S^{len(indices) - 1}")
+    unit_rows = np.allclose((values**2).sum(axis=1), 1, atol=1e-4)
+    if 3 < len(indices) <= MAX_DIM + 1 and unit_rows and triples[0][0] > 1e-3:
+        return Positions(values, None, found.lines, f"unit vectors on S^{len(indices) - 1}")
     if len(indices) > 3 and (triples[0][0] < np.inf or centred):
         first = 0 if centred else triples[0][1]
         choice = dict(zip(CARTESIAN, indices[first:], strict=False))

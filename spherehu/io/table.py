@@ -299,6 +299,7 @@ class TextTable:
             for token in (row[i] for i in indices if "." in row[i] and "," not in row[i]):
                 if is_number(token):
                     raise ValueError(
-                        f"line {index + self._offset}: {token.strip()!r} has a decimal point, but "
-                        "other numbers have a comma; write them all one way, without thousands marks"
+                        f"line {index + self._offset}: {token.strip()!r} has a decimal point, but"
+                        " other numbers have a comma; write them all one way, without thousands"
+                        " marks"
                     )

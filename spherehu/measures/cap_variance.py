@@ -60,8 +60,8 @@ def cap_variance(
         "pairs": the sum above, in O(N²) time and O(N) memory.
         "spectrum" (S² only): Božič Eq. 14 up to `lmax` (default 6√N), with the rest of the
         series summed in closed form. The coordinate `error` estimates what the cut-off costs.
-        "random_caps": the sample variance over `caps` random centres; `error` is its standard error.
-        "auto": "pairs" up to N = 50,000, and "spectrum" beyond.
+        "random_caps": the sample variance over `caps` random centres; `error` is its standard
+        error. "auto": "pairs" up to N = 50,000, and "spectrum" beyond.
 
     >>> pair = [[0, 0, 1], [0, 0, -1]]
     >>> cap_variance(pair, [np.pi / 3, np.pi / 2]).values.round(12)

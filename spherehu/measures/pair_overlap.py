@@ -6,7 +6,8 @@ overlap is a cubic in δ to high accuracy, so each cap angle is then one product
 
 The bins are the leading bits of the float u + u₀: even below u₀ and logarithmic above. That
 resolves the kink of the overlap at ψ = 2θ for a tiny cap, and for one that is nearly a hemisphere.
-No cubic follows the kink itself, so the few pairs in the two bins beside it add its term one by one.
+No cubic follows the kink itself, so the few pairs in the two bins beside it add its term one by
+one.
 """
 
 from functools import lru_cache
@@ -106,7 +107,7 @@ def _kink(edges: Array, side: int, theta: float, dim: int) -> _Kink:
 
 @lru_cache(maxsize=8)
 def _kinks_by_bin(mesh: _Mesh, packed: bytes, dim: int) -> tuple[Array, Array]:
-    """Where each bin's rows begin, and the rows: the index of a θ, its kink's place and its height."""
+    """Where each bin's rows begin, and the rows: a θ's index, and its kink's place and height."""
     edges, rows = mesh.edges(), []
     for index, angle in enumerate(np.frombuffer(packed)):
         for side in (0, 1):
@@ -131,7 +132,7 @@ def _table(mesh: _Mesh, packed: bytes, dim: int) -> Array:
 
     def overlap(side: int, u: Array, angle: float) -> Array:
         other = np.sqrt((1 - u) * (1 + u))
-        return cap_overlap(*((other, u) if side else (u, other)), angle, dim)
+        return cap_overlap(other, u, angle, dim) if side else cap_overlap(u, other, angle, dim)
 
     def project(values: Array, nodes: Array, weights: Array) -> Array:
         basis = np.polynomial.legendre.legvander(2 * nodes - 1, 3) * (2 * np.arange(4) + 1)

@@ -13,7 +13,7 @@ from spherehu.errors import SpherehuWarning
 from spherehu.io.text import PathLike, read_bytes, suffix
 from spherehu.io.write import write_atomically
 from spherehu.packings.formats import Stored, parse
-from spherehu.packings.packing import OVERLAP_TOLERANCE, Packing, as_cell, as_packing
+from spherehu.packings.packing import OVERLAP_TOLERANCE, Packing, as_cell, as_diameter, as_packing
 from spherehu.parameters import Parameter
 from spherehu.specs import Sample
 
@@ -78,14 +78,12 @@ def _settle(stored: Stored, box: ArrayLike | None, given: float | None, which: s
             scaled,
             f"{how}, in lattice coordinates",
         )  # the wrong reading makes spheres overlap
-    size = (
-        None if stored.diameters is None else Packing([[0, 0, 0]], cell, stored.diameters).diameter
-    )  # type: ignore[arg-type]
+    size = None if stored.diameters is None else as_diameter(stored.diameters)
     diameter, notes = (given, []) if given else _diameter(unit, size, stored.phi)
     if unit.closest < diameter * (1 - OVERLAP_TOLERANCE):
         raise ValueError(
-            f"spheres of diameter {diameter:.8g} overlap: two centres are {unit.closest:.8g} apart; "
-            "check the box, or add --diameter"
+            f"spheres of diameter {diameter:.8g} overlap: two centres are {unit.closest:.8g} apart;"
+            " check the box, or add --diameter"
         )
     origin = "as given" if given else "at contact" if notes else "as stored"
     return Sample(
@@ -105,7 +103,8 @@ def _diameter(unit: Packing, stored: float | None, phi: float | None) -> tuple[f
     if stored is None:
         if len(lengths) < min(10, len(unit)):
             raise ValueError(
-                f"the file gives no diameter, and no spheres seem to touch; add --diameter (at most {contact:.6g})"
+                "the file gives no diameter, and no spheres seem to touch; add --diameter (at most"
+                f" {contact:.6g})"
             )
         return contact, [
             f"the file gives no diameter; used the least distance between centres, {contact:.8g}"
@@ -120,7 +119,10 @@ def _diameter(unit: Packing, stored: float | None, phi: float | None) -> tuple[f
 def format_packing(packing: Packing) -> bytes:
     """Extended XYZ, with the box and the diameter."""
     lattice = " ".join(f"{value:.17g}" for value in packing.cell.ravel())
-    comment = f'Lattice="{lattice}" Properties=species:S:1:pos:R:3 pbc="T T T" diameter={packing.diameter:.17g}'
+    comment = (
+        f'Lattice="{lattice}" Properties=species:S:1:pos:R:3 pbc="T T T"'
+        f" diameter={packing.diameter:.17g}"
+    )
     buffer = io.BytesIO()
     np.savetxt(
         buffer,

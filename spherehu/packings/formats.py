@@ -101,7 +101,7 @@ def _xyzd(path: Path, data: bytes) -> Stored:
 
 
 def _lattice_header(lines: list[str]) -> list[int] | None:
-    """The indices of the first lines with content, if they begin as `3`, a count, and a single number."""
+    """The first lines with content, if they begin as `3`, a count, and a single number."""
     used = [
         index for index, line in enumerate(lines[:60]) if line.strip() and line.lstrip()[0] != "#"
     ]
@@ -118,7 +118,7 @@ def _lattice_header(lines: list[str]) -> list[int] | None:
 
 
 def _with_lattice(lines: list[str], used: list[int]) -> Stored:
-    """Skoge-Donev has a line for the species' counts, and one of flags; Torquato-Jiao has neither."""
+    """Skoge-Donev has two lines more than Torquato-Jiao: the species' counts, and flags."""
     skoge = len(lines[used[1]].split()) == 2
     count, rest = int(lines[used[1]].split()[0]), used[3 if skoge else 2 :]
     diameters, lattice = numbers(lines[rest[0]], rest[0] + 1), list[float]()
@@ -169,7 +169,8 @@ def _lammps_data(lines: list[str]) -> Stored:
     style = style or {5: "atomic", 8: "atomic", 6: "charge", 9: "charge"}.get(len(table.numeric))
     if style not in _ATOM_STYLES or len(table.numeric) < _ATOM_STYLES[style][0] + 3:
         raise ValueError(
-            f"line {start + 1}: name the atom style, as in `Atoms # sphere`; known are {', '.join(_ATOM_STYLES)}"
+            f"line {start + 1}: name the atom style, as in `Atoms # sphere`; known are"
+            f" {', '.join(_ATOM_STYLES)}"
         )
     x, size = _ATOM_STYLES[style]
     values = table.read([x, x + 1, x + 2, size or x]).values

@@ -36,17 +36,9 @@ class Packing:
         centres = real_array(self.centres, "centres").copy()
         if centres.ndim != 2 or centres.shape[1] != 3 or not 0 < len(centres) <= MAX_POINTS:
             raise ValueError(f"centres have shape {centres.shape}; expected (N, 3)")
-        cell, sizes = as_cell(self.cell), real_array(self.diameter, "diameter").ravel()
-        if sizes.size and np.ptp(sizes) > 1e-6 * abs(sizes.max()):
-            raise ValueError(
-                f"the spheres are unequal (diameters {sizes.min():g} to {sizes.max():g}); "
-                "only equal ones can be analysed"
-            )
-        size = Parameter("diameter", float, "", above=0, required=True)
+        cell = as_cell(self.cell)
         centres.flags.writeable = cell.flags.writeable = False
-        vars(self).update(
-            centres=centres, cell=cell, diameter=size.normalize(next(iter(sizes), None))
-        )
+        vars(self).update(centres=centres, cell=cell, diameter=as_diameter(self.diameter))
 
     def __len__(self) -> int:
         return len(self.centres)
@@ -100,7 +92,7 @@ class Packing:
             )
 
     def images(self, reach: float) -> tuple[Array, Array]:
-        """The centres, then their copies within `reach` of the cell, in diameters; and whose each is."""
+        """The centres, then their copies within `reach` of the cell; and whose each is."""
         margins = reach / self.widths
         require_memory(100 * len(self) * np.prod(1 + 2 * margins), "the periodic copies")
         fractions, owners = self.fractions, np.arange(len(self))
@@ -146,6 +138,18 @@ def as_cell(cell: ArrayLike | None) -> Array:
     if abs(np.linalg.det(matrix)) <= 1e-9 * np.linalg.norm(matrix, axis=1).prod():
         raise ValueError("the box has no volume")
     return matrix
+
+
+def as_diameter(diameters: ArrayLike) -> float:
+    """The one diameter that all of these are."""
+    sizes = real_array(diameters, "diameter").ravel()
+    if sizes.size and np.ptp(sizes) > 1e-6 * abs(sizes.max()):
+        raise ValueError(
+            f"the spheres are unequal (diameters {sizes.min():g} to {sizes.max():g}); "
+            "only equal ones can be analysed"
+        )
+    size = Parameter("diameter", float, "that of every sphere", above=0, required=True)
+    return size.normalize(next(iter(sizes), None))
 
 
 def as_packing(packing: object) -> Packing:

@@ -33,7 +33,7 @@ def _load(study: Study, name: str) -> SweepResult:
 
 
 def _save(plots: Iterable[Plot], folder: Path) -> list[Picture]:
-    """Draw the plots into `folder`, and remove those that an earlier report drew and this does not."""
+    """Draw the plots into `folder`, and remove those that only an earlier report drew."""
     folder.mkdir(exist_ok=True)
     index, pictures = folder / ".drawn", {}
     for plot in plots:
@@ -58,7 +58,10 @@ def write_report(study: Study) -> None:
         sections.append(
             {
                 "name": result.name,
-                "text": f"{sweep.recipe.source.generator.summary} {len(sweep.cells):,} cells, {sweep.samples:,} samples.",
+                "text": (
+                    f"{sweep.recipe.source.generator.summary} {len(sweep.cells):,} cells,"
+                    f" {sweep.samples:,} samples."
+                ),
                 "warnings": result.warnings,
                 "tables": {
                     "Fits across cells (extrapolations.csv)": tables.from_frame(

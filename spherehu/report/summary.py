@@ -26,7 +26,7 @@ class Finding(NamedTuple):
 def rows(found: Finding) -> list[tuple[str, str]]:
     """The headline results, each with its title."""
     result = found.result
-    values = {str(k): v.item() for k, v in result.variables.items() if not v.ndim}
+    values = {str(k): v.values.item() for k, v in result.variables.items() if not v.ndim}
     head = [("file", found.name), ("read as", found.read_as)]
     verdict = [("verdict", values["verdict"].upper()), ("", values["reason"])]
     if found.points is None:
@@ -41,7 +41,10 @@ def rows(found: Finding) -> list[tuple[str, str]]:
         f"{x:.6g}"
         for x in (result.centre.values / values["radius"]).round(9) * values["radius"] + 0.0
     )
-    sphere = f"radius {values['radius']:.6g}, centre ({centre}), largest deviation {values['deviation']:.1e} radii"
+    sphere = (
+        f"radius {values['radius']:.6g}, centre ({centre}), largest deviation"
+        f" {values['deviation']:.1e} radii"
+    )
     return [
         *head,
         ("points", f"{values['n']:,}{pooled}"),
@@ -56,19 +59,23 @@ def _points(result: xr.Dataset, values: dict[str, Any]) -> list[tuple[str, str]]
         error = f" ± {values[f'{name}_err']:.4f}" if f"{name}_err" in values else ""
         return f"{name} = {round(values[name], 4) + 0.0:.4f}{error}"
 
+    # One random set's A and B hang on its few lowest degrees, and scatter accordingly.
+    noisy = values["samples"] == 1 and values["S0"] > 0.1
+    remark = (
+        "both scatter widely for one random set" if noisy else "A is 1 if random, 0 if hyperuniform"
+    )
     low = "  ".join(f"{value:.2g}" for value in result.structure_factor.values[1:7])
     strength = values["design_strength"]
     lines = [
-        (
-            "cap variance",
-            f"{fitted('A')}, {fitted('B')}  (independent points: A = 1; hyperuniform: A = 0)",
-        ),
+        ("cap variance", f"{fitted('A')}, {fitted('B')}  ({remark})"),
         ("S(1), S(2), ...", low),
         (
             "design",
-            f"strength {strength}: S vanishes up to ℓ = {strength}"
-            if strength
-            else "none: S(1) > 0",
+            (
+                f"strength {strength}: S vanishes up to ℓ = {strength}"
+                if strength
+                else "none: S(1) > 0"
+            ),
         ),
     ]
     if "discrepancy" not in values:
@@ -84,7 +91,10 @@ def _points(result: xr.Dataset, values: dict[str, Any]) -> list[tuple[str, str]]
         *lines,
         (
             "discrepancy",
-            f"{values['discrepancy']:.4g} (cap L²), rank {values['rank']} of {len(sets)} at this size",
+            (
+                f"{values['discrepancy']:.4g} (cap L²), rank {values['rank']} of {len(sets)} at"
+                " this size"
+            ),
         ),
         ("", " < ".join(f"{name} {value:.2g}" for value, name in sets)),
         (
@@ -113,9 +123,8 @@ def _packing(values: dict[str, Any]) -> list[tuple[str, str]]:
             else f"{values['excess_contacts']:+,.0f} from 3N_b + 3"
         )
         contacts = (
-            "{backbone_contacts:.3f} a sphere within {widest_contact:.0e} D, {rattlers:,.0f} rattlers; ".format(
-                **values
-            )
+            "{backbone_contacts:.3f} a sphere within {widest_contact:.0e} D, {rattlers:,.0f}"
+            " rattlers; ".format(**values)
             + state
         )
     return [

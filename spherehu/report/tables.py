@@ -11,7 +11,7 @@ from spherehu.report.canvas import SweepResult, study_series
 
 _MOST_ROWS = 300
 # Column title, and the variables that can fill it, the first that exists.
-_OVERVIEW = {
+_OVERVIEW: dict[str, dict[str, tuple[str, ...]]] = {
     "sphere": {
         "A": ("A_joint", "A"),
         "B": ("B_joint", "B"),

@@ -94,7 +94,9 @@ def _jobqueue(settings: Jobqueue, logs: Path) -> Any:
     kind = getattr(import_extra("dask_jobqueue", "slurm"), f"{settings.system.upper()}Cluster")
     configured = dask.config.get(f"jobqueue.{settings.system}", {})
     defaults = {"cores": 2, "memory": "4GB", "log_directory": str(logs), "python": sys.executable}
-    options = {k: configured.get(k.replace("_", "-")) or v for k, v in defaults.items()}
+    options: dict[str, Any] = {
+        k: configured.get(k.replace("_", "-")) or v for k, v in defaults.items()
+    }
     options |= {"job_name": "spherehu", "silence_logs": "critical", **settings.options}
     options.setdefault("processes", options["cores"])
     options["scheduler_options"] = {

@@ -62,7 +62,7 @@ def _fill(
     cell: Cell, cache: BlockCache, seeds: slice, rows: dict[str, Array]
 ) -> tuple[Array | None, list[str]]:
     """Copy a range of a cell's samples into `rows`; return its example points and warnings."""
-    example, warnings, offset = None, [], 0
+    example, warnings, offset = None, list[str](), 0
     for series in cell.series:
         wanted = Block(
             series.key, max(seeds.start - offset, 0), min(seeds.stop - offset, series.samples)

@@ -33,7 +33,7 @@ class Jobqueue(_Section):
     """The profile `slurm-dask`."""
 
     system: Literal["slurm", "pbs", "sge", "lsf"] = "slurm"
-    max_jobs: int = Field(4, ge=1)
+    max_jobs: int = Field(default=4, ge=1)
     options: dict[str, Any] = {}
 
 
@@ -43,16 +43,16 @@ class Cloud(_Section):
     address: str | None = None
     scheduler_file: str | None = None
     tls: Tls | None = None
-    class_: str | None = Field(None, alias="class")
+    class_: str | None = Field(default=None, alias="class")
     options: dict[str, Any] = {}
-    workers: int | None = Field(None, ge=1)
+    workers: int | None = Field(default=None, ge=1)
 
 
 class Cluster(_Section):
     jobqueue: Jobqueue = Jobqueue()
-    cloud: Cloud = Cloud.model_validate({})
-    connect_timeout: float = Field(30, gt=0)
-    worker_timeout: float | None = Field(None, gt=0)
+    cloud: Cloud = Cloud()
+    connect_timeout: float = Field(default=30, gt=0)
+    worker_timeout: float | None = Field(default=None, gt=0)
 
 
 class Storage(_Section):
@@ -64,7 +64,7 @@ class Config(_Section):
     seed: int = 0
     sweeps: dict[str, dict[str, Any]] = Field(min_length=1)
     out: str = "results"
-    cluster: Cluster = Cluster.model_validate({})
+    cluster: Cluster = Cluster()
     storage: Storage | None = None
 
     @field_validator("seed", mode="before")
@@ -122,7 +122,7 @@ def _secrets(value: Any, secret: bool) -> Iterator[str]:
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML without its traps: a repeated key, `010` as 8, `10:50` as 650, or a key `no` as false."""
+    """YAML without its traps: a repeated key, `010` as 8, `10:50` as 650, a key `no` as false."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()

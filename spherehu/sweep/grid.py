@@ -227,7 +227,7 @@ def _generated_cells(
         return [source.complete(values) for values in _combinations(axes, fixed)]
     # Within a range, a size that does not exist gives way to the next that does, if that comes
     # before the range's next step.
-    reach = {}
+    reach: dict[float, float] = {}
     for item in given_n if isinstance(given_n, list | tuple) else [given_n]:
         if isinstance(item, Mapping):
             step, stop = float(item.get("step") or 1), float(item["stop"])

@@ -129,7 +129,10 @@ class Sampler:
         )
         Path(cache.root).mkdir(parents=True, exist_ok=True)
         if needed > (free := shutil.disk_usage(cache.root).free):
-            text = f"the blocks of {sweep.name} need {needed / 1e9:.2f} GB, and {free / 1e9:.2f} GB is free"
+            text = (
+                f"the blocks of {sweep.name} need {needed / 1e9:.2f} GB, and {free / 1e9:.2f} GB is"
+                " free"
+            )
             raise OSError(errno.ENOSPC, text, cache.root)
 
 

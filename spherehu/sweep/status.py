@@ -51,7 +51,7 @@ def status(folder: Folder, studies: list[Study]) -> dict[str, Any]:
     """The state of the last run, of each of its sweeps, and of the cache."""
     run, plan, cache = folder.read_run(), _plan(folder), _cache(folder, studies)
     owner = folder.running()
-    sweeps = {}
+    sweeps: dict[str, dict[str, Any]] = {}
     for name, (key, blocks) in plan.items():
         samples = sum(block.samples for block in blocks)
         missing = sum(gap.samples for block in blocks for gap in cache.gaps(block))
@@ -60,7 +60,7 @@ def status(folder: Folder, studies: list[Study]) -> dict[str, Any]:
             found = store_attributes(store).get("key")
             sweeps[name][store.name] = (
                 "complete" if found == key else "outdated" if found else "missing"
-            )  # type: ignore[assignment]
+            )
     unused = _unused(cache, (block for _, blocks in plan.values() for block in blocks))
     return {
         "status": "running" if owner else "killed" if run["status"] == "running" else run["status"],
@@ -86,7 +86,7 @@ def describe(state: dict[str, Any]) -> str:
 
 
 def prune(folder: Folder, studies: list[Study], dry_run: bool) -> tuple[int, int]:
-    """Remove the blocks that neither the last run nor any of `studies` uses; count them and their bytes."""
+    """Remove the blocks that neither the last run nor `studies` use; give their count and bytes."""
     wanted = [block for _, blocks in _plan(folder).values() for block in blocks]
     wanted += [
         b for study in studies for sweep in study.sweeps.values() for b in wanted_blocks(sweep)

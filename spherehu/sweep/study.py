@@ -81,7 +81,8 @@ class Study:
         """What a run would do, in words."""
         missing = {name: self.missing(sweep) for name, sweep in self.sweeps.items()}
         lines = [
-            f"{name}: {len(sweep.cells):,} cells, {missing[name]} of {sweep.samples} samples to compute"
+            f"{name}: {len(sweep.cells):,} cells, {missing[name]} of {sweep.samples} samples to"
+            " compute"
             for name, sweep in self.sweeps.items()
         ]
         computed = sum(missing.values())

@@ -119,4 +119,4 @@ def _csv(table: pd.DataFrame) -> str:
     text = {
         name: column.map(inert) for name, column in table.items() if column.dtype.kind not in "fiub"
     }
-    return table.assign(**text).to_csv(index=False, lineterminator="\n")  # type: ignore[arg-type]
+    return table.assign(**text).to_csv(index=False, lineterminator="\n")

@@ -1,8 +1,8 @@
 """Expected S(ℓ) and σ²(θ) at finite N.
 
 Each point of a determinantal process carries a hole, |K|²/N, that holds one missing neighbour.
-With ψ drawn from the hole, S(ℓ) = 1 − E P_ℓ(cos ψ) and σ²(θ) = N (a − E overlap(ψ; θ)). For jittered
-sampling ψ is the angle between two points of one cell (Brauchart Eq. 37).
+With ψ drawn from the hole, S(ℓ) = 1 − E P_ℓ(cos ψ) and σ²(θ) = N (a − E overlap(ψ; θ)). For
+jittered sampling ψ is the angle between two points of one cell (Brauchart Eq. 37).
 """
 
 import math
@@ -142,7 +142,7 @@ def _quadrature(ensemble: str, n: int, dim: int, end: float, extra: int) -> tupl
     else:
         count = 5 * _degree(n, dim) + extra + 64
     nodes, weights = gauss_nodes(count)
-    # The overlap ends as a half-integer power, which is smooth in the root of the distance to there.
+    # The overlap ends as a half-integer power, which is smooth in the root of the distance.
     angles, weights = end * (1 - nodes**2), 2 * end * nodes * weights
     if ensemble == "spherical_ensemble":
         hole = n * np.cos(angles / 2) ** (2 * (n - 1))
@@ -156,7 +156,7 @@ def _quadrature(ensemble: str, n: int, dim: int, end: float, extra: int) -> tupl
 
 @lru_cache(maxsize=8)
 def _jittered_hole(n: int, dim: int) -> tuple[Array, Array]:
-    """The law of the angle between two points of one cell, by Sobol points in each shape of cell."""
+    """The law of the angle between two points of one cell, by Sobol points in each shape."""
     from scipy.stats import qmc
 
     from spherehu.generators.jittered import partition, within

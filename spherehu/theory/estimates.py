@@ -1,4 +1,4 @@
-"""Božič and Čopar's estimates for points on S², to draw beside data. Equation numbers are theirs."""
+"""Božič and Čopar's estimates for points on S², with their equation numbers."""
 
 from typing import Any
 

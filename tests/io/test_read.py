@@ -34,7 +34,10 @@ def sexagesimal(values, marks="::"):
 
 
 def dump(points, names="x y z", box="-1 1"):
-    head = f"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n20\nITEM: BOX BOUNDS pp pp pp\n{box}\n{box}\n{box}\n"
+    head = (
+        "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n20\nITEM: BOX BOUNDS pp pp"
+        f" pp\n{box}\n{box}\n{box}\n"
+    )
     return f"{head}ITEM: ATOMS id type {names}\n" + rows(INDEX, [1] * 20, *points.T, sep=" ")
 
 
@@ -65,9 +68,9 @@ TEXTS = {
     "tabs and spaces": PLAIN.replace(" ", " \t", 7),
     "semicolons, decimal commas": CSV.replace(",", ";").replace(".", ","),
     "spaces, decimal commas": PLAIN.replace(".", ","),
-    "quoted decimal commas": rows(X, Y, Z, sep="|", form='"{:.9f}"')
-    .replace(".", ",")
-    .replace("|", ","),
+    "quoted decimal commas": (
+        rows(X, Y, Z, sep="|", form='"{:.9f}"').replace(".", ",").replace("|", ",")
+    ),
     "trailing separators": CSV.replace("\n", ",,\n"),
     "fortran": rows(X, Y, Z, sep=" ", form="{:.9E}").replace("E", "D"),
     "unicode minus": CSV.replace("-", "−"),
@@ -78,15 +81,14 @@ TEXTS = {
     "three rows": rows(*POINTS, sep=" "),
     "count line": "20\n" + PLAIN,
     "dimension and count": "3 20\n" + PLAIN,
-    "comments": "# made in 2020, 20 points\n% more\n"
-    + PLAIN.replace("\n", " # fine\n", 1)
-    + "# end\n",
+    "comments": (
+        "# made in 2020, 20 points\n% more\n" + PLAIN.replace("\n", " # fine\n", 1) + "# end\n"
+    ),
     "title and blank rows": "Survey of 2020, run 3\n\n,,\n" + CSV.replace("\n", "\n,,\n\n", 3),
     "footer": CSV + "End of table\n",
-    "repeated header": "x,y,z\n"
-    + rows(X[:9], Y[:9], Z[:9])
-    + "x,y,z\n"
-    + rows(X[9:], Y[9:], Z[9:]),
+    "repeated header": (
+        "x,y,z\n" + rows(X[:9], Y[:9], Z[:9]) + "x,y,z\n" + rows(X[9:], Y[9:], Z[9:])
+    ),
     "index": rows(INDEX, X, Y, Z, sep=" "),
     "pandas index": ",0,1,2\n" + rows(INDEX - 1, X, Y, Z),
     "labels": rows([f"P{i}" for i in INDEX], X, Y, Z, sep=" "),
@@ -96,32 +98,39 @@ TEXTS = {
     "mathematica": "{" + ",\n".join(f"{{{x}, {y}, {z}}}" for x, y, z in POINTS) + "}",
     "json": json.dumps(POINTS.tolist(), indent=1),
     "lon lat": LONLAT,
-    "lat first, with places": "Place,Latitude,depth,Longitude\n"
-    + rows(PLACES, LAT, [""] * 20, LON),
+    "lat first, with places": (
+        "Place,Latitude,depth,Longitude\n" + rows(PLACES, LAT, [""] * 20, LON)
+    ),
     "line break in a field": "place,lat,lon\n" + rows(['"two\nlines"'] * 20, LAT, LON),
     "places with spaces": "lon lat name\n" + rows(LON, LAT, ["Oslo", "New York"] * 10, sep=" "),
-    "compass": "lat;lon\n"
-    + rows(
-        [f"{abs(v):.8f}°{'NS'[int(v < 0)]}" for v in LAT],
-        [f"{abs(v):.8f} {'EW'[int(v < 0)]}" for v in LON],
-        sep=";",
+    "compass": (
+        "lat;lon\n"
+        + rows(
+            [f"{abs(v):.8f}°{'NS'[int(v < 0)]}" for v in LAT],
+            [f"{abs(v):.8f} {'EW'[int(v < 0)]}" for v in LON],
+            sep=";",
+        )
     ),
     "radians": "lon,lat\n" + rows(np.radians(LON), np.radians(LAT)),
     "ra dec": "RAJ2000,e_RAJ2000,DEJ2000,pmRA,pmDE\n" + rows(LON % 360, X, LAT, X, Y),
     "ra in hours": "RA (h),Dec (deg)\n" + rows(LON % 360 / 15, LAT),
     "units row": "RA\tDec\nh\tdeg\n--\t---\n" + rows(LON % 360 / 15, LAT, sep="\t"),
     "sexagesimal": "ra dec\n" + rows(sexagesimal(LON % 360 / 15), sexagesimal(LAT), sep=" "),
-    "sexagesimal, spaced": "ra\tdec\n"
-    + rows(sexagesimal(LON % 360 / 15, "  "), sexagesimal(LAT, "  "), sep="\t"),
-    "sexagesimal, lettered": "ra,dec\n"
-    + rows(sexagesimal(LON % 360 / 15, "hms"), sexagesimal(LAT, "dms")),
+    "sexagesimal, spaced": (
+        "ra\tdec\n" + rows(sexagesimal(LON % 360 / 15, "  "), sexagesimal(LAT, "  "), sep="\t")
+    ),
+    "sexagesimal, lettered": (
+        "ra,dec\n" + rows(sexagesimal(LON % 360 / 15, "hms"), sexagesimal(LAT, "dms"))
+    ),
     "azimuth": "Elevation,Azimuth\n" + rows(LAT, LON),
     "physics angles": "θ,φ\n" + rows(THETA, PHI),
     "mathematics angles": "theta,phi\n" + rows(PHI, THETA),
     "xyz": XYZ,
     "xyz, atomic numbers": "20\n\n" + rows([6] * 20, X, Y, Z, sep=" "),
-    "extended xyz": "20\nProperties=species:S:1:mass:R:1:pos:R:3\n"
-    + rows(["C"] * 20, WEIGHTS, X, Y, Z, sep=" "),
+    "extended xyz": (
+        "20\nProperties=species:S:1:mass:R:1:pos:R:3\n"
+        + rows(["C"] * 20, WEIGHTS, X, Y, Z, sep=" ")
+    ),
     "dump": dump(POINTS),
     "scaled dump": dump(POINTS / 4 + 0.5, "xs ys zs", "-2 2"),
     "geojson": json.dumps({"type": "FeatureCollection", "features": FEATURES}),

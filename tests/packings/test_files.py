@@ -23,19 +23,29 @@ def rows(values, before="", after=""):
 
 FLAT = " ".join(map(str, CELL.ravel()))
 BOUNDS = f"0 {LX + XY + XZ} {XY}\n0 {LY + YZ} {XZ}\n0 {LZ} {YZ}\n"
-DUMP = f"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n27\nITEM: BOX BOUNDS xy xz yz pp pp pp\n{BOUNDS}ITEM: ATOMS id "
-DATA = f"LAMMPS data\n\n27 atoms\n1 atom types\n\n0 {LX} xlo xhi\n0 {LY} ylo yhi\n0 {LZ} zlo zhi\n{XY} {XZ} {YZ} xy xz yz\n\n"
+DUMP = (
+    "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n27\nITEM: BOX BOUNDS xy xz yz pp pp"
+    f" pp\n{BOUNDS}ITEM: ATOMS id "
+)
+DATA = (
+    f"LAMMPS data\n\n27 atoms\n1 atom types\n\n0 {LX} xlo xhi\n0 {LY} ylo yhi\n0 {LZ} zlo zhi\n{XY}"
+    f" {XZ} {YZ} xy xz yz\n\n"
+)
 FILES = {
     "skoge": f"3\n27 1\n27\n2\n{FLAT}\nT T T\n" + rows(CENTRES),
     "torquato-jiao": "3\n27\n2\n" + rows(CELL) + rows(CENTRES),
     "torquato-jiao, fractional": "3\n27\n2\n" + rows(CELL) + rows(primitive.fractions),
-    "extended xyz": f'27\nLattice="{FLAT}" Properties=species:S:1:pos:R:3:radius:R:1\n'
-    + rows(CENTRES, "X ", " 1"),
+    "extended xyz": (
+        f'27\nLattice="{FLAT}" Properties=species:S:1:pos:R:3:radius:R:1\n'
+        + rows(CENTRES, "X ", " 1")
+    ),
     "dump": f"{DUMP}x y z radius\n" + rows(CENTRES, "{} ", " 1"),
     "scaled dump": f"{DUMP}xs ys zs diameter\n" + rows(primitive.fractions, "{} ", " 2"),
-    "data": f"{DATA}Atoms # sphere\n\n"
-    + rows(CENTRES, "{} 1 2.0 1.0 ", " 0 0 0")
-    + "\nVelocities\n\n1 0 0 0\n",
+    "data": (
+        f"{DATA}Atoms # sphere\n\n"
+        + rows(CENTRES, "{} 1 2.0 1.0 ", " 0 0 0")
+        + "\nVelocities\n\n1 0 0 0\n"
+    ),
 }
 
 
@@ -64,7 +74,8 @@ def test_xyzd_says_when_the_contact_diameter_is_used(tmp_path, stored):
     with pytest.raises(ValueError, match="nfo"):
         packings.read(tmp_path / "p.xyzd")
     (tmp_path / "p.nfo").write_text(
-        f"N: 32\n Dimensions: {EDGE} {EDGE} {EDGE}\nFinal Porosity: {1 - CUBIC.phi} (Tolerance: 1)\n"
+        f"N: 32\n Dimensions: {EDGE} {EDGE} {EDGE}\nFinal Porosity: {1 - CUBIC.phi} (Tolerance:"
+        " 1)\n"
     )
     with pytest.warns(SpherehuWarning, match=f"contact diameter 2, not the stored {stored}"):
         assert packings.read(tmp_path / "p.xyzd").phi == pytest.approx(CUBIC.phi)

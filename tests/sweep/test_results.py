@@ -1,4 +1,4 @@
-"""What the stores hold, against the library and plain NumPy. These run without Snakemake or dask."""
+"""What the stores hold, against the library and plain NumPy."""
 
 import numpy as np
 import pandas as pd

@@ -42,7 +42,8 @@ def test_a_million_points(name, n):
     found, reference = sh.cap_variance(points), sh.cap_variance(points, lmax=12_000)
     error = abs(found - reference).max() / reference.max()
     print(
-        f"\n{name}: error {float(error):.1e}, estimated {float(found.error.max() / found.max()):.1e}"
+        f"\n{name}: error {float(error):.1e}, estimated"
+        f" {float(found.error.max() / found.max()):.1e}"
     )
     assert error < 0.02
 

@@ -27,7 +27,8 @@ def test_thomson(reference_data):
     known = pd.read_csv(reference_data / "thomson" / "energies.csv", index_col="n").energy
     excess = search("thomson", known.index, sh.energy) / known - 1
     print(
-        f"{(excess.loc[:150] < 1e-9).sum()} of {len(excess.loc[:150])} to N = 150; worst {excess.max():.1e}"
+        f"{(excess.loc[:150] < 1e-9).sum()} of {len(excess.loc[:150])} to N = 150; worst"
+        f" {excess.max():.1e}"
     )
     assert (excess.loc[:150] < 1e-9).mean() >= 0.95
     assert excess.max() < 1e-5
@@ -39,7 +40,8 @@ def test_tammes(reference_data):
         search("tammes", known.index, lambda points: sh.local_order(points).separation)
     )
     print(
-        f"{(lack.loc[:40] < 1e-5).sum()} of {len(lack.loc[:40])} to N = 40; worst {(lack / known).max():.1e}"
+        f"{(lack.loc[:40] < 1e-5).sum()} of {len(lack.loc[:40])} to N = 40; worst"
+        f" {(lack / known).max():.1e}"
     )
     assert (lack.loc[:40] < 1e-5).mean() >= 0.9
     assert (lack / known).mean() < 1e-3

@@ -33,7 +33,8 @@ def test_verdicts_on_single_samples(name, options, right, at_least):
         sh.verdict(sh.structure_factor(points, 20)).verdict.item() for points in samples
     )
     print(
-        f"\n| {name} {options} | {counts[YES] / 2:g} | {counts['undecided'] / 2:g} | {counts[NO] / 2:g} |"
+        f"\n| {name} {options} | {counts[YES] / 2:g} | {counts['undecided'] / 2:g} |"
+        f" {counts[NO] / 2:g} |"
     )
     assert counts[right] >= 200 * at_least
     assert counts[right] + counts["undecided"] >= 200 * 0.93

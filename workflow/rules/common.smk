@@ -1,4 +1,4 @@
-"""The checked config, and the names of files. No rule here computes anything."""
+# The checked config, and the names of files.
 
 import os
 import re
@@ -50,7 +50,7 @@ wildcard_constraints:
 
 def sampled(sweep):
     prefix = f"{WORK.format(sweep=sweep)}/sampled-{study.sweeps[sweep].key}"
-    return gather.jobs(prefix + "-{scatteritem}.json")
+    return gather.jobs(f"{prefix}-{{scatteritem}}.json")
 
 
 def fit_stamp(sweep):

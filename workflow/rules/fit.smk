@@ -1,10 +1,10 @@
 rule fit_options:
-    """A stamp that changes with the fit options and with the code of the fits."""
-    localrule: True
     output:
         stamp=f"{WORK}/fit-{{key}}.json",
     log:
         f"{LOGS}/fit-options-{{key}}.log",
+    """A stamp that changes with the fit options and with the code of the fits."""
+    localrule: True
     run:
         stamp(Path(output.stamp), study.sweeps[wildcards.sweep].fit)
 

@@ -1,10 +1,10 @@
 rule report_options:
-    """A stamp that changes with the list of sweeps and with the code of the report."""
-    localrule: True
     output:
         stamp=REPORT_STAMP,
     log:
         f"{OUT}logs/report-options.log",
+    """A stamp that changes with the list of sweeps and with the code of the report."""
+    localrule: True
     run:
         stamp(Path(output.stamp), list(study.sweeps))
 
@@ -26,13 +26,13 @@ rule report:
 
 
 rule publish:
-    """Copy the stores, tables and report to the storage URL."""
-    localrule: True
     input:
         report=REPORT,
     output:
         done=PUBLISHED,
     log:
         f"{OUT}logs/publish.log",
+    """Copy the stores, tables and report to the storage URL."""
+    localrule: True
     run:
         jobs.publish(output.done, log[0])

@@ -45,8 +45,8 @@ def hard_sphere_liquid(
     noise = 5 * np.sqrt(expected / (n * equilibration)) + 3 / n
     if abs(pressure / expected - 1) > 0.02 + noise:
         warnings.warn(
-            f"the pressure is {pressure:.3g} where Carnahan-Starling gives {expected:.3g}: the liquid "
-            "has not equilibrated, or has begun to freeze",
+            f"the pressure is {pressure:.3g} where Carnahan-Starling gives {expected:.3g}: the"
+            " liquid has not equilibrated, or has begun to freeze",
             SpherehuWarning,
             stacklevel=2,
         )

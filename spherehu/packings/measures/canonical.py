@@ -48,7 +48,7 @@ def canonical_functions(
     probes: int = 100_000,
     seed: Seed = 0,
 ) -> xr.Dataset:
-    """`h_v`, `h_s`, `h_vv`, `h_sv` and `h_ss` for test particles of radii `b1` and `b2`, by sampling.
+    """`h_v`, `h_s`, `h_vv`, `h_sv` and `h_ss` sampled for test particles of radii `b1` and `b2`.
 
     The spheres may overlap. With b1 = b2 = 0 these are 1 − φ, s, S₂ + 1 − 2φ, F_sv and F_ss. For
     `h_ss` the second surface is a shell 2 % of its radius thick, which blurs it over that distance.

@@ -46,11 +46,11 @@ def longest_distance(packing: Packing) -> float:
 
 
 def correlations(packing: Packing, r: ArrayLike) -> xr.Dataset:
-    """`s2` of the spheres, `f_sv` and `f_ss` at distances `r`, with `phi` and `s`, all in diameters.
+    """`s2` of the spheres, `f_sv` and `f_ss` at distances `r`, with `phi` and `s`.
 
-    None is divided by s. Each comes with its `*_two_body` and `*_contact` parts; as in Eq. B1, those
-    of `f_sv` pair the surface with the spheres, and are subtracted to give it. The spheres must not
-    overlap, and r must be below half the cell's least width minus one (Eq. A8).
+    None is divided by s. Each comes with its `*_two_body` and `*_contact` parts; as in Eq. B1,
+    those of `f_sv` pair the surface with the spheres, and are subtracted to give it. The spheres
+    must not overlap, and r must be below half the cell's least width minus one (Eq. A8).
 
     >>> lonely = Packing([[0, 0, 0]], cell=10, diameter=1)
     >>> (correlations(lonely, [0, 0.5, 1]).s2 / lonely.phi).values
@@ -94,7 +94,7 @@ def _correlations(packing: Packing, radii: Array) -> dict[str, Array | float]:
 
 
 def pair_correlation(packing: Packing, r: ArrayLike) -> xr.DataArray:
-    """g₂ of the centres, averaged over bins that reach halfway to the neighbouring values of `r`."""
+    """g₂ of the centres, over bins that reach halfway to the neighbouring values of `r`."""
     packing = as_packing(packing)
     radii = as_lengths(r, "r", packing.widths.min() / 2, "half its least width")
     if len(radii) < 2 or (np.diff(radii) <= 0).any():
@@ -116,7 +116,7 @@ def _measure(sample: Sample, values: Values) -> dict[str, Array]:
     packing = sample.value
     radii = R.within(values, longest_distance(packing))
     found = correlations(packing, radii)
-    return {name: found[name].values for name in found.data_vars} | {"g2": _g2(packing, radii)}  # type: ignore[misc]
+    return {str(name): found[name].values for name in found} | {"g2": _g2(packing, radii)}
 
 
 def check_hard(values: Values) -> None:

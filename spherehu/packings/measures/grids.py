@@ -17,7 +17,10 @@ class Grid:
     def __init__(self, name: str, what: str, start: float, stop: float, step: float) -> None:
         self.name = name
         self._default = np.array(expand(name, {"start": start, "stop": stop, "step": step}), float)
-        text = f"{what}, in diameters; by default {start:g} to {stop:g} in steps of {step:g}, as far as the box allows"
+        text = (
+            f"{what}, in diameters; by default {start:g} to {stop:g} in steps of {step:g}, as far"
+            " as the box allows"
+        )
         self.setting = Parameter(name, float, text, minimum=0, many=True)
 
     def values(self, settings: Values) -> Array:

@@ -22,8 +22,12 @@ _TEXTS = {
     "phi": "volume fraction φ",
     "contacts": "number of contacts among the spheres that are not rattlers",
     "backbone_contacts": "mean contacts of such a sphere; 6 if isostatic",
-    "rattlers": "number of spheres with fewer than four contacts, once the others like them are gone",
-    "excess_contacts": "contacts less 3N_b + 3: 0 if isostatic in a deformable cell, −5 in a fixed one",
+    "rattlers": (
+        "number of spheres with fewer than four contacts, once the others like them are gone"
+    ),
+    "excess_contacts": (
+        "contacts less 3N_b + 3: 0 if isostatic in a deformable cell, −5 in a fixed one"
+    ),
     "isostatic": "1 if the contacts are just enough to jam the rest, in either kind of cell",
     "widest_contact": "the gap up to which two spheres count as touching",
     "q6": "global bond order Q₆: 0.575 for FCC, and about 1/√N without order",
@@ -36,7 +40,8 @@ def jamming(packing: Packing, contact_gap: float | None = None) -> xr.Dataset:
     """φ, contacts, rattlers, isostaticity and Q₆; each variable has a `description`.
 
     In a jammed packing the gaps of true contacts and of near misses are decades apart. Unless
-    `contact_gap` is given, it is put in the widest such break below 10⁻⁴, or at 10⁻⁴ if there is none.
+    `contact_gap` is given, it is put in the widest such break below 10⁻⁴, or at 10⁻⁴ if there is
+    none.
     """
     packing = as_packing(packing)
     return labelled(_jamming(packing, GAP.normalize(contact_gap)), _VARIABLES, {}, len(packing))

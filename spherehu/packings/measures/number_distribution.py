@@ -41,7 +41,7 @@ def gaussian_distance(shares: xr.DataArray) -> xr.DataArray:
     mean = (shares * count).sum("count", skipna=False)
     variance = (shares * (count - mean) ** 2).sum("count")
     variance = variance.where(variance > 0)
-    gaussian = np.exp(-((count - mean) ** 2) / (2 * variance)) / (2 * np.pi * variance) ** 0.5
+    gaussian = np.e ** (-((count - mean) ** 2) / (2 * variance)) / (2 * np.pi * variance) ** 0.5
     outside = (1 - gaussian.sum("count")).clip(min=0)
     return (abs(shares - gaussian).sum("count", skipna=False) + outside) / 2
 

@@ -1,5 +1,7 @@
 """The structure factor on the reciprocal lattice, and the spectral density of the spheres."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -97,7 +99,7 @@ def _on_lattice(packing: Packing, kmax: float) -> tuple[Array, tuple[Array, ...]
     )
     reciprocal = 2 * np.pi * np.linalg.inv(packing.lattice).T
     grids = np.ix_(*(np.arange(size) - size // 2 for size in shape))
-    squares = sum(
+    squares: Any = sum(
         sum(h * b for h, b in zip(grids, column, strict=True)) ** 2 for column in reciprocal.T
     )
     kept = (squares > 0) & (squares <= kmax**2 * (1 + 1e-12))
@@ -105,7 +107,7 @@ def _on_lattice(packing: Packing, kmax: float) -> tuple[Array, tuple[Array, ...]
         raise ValueError(f"this box has no wave vector up to kmax = {kmax:g}; raise kmax")
     indices = tuple(row - size // 2 for row, size in zip(np.nonzero(kept), shape, strict=True))
     chosen = amplitudes[kept]
-    return np.sqrt(squares[kept]), indices, (chosen.real**2 + chosen.imag**2) / len(packing)  # type: ignore[index]
+    return np.sqrt(squares[kept]), indices, (chosen.real**2 + chosen.imag**2) / len(packing)
 
 
 def _measure(sample: Sample, values: Values) -> xr.Dataset:

@@ -150,7 +150,10 @@ def _spectra(curves: Curves) -> Plot:
     density.set(xlabel="kD", ylabel="χ(k)/D³", yscale="log", ylim=(1e-6, 0.1))
     factor.set(xlabel="kD", ylabel="S(k)")
     shared_legend(figure, factor)
-    caption = "Crosses: from S(k). Lines: from S₂. Dashed: overlapping spheres, and the liquid's S(0) by Carnahan and Starling."
+    caption = (
+        "Crosses: from S(k). Lines: from S₂. Dashed: overlapping spheres, and the liquid's S(0) by"
+        " Carnahan and Starling."
+    )
     return Plot("spectral_density", "Spectral density and structure factor", caption, figure)
 
 

@@ -1,4 +1,4 @@
-"""Distributions of distances and of counts (Božič Fig. 1b; Del Bono Figs. 3-5; Meyra Figs. 7, 8)."""
+"""Distances and counts (Božič Fig. 1b; Del Bono Figs. 3-5; Meyra Figs. 7, 8)."""
 
 from collections.abc import Iterator
 
@@ -55,7 +55,8 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
         yield Plot(
             "g2",
             "Pair correlation",
-            "g₂, and the cap variance that follows from it (dots; Meyra Eq. 4) beside the exact one.",
+            "g₂, and the cap variance that follows from it (dots; Meyra Eq. 4) beside the exact"
+            " one.",
             figure,
         )
     if result.has("defect_distances"):

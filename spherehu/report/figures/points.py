@@ -18,5 +18,8 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
     for ax, (name, points) in zip(axes, examples.items(), strict=True):
         (plot.voronoi if len(points) <= 5000 else plot.sphere)(points, ax)
         ax.set_title(name.replace(", ", ",\n", len(name) > 24), fontsize="small")
-    caption = "The first sample, with its Voronoi cells. Red points have fewer than six neighbours, orange ones more."
+    caption = (
+        "The first sample, with its Voronoi cells. Red points have fewer than six neighbours,"
+        " orange ones more."
+    )
     yield Plot("points", "Points", caption, figure)

@@ -50,9 +50,11 @@ def _regimes(result: SweepResult) -> Plot:
                 None,
                 (
                     name,
-                    f"class: {part.hyperuniformity_class.item()}"
-                    if "hyperuniformity_class" in part
-                    else "",
+                    (
+                        f"class: {part.hyperuniformity_class.item()}"
+                        if "hyperuniformity_class" in part
+                        else ""
+                    ),
                 ),
             )
         )
@@ -89,7 +91,10 @@ def _regimes(result: SweepResult) -> Plot:
     small.set(xlabel="N", ylabel="σ² over the mean count", title="small caps, θ = N^(−1/2d)")
     threshold.set(xlabel="t", ylabel="σ²", title="threshold order, θ = t N^(−1/d)")
     shared_legend(figure, large)
-    caption = "On the left, class I levels off and class II rises as a straight line. Dashed: the exact expectation, where known."
+    caption = (
+        "On the left, class I levels off and class II rises as a straight line. Dashed: the exact"
+        " expectation, where known."
+    )
     return Plot("regimes", "Brauchart's three regimes", caption, figure)
 
 
@@ -116,5 +121,8 @@ def _scaled(results: Sequence[SweepResult]) -> Plot:
     scaled.set(xlabel="a√ρ", ylabel="σ²/(ρs)", ylim=(0, None))
     growth.set(xlabel="a/R", ylabel="σ² over its largest value")
     shared_legend(figure, scaled)
-    caption = "a is the radius of the cap's base. Dashed: σ² ∝ a, as for a lattice, and σ² ∝ a², as for independent points."
+    caption = (
+        "a is the radius of the cap's base. Dashed: σ² ∝ a, as for a lattice, and σ² ∝ a², as for"
+        " independent points."
+    )
     return Plot("scaled_variance", "Scaled variance and δ", caption, figure)
