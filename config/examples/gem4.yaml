@@ -1,5 +1,5 @@
-# GEM-4 particles gather into a lattice of clusters as they cool. A falls to 0 there, and the first
-# peak of S grows: see ab_temperature.png.
+# GEM-4 particles gather into a lattice of clusters as they cool. Below T ≈ 0.9, B rises to four
+# times its value in the fluid, while A stays small: see gem4/figures/ab_temperature.png.
 sweeps:
   gem4:
     generator: fluid

@@ -18,14 +18,18 @@ sweeps:
     chain_length: 200
     measures: [structure_factor, cap_variance, pair_distribution]
     bins: 2000
-  # Figs. 5-8, and Table I for R = 5; also colder than the paper says.
-  small:
+  # Figs. 5-8, and Table I for R = 5.
+  small: &small
     <<: *fluid
     potential: dd_parallel
     radius: 5
     coupling: [0, 1, 3, 6]
-    temperature: [0.25, 1, 5.2]
     equilibration: 4000
     interval: 20
     samples: 1600
     bins: 600
+  # Colder than the paper says, which is where its exponents for strong coupling turn up.
+  cold:
+    <<: *small
+    coupling: [1, 3, 6]
+    temperature: [0.25, 1]

@@ -46,11 +46,12 @@ def decay(alpha: Array, scale: Array) -> Array:
 
 
 def fit_curve(
-    alpha: Array, values: Array, shape: Shape
+    alpha: Array, values: Array, shape: Shape, noise: float = 0
 ) -> tuple[float, float, float, float, float]:
     """C, its error, B and A of C + B shape(α, A), and whether that describes the values.
 
-    The curves are monotonic, so they say nothing of the limit of data that turn round.
+    The curves are monotonic, so they say nothing of the limit of data that turn round. `noise`
+    is the values' typical error, which the curve may miss them by.
     """
     alpha, values = alpha[np.isfinite(values)], values[np.isfinite(values)]
     if len(alpha) < 4 or not np.ptp(values):
@@ -75,17 +76,20 @@ def fit_curve(
     error = np.sqrt(np.linalg.pinv(jacobian.T @ jacobian)[0, 0] * squares[best] / (len(alpha) - 3))
     backwards = np.diff(values) * np.sign(values[0] - values[-1])
     fits = backwards.clip(min=0).sum() < 0.02 * np.ptp(values) and (
-        np.sqrt(squares[best] / len(alpha)) < _LARGEST_MISFIT * np.ptp(values)
+        np.sqrt(squares[best] / len(alpha)) < np.fmax(_LARGEST_MISFIT * np.ptp(values), noise)
     )
     return (limit, error, height, scale, 1.0) if fits else (np.nan, np.nan, height, scale, 0.0)
 
 
-def _over_alpha(name: str, data: xr.DataArray, shape: Shape, options: Values) -> xr.Dataset:
+def _over_alpha(
+    name: str, data: xr.DataArray, errors: xr.DataArray, shape: Shape, options: Values
+) -> xr.Dataset:
     data = data.sel(alpha=slice(None, options["alpha_max"]))
     outputs = xr.apply_ufunc(
-        lambda values: fit_curve(data.alpha.values, values, shape),
+        lambda values, noise: fit_curve(data.alpha.values, values, shape, noise),
         data,
-        input_core_dims=[["alpha"]],
+        errors.mean("alpha"),
+        input_core_dims=[["alpha"], []],
         output_core_dims=[[]] * 5,
         vectorize=True,
     )
@@ -101,10 +105,14 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
         result["spread_inf"], result["spread_inf_err"] = line.intercept, line.intercept_err
         result["spread_slope"], result["spread_slope_err"] = line.slope, line.slope_err
     if over_alpha:
-        result.update(_over_alpha("sigmoid", spread, sigmoid, options))
+        result.update(_over_alpha("sigmoid", spread, error, sigmoid, options))
     if over_n and over_alpha:
-        result.update(_over_alpha("double", result.spread_inf, sigmoid, options))
-        result.update(_over_alpha("slope", result.spread_slope, decay, options))
+        result.update(
+            _over_alpha("double", result.spread_inf, result.spread_inf_err, sigmoid, options)
+        )
+        result.update(
+            _over_alpha("slope", result.spread_slope, result.spread_slope_err, decay, options)
+        )
         # The limits at each α share the error of extrapolating in N, which their scatter hides.
         shared = result.spread_inf_err.sel(alpha=slice(None, options["alpha_max"])).mean("alpha")
         result["double_limit_err"] = (result.double_limit_err**2 + shared**2) ** 0.5

@@ -19,6 +19,8 @@ def read_geojson(text: str) -> ArrayTable:
         raise ValueError(f"line {error.lineno}: not valid JSON ({error.msg})") from None
     except RecursionError:
         raise ValueError("the JSON is nested too deeply") from None
+    if isinstance(document, list):
+        document = {"type": "FeatureCollection", "features": document}
     system = json.dumps(document.get("crs") or "4326")
     if not any(name in system for name in ("4326", "CRS84", "4269", "4258", "4979")):
         raise ValueError(
@@ -32,16 +34,16 @@ def read_geojson(text: str) -> ArrayTable:
 
 
 def _positions(node: Any) -> Iterator[list[float]]:
-    kind = None if node is None else node["type"]
+    kind = None if node is None else node["type"].strip().lower()
     if kind is None:
         yield _NO_POSITION
-    elif kind in ("Point", "MultiPoint"):
-        for position in [node["coordinates"]] if kind == "Point" else node["coordinates"]:
+    elif kind in ("point", "multipoint"):
+        for position in [node["coordinates"]] if kind == "point" else node["coordinates"]:
             yield [position[0], position[1]] if position else _NO_POSITION
-    elif kind == "Feature":
+    elif kind == "feature":
         yield from _positions(node["geometry"])
-    elif kind in ("FeatureCollection", "GeometryCollection"):
-        for child in node["features" if kind == "FeatureCollection" else "geometries"]:
+    elif kind in ("featurecollection", "geometrycollection"):
+        for child in node["features" if kind == "featurecollection" else "geometries"]:
             yield from _positions(child)
     else:
-        raise ValueError(f"the GeoJSON holds a {kind}; only points can be analysed")
+        raise ValueError(f"the GeoJSON holds a {kind!r}; only points can be analysed")

@@ -4,23 +4,8 @@ import math
 import re
 from typing import NamedTuple
 
-_MISSING = {
-    "",
-    "nan",
-    "-nan",
-    "na",
-    "n/a",
-    "#n/a",
-    "n.a.",
-    "<na>",
-    "null",
-    "none",
-    "-",
-    "--",
-    "?",
-    "–",
-    "—",
-}
+_MISSING = {"", *"nan -nan na n/a n.a. <na> null none - -- ? – —".split()}  # noqa: SIM905
+SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")
 _PLAIN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:(?:[eEdD]|\*\^)([+-]?\d+)|([+-]\d{3}))?")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([,. '])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _SEXAGESIMAL = re.compile(
@@ -44,7 +29,7 @@ def parse(token: str) -> Number | None:
     (-7.5, 0.5, -0.5, -12.5)
     """
     token = token.strip().strip('"').lstrip("'").strip()
-    if token.lower() in _MISSING:
+    if token.lower() in _MISSING or SPREADSHEET_ERROR.fullmatch(token):
         return Number(math.nan)
     if _GROUPED.fullmatch(token):
         token = re.sub(r"[,. '](?=.*[.,])", "", token)

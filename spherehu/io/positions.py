@@ -109,6 +109,7 @@ def _unnamed(table: Table, names: Sequence[str], centred: bool) -> Positions:
     found = table.read(indices)
     values = found.values
     if 1 in values.shape and values.size > 3:
+        _refuse_angles(found)
         return _flat(found)
     if len(values) == 3 and len(indices) > 3 and (len(indices) > 6 or _misfit(values.T) < 1e-2):
         _refuse_angles(found)

@@ -140,7 +140,7 @@ def _positions(
         return arrays[0].description, [choose(table) for table in arrays]
     text, encoding = decode(data)
     coded = "" if encoding == "utf-8" else f" in {encoding}"
-    if re.match(r'\s*\{\s*"', text):
+    if re.match(r'\s*\{\s*"', text) or re.search(r'"coordinates"\s*:', text[:10_000]):
         return "GeoJSON" + coded, [choose(read_geojson(text))]
     if re.match(r"\s*[\[{(][\s\[{(]*[-+.\d]", text):  # nested lists: Mathematica, Python, JSON
         text = re.sub(r"[\[\]{}()]", " ", re.sub(r"[\]})]\s*,?", "\n", text.replace("\n", " ")))

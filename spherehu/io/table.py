@@ -10,13 +10,17 @@ from typing import Protocol
 import numpy as np
 
 from spherehu.geometry import Array
-from spherehu.io.numbers import is_number, parse
+from spherehu.io.numbers import SPREADSHEET_ERROR, is_number, parse
 
 Progress = Callable[[float], None]
 
 _COMMENT = ("#", "%", "//", "!")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE = 400
+_TOTALS = re.compile(
+    r'(?i)(^|[,;|\t])[ "]*((grand |sub)?totals?|sum|summe|gesamt|mean|average):?"?'
+    r"([,;|\t]| +[-\d.]|$)"
+)
 
 
 @dataclass
@@ -58,7 +62,9 @@ class ArrayTable:
 def split(line: str, separator: str) -> list[str]:
     """The fields of one line."""
     if separator == " " and '"' not in line:
-        return line.partition("#")[0].split() if "#N/A" not in line else line.split()
+        return (
+            line if "#" not in line or SPREADSHEET_ERROR.search(line) else line.partition("#")[0]
+        ).split()
     if '"' not in line:
         return line.split(separator)
     if separator == " ":
@@ -72,7 +78,7 @@ def split(line: str, separator: str) -> list[str]:
 def _is_content(line: str) -> bool:
     start = line.lstrip()
     return bool(start.strip(',;|"\t -=+')) and (
-        not start.startswith(_COMMENT) or start.startswith("#N/A")
+        not start.startswith(_COMMENT) or SPREADSHEET_ERROR.match(start) is not None
     )
 
 
@@ -140,6 +146,12 @@ class TextTable:
         self._lines, self._offset, self._progress = lines, first_line, progress
         self.notes: list[str] = []
         _join_quoted(lines)
+        for index in reversed(range(len(lines))):
+            if _is_content(lines[index]):
+                if not _TOTALS.search(lines[index]):
+                    break
+                self.notes.append(f"ignored line {index + first_line}, which sums up the others")
+                lines[index] = ""
         content = (i for i, line in enumerate(lines) if _is_content(line))
         head = [index for index, _ in zip(content, range(_SAMPLE), strict=False)]
         digits = [lines[i] for i in head if re.search(r"\d", lines[i])]

@@ -16,7 +16,7 @@ _PREFERRED_SIZE = 85  # that of Božič Fig. 2
 def is_solvable(result: SweepResult, cell: xr.Dataset) -> bool:
     """Whether theory knows the cell: a solvable ensemble that no step has changed."""
     relaxed = "converged" in cell and bool(cell.converged.notnull())
-    return result.generator in ENSEMBLES and not cell.perturb and not relaxed
+    return result.generator in ENSEMBLES and not cell.coords.get("perturb", 0) and not relaxed
 
 
 def on_s2(

@@ -64,7 +64,7 @@ def _points(result: xr.Dataset, values: dict[str, Any]) -> list[tuple[str, str]]
     remark = (
         "both scatter widely for one random set" if noisy else "A is 1 if random, 0 if hyperuniform"
     )
-    low = "  ".join(f"{value:.2g}" for value in result.structure_factor.values[1:7])
+    low = ", ".join(f"{value:.2g}" for value in result.structure_factor.values[1:7])
     strength = values["design_strength"]
     lines = [
         ("cap variance", f"{fitted('A')}, {fitted('B')}  ({remark})"),

@@ -110,7 +110,8 @@ def _frame(sweep: Sweep) -> xr.Dataset:
     counts = np.reshape([cell.samples if cell else 0 for cell in cells], sweep.shape)
     coords: dict[str, Any] = {name: _coordinate(values) for name, values in sweep.axes.items()}
     coords |= {"seed": np.arange(counts.max()), **sweep.coords}
-    for parameter in source.parameters:
+    steps = {step.name: step for c in sweep.cells.values() for step in source.steps(c.values)}
+    for parameter in (p for part in (source.generator, *steps.values()) for p in part.parameters):
         values = [cell.values[parameter.name] if cell else None for cell in cells]
         distinct = {cell.values[parameter.name] for cell in sweep.cells.values()}
         if parameter.name in (*axes, "path") or distinct == {None}:

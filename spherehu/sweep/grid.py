@@ -1,5 +1,6 @@
 """From one sweep's keys to its checked grid of cells."""
 
+import difflib
 import itertools
 import math
 import re
@@ -158,8 +159,8 @@ def _plan(name: str, given: Values, seed: int, folders: Sequence[Path]) -> Sweep
 def _recipe(given: Values, seed: int) -> Recipe:
     if given.get("generator") is None:
         for key in given:
-            if "'generator'?" in str(error := unknown("key", key, ["generator"])):
-                raise error
+            if key != "generator" and difflib.get_close_matches(key.lower(), ["generator"]):
+                raise unknown("key", key, ["generator"])
         raise ValueError("the key generator is missing")
     generator = str(given["generator"])
     source = Source(generator, _SPACE.normalize(given.get("space")) or registry.space_of(generator))

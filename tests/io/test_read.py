@@ -85,6 +85,7 @@ TEXTS = {
         "# made in 2020, 20 points\n% more\n" + PLAIN.replace("\n", " # fine\n", 1) + "# end\n"
     ),
     "title and blank rows": "Survey of 2020, run 3\n\n,,\n" + CSV.replace("\n", "\n,,\n\n", 3),
+    "total row": "name,lon,lat\n" + rows(["p"] * 20, LON, LAT) + "Total,12.5,0.1\n",
     "footer": CSV + "End of table\n",
     "repeated header": (
         "x,y,z\n" + rows(X[:9], Y[:9], Z[:9]) + "x,y,z\n" + rows(X[9:], Y[9:], Z[9:])
@@ -236,7 +237,10 @@ def test_a_patch_a_ring_and_a_rough_sphere():
 
 def test_rows_without_a_position_and_duplicates_are_noted(tmp_path):
     (tmp_path / "p.csv").write_text(
-        "x,y,z\nn/a,n/a,n/a\n0,0,0\nNaN,1,0\n" + rows(X, Y, Z) + "1,,\n" + rows(X[:2], Y[:2], Z[:2])
+        "x,y,z\nn/a,n/a,n/a\n0,0,0\n#DIV/0!,1,0\n"
+        + rows(X, Y, Z)
+        + "1,,\n"
+        + rows(X[:2], Y[:2], Z[:2])
     )
     with pytest.warns(SpherehuWarning) as caught:
         assert len(sh.read_points(tmp_path / "p.csv")) == 22
