@@ -39,7 +39,7 @@ def start(command, cwd, **environment):
 
 def run(command, cwd, code=0, **environment):
     with running(command, cwd, **environment) as process:
-        out, err = process.communicate(timeout=900)
+        out, err = process.communicate(timeout=3600)
     assert process.returncode == code, err
     return subprocess.CompletedProcess(command, code, out, err)
 

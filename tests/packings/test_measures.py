@@ -45,7 +45,7 @@ def test_sampling_confirms_the_exact_formulas():
     np.testing.assert_allclose([1 - sampled.h_v, sampled.h_s], [exact.phi, exact.s], rtol=5e-3)
     np.testing.assert_allclose(sampled.h_vv + 1 - 2 * sampled.h_v, exact.s2, atol=3e-3)
     np.testing.assert_allclose(sampled.h_sv, exact.f_sv, rtol=0.01)
-    np.testing.assert_allclose(sampled.h_ss, exact.f_ss, rtol=0.1)
+    np.testing.assert_allclose(sampled.h_ss, exact.f_ss, rtol=0.05)
 
 
 def test_limits_at_zero():
@@ -76,7 +76,7 @@ def test_overlapping_spheres_follow_their_closed_forms():
     )
     np.testing.assert_allclose(sampled.h_vv + 1 - 2 * sampled.h_v, exact.s2, atol=4e-3)
     np.testing.assert_allclose(sampled.h_sv, exact.f_sv, rtol=0.02)
-    np.testing.assert_allclose(sampled.h_ss, exact.f_ss, rtol=0.07)
+    np.testing.assert_allclose(sampled.h_ss, exact.f_ss, rtol=0.05)
     np.testing.assert_allclose(
         packings.exclusion_probability(spheres, [0.4, 0.7]),
         theory.overlapping_exclusion(0.4, np.array([0.4, 0.7])),

@@ -30,7 +30,7 @@ GENERATORS = (
                 "growth_rate",
                 float,
                 "growth of the diameter over the thermal speed; slower is denser",
-                0.07,
+                0.05,
                 minimum=1e-5,
                 maximum=1,
             ),

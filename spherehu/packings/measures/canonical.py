@@ -21,7 +21,7 @@ _TEST = tuple(
     Parameter(f"b{i}", float, f"radius of test particle {i}, in diameters", 0, above=-0.5)
     for i in (1, 2)
 )
-_SHELL = 0.02  # thickness that stands for the second surface, as a share of its radius
+_SHELL = 0.05  # thickness that stands for the second surface, as a share of its radius
 _ONE_POINT = {
     "h_v": "share of space available to test particle 1",
     "h_s": "surface of that space, per volume",
@@ -51,7 +51,7 @@ def canonical_functions(
     """`h_v`, `h_s`, `h_vv`, `h_sv` and `h_ss` sampled for test particles of radii `b1` and `b2`.
 
     The spheres may overlap. With b1 = b2 = 0 these are 1 − φ, s, S₂ + 1 − 2φ, F_sv and F_ss. For
-    `h_ss` the second surface is a shell 2 % of its radius thick, which blurs it over that distance.
+    `h_ss` the second surface is a shell 5 % of its radius thick, which blurs it over that distance.
     """
     packing = as_packing(packing)
     radii = as_lengths(r, "r", packing.widths.min() / 2, "half its least width")
@@ -78,13 +78,15 @@ def _sample(
     on_spheres = tree.data[owners.astype(int)] + first * random_points(count, rng)
     on_surface = on_spheres[nearest(on_spheres) >= first * (1 - 1e-9)]
     area = packing.density * 4 * np.pi * first**2 / count
-    thickness = second * (1 - (1 - _SHELL) ** 3) / 3  # the shell's volume over its outer area
+    thickness = _SHELL * second
     rows = []
     for r in radii:
         from_void, from_surface = (
             nearest(start + r * random_points(len(start), rng)) for start in (in_void, on_surface)
         )
-        in_shell = (from_surface < second) & (from_surface >= second * (1 - _SHELL))
+        # These weights extrapolate the density within the shell linearly to its outer surface.
+        depth = (second - from_surface) / thickness
+        in_shell = 4 - 6 * depth[(depth > 0) & (depth < 1)]
         fits = np.count_nonzero(from_void >= second), np.count_nonzero(from_surface >= second)
         rows.append((fits[0] / len(anywhere), fits[1] * area, in_shell.sum() * area / thickness))
     one_point = {

@@ -45,7 +45,10 @@ def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
         (("number_distribution",), _distributions),
         (("number_variance",), _variances),
     ):
-        if chosen := having(*names):
+        chosen = having(*names)
+        if draw in (_two_body, _spectra, _variances):  # a crystal's spikes would hide the rest
+            chosen = [curve for curve in chosen if _kind(curve[1]) not in ("fcc", "bcc")] or chosen
+        if chosen:
             yield draw(chosen)
 
 
@@ -133,14 +136,14 @@ def _two_body(curves: Curves) -> Plot:
 def _spectra(curves: Curves) -> Plot:
     figure, (density, factor) = panels(2)
     for name, cell, style in curves:
-        if _kind(cell) in ("fcc", "bcc"):  # Bragg peaks and zeros, which no curve joins
-            continue
         factor.loglog(
             cell.k_mean, cell.structure_factor, ".", markersize=3, color=style["color"], label=name
         )
         density.plot(cell.k_mean, cell.chi, "x", markersize=3, color=style["color"])
-        if "chi_from_s2" in cell:
-            density.plot(cell.k, cell.chi_from_s2.where(cell.k > 2), **style)
+        if "chi_from_s2" in cell and cell.s2.dropna("r").r.max() > 3:
+            density.plot(
+                cell.k, cell.chi_from_s2.where((cell.k > 2) & (cell.chi_from_s2 > 1e-5)), **style
+            )
         if _kind(cell) == "overlapping":
             density.plot(
                 cell.k, theory.overlapping_spectral_density(float(cell.phi), cell.k), **THEORY
@@ -213,31 +216,24 @@ def _distributions(curves: Curves) -> Plot:
 
 
 def _variances(curves: Curves) -> Plot:
-    figure, (ax,) = panels()
+    figure, (whole, scaled) = panels(2)
     for name, cell, style in curves:
-        ax.loglog(cell.window, cell.number_variance, label=name, **style)
-        ax.plot(
-            cell.window[::2],
-            cell.number_variance_throws[::2],
-            ".",
-            markersize=3,
-            color=style["color"],
-        )
-        radii = cell.window.where(
-            cell.number_variance.notnull() & (cell.window >= cell.attrs["fit"]["r_min"])
+        cell = cell.isel(window=cell.number_variance.notnull().values)
+        radii, fitted = cell.window, cell.window.where(cell.window >= cell.attrs["fit"]["r_min"])
+        whole.loglog(radii, cell.number_variance, label=name, **style)
+        whole.plot(
+            radii[::2], cell.number_variance_throws[::2], ".", markersize=3, color=style["color"]
         )
         if _kind(cell) == "overlapping":
-            mean = _density(cell) * ball_volume(cell.window.where(cell.number_variance.notnull()))
-            ax.plot(cell.window, mean * (1 - mean / int(cell.n)), **THEORY)
+            mean = _density(cell) * ball_volume(radii)
+            whole.plot(radii, mean * (1 - mean / int(cell.n)), **THEORY)
         else:
-            ax.plot(
-                radii,
-                cell.b2 * radii**2 + cell.b3 * radii**3,
-                color="black",
-                linestyle=":",
-                linewidth=0.8,
+            scaled.plot(radii, cell.number_variance / radii**2, **style)
+            scaled.plot(
+                fitted, cell.b2 + cell.b3 * fitted, color="black", linestyle=":", linewidth=1
             )
-    ax.set(xlabel="R/D", ylabel="σ²(R)", ylim=(0.03, None))
-    legend(ax)
-    caption = "Lines: exact. Dots: by throws. Dotted: b₂R² + b₃R³. Dashed: independent centres."
+    whole.set(xlabel="R/D", ylabel="σ²(R)", ylim=(0.03, None))
+    scaled.set(xlabel="R/D", ylabel="σ²(R) D²/R²")
+    shared_legend(figure, whole)
+    caption = "Lines: exact. Dots: by throws. Dashed: independent centres. Dotted: b₂R² + b₃R³."
     return Plot("number_variance", "Number variance", caption, figure)
