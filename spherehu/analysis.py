@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from spherehu.errors import SpherehuWarning
 from spherehu.fits import verdict as verdicts
 from spherehu.fits.ab import fit_ab
 from spherehu.geometry import Array, as_angles, as_points, as_weights, default_angles
@@ -14,7 +16,7 @@ from spherehu.limits import MAX_LMAX
 from spherehu.measures import cap_variance, discrepancy
 from spherehu.measures.labels import stacked
 from spherehu.measures.local_order import local_order
-from spherehu.measures.structure_factor import LMAX, first_peak, spectra
+from spherehu.measures.structure_factor import LMAX, above_noise, first_peak, spectra
 from spherehu.sampling import Source
 
 if TYPE_CHECKING:
@@ -42,7 +44,8 @@ def analyze(
 
     Also the `design_strength`, and on S² the cap `discrepancy`, the local order, and the `rank` of
     the set among uniform, Mitchell, spiral and lattice sets of its size, by discrepancy.
-    `attrs["warnings"]` lists failed premises. `lmax` defaults to 3√N, and at least 100.
+    A failed premise is a warning, and is listed in `attrs["warnings"]`. `lmax` defaults to 3√N, and
+    at least 100.
 
     >>> import spherehu as sh
     >>> analyze(sh.generate("uniform", n=1000)).verdict.item()
@@ -80,13 +83,13 @@ def analyze(
         progress("local order")
         orders = [local_order(points).drop_dims("point") for points in stack]
         result.update({k: np.mean([order[k].item() for order in orders]) for k in orders[0]})
-        mean = spectrum.mean("sample")
-        noise = (2 / ((2 * mean.ell + 1) * count)) ** 0.5  # of independent points
-        result["ell0"] = first_peak(mean.where(mean > 1 + 4 * noise))
+        result["ell0"] = first_peak(above_noise(spectrum.mean("sample"), count))
         result["discrepancy"] = np.sqrt(np.mean(np.square(discrepancies)))
         progress("comparison")
         result.update(_ranking(n, float(result.discrepancy)))
     result.attrs["warnings"] = _failed_premises(result, stack)
+    for text in result.attrs["warnings"]:
+        warn(text, SpherehuWarning, stacklevel=2)
     return result.drop_vars("uneven")
 
 
@@ -150,10 +153,10 @@ def _failed_premises(result: xr.Dataset, stack: Array) -> list[str]:
         # Independent points leave a given cap empty with probability (1 − a)^N, and have about
         # N log N chances to.
         if -n * np.log1p(-min(empty, 1 - 1e-16)) > 1.3 * np.log(n) + 12:
+            angle = np.degrees(result.covering_radius.item())
             warnings.append(
-                "the points cover only part of the sphere: a cap of"
-                f" {np.degrees(result.covering_radius.item()):.3g}° ({empty:.1%} of it) is empty,"
-                " which dominates S(ℓ) and σ²"
+                f"the points cover only part of the sphere: a cap of {angle:.3g}° ({empty:.1%} of "
+                "it) is empty, far more than chance would leave"
             )
     if result.uneven or result.structure_factor[1 : verdicts.window(n) + 1].mean() > 5:
         warnings.append(

@@ -78,10 +78,22 @@ def _check_shape(array: Array, stack: bool) -> None:
     if array.ndim in ((2, 3) if stack else (2,)):
         n, width = array.shape[-2:]
         transposed = n == 3 and width > 3 and not np.allclose(_norms(array), 1)
+        if (
+            width == 4
+            and n > 3
+            and np.allclose(_norms(array[..., :3]), 1, atol=1e-5)
+            and array[..., 3].any()
+        ):
+            raise ValueError(
+                "the first three of four columns are unit vectors; if the last is a weight, pass "
+                "points[:, :3] and weights=points[:, 3]"
+            )
         if 3 <= width <= MAX_DIM + 1 and not transposed:
             return
         if n == 3 and width > 3:
             expected += "; transpose a 3 × N array"
+    elif array.ndim == 3:
+        expected += "; pass one sample at a time"
     raise ValueError(f"points have shape {array.shape}; expected {expected}")
 
 

@@ -32,12 +32,16 @@ def _curve(data: xr.DataArray | xr.Dataset, name: str, along: str) -> xr.DataArr
     return curve.mean("sample") if "sample" in curve.dims else curve
 
 
+def _line(curve: xr.DataArray) -> dict[str, Any]:
+    return {"linewidth": 1.2, "marker": "o" if curve.size < 8 else ""}
+
+
 def structure_factor(
     spectrum: xr.DataArray | xr.Dataset, ax: Any = None, *, log: bool = False, **style: Any
 ) -> Any:
     """S(ℓ) for ℓ ≥ 1, on log-log axes if `log`. `style` goes to `ax.plot`."""
     curve, ax = _curve(spectrum, "structure_factor", "ell").sel(ell=slice(1, None)), _axis(ax)
-    ax.plot(curve.ell, curve.clip(min=1e-32 if log else 0), **{"linewidth": 1.2, **style})
+    ax.plot(curve.ell, curve.clip(min=1e-32 if log else 0), **_line(curve) | style)
     ax.axhline(1, color="0.6", linewidth=0.6, zorder=0)
     ax.set(xlabel="ℓ", ylabel="S(ℓ)", **({"xscale": "log", "yscale": "log"} if log else {}))
     return ax
@@ -48,7 +52,7 @@ def cap_variance(
 ) -> Any:
     """σ²(θ), and with `fit` the curve of A and B, dashed. `style` goes to `ax.plot`."""
     curve, ax = _curve(variance, "cap_variance", "theta"), _axis(ax)
-    ax.plot(curve.theta, curve, **{"linewidth": 1.2, **style})
+    ax.plot(curve.theta, curve, **_line(curve) | style)
     if fit:
         fitted = ab_curve(fit_ab(curve).assign_coords(theta=curve.theta))
         ax.plot(curve.theta, fitted, color="black", linestyle="--", linewidth=0.8)

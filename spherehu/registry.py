@@ -57,6 +57,8 @@ def space_of(name: str) -> str:
 
 def generator(name: str, space: str = "sphere") -> Generator:
     """The generator of this name."""
+    if space == "sphere" and name != "file" and name in tuple(GENERATORS["box"]):
+        raise ValueError(f"{name} makes a packing; use spherehu.packings.generate")
     if not isinstance(name, str) or name not in GENERATORS[space]:
         raise unknown("generator", name, GENERATORS[space])
     family = import_module(GENERATORS[space][name]).GENERATORS

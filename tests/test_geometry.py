@@ -34,6 +34,7 @@ ENTRY_POINTS = [
         ([[0, 0, 1]], "too few"),
         (np.empty((0, 3)), "too few"),
         ([[1, 0, 0], [1, 0]], "rectangular"),
+        (np.column_stack([OCTAHEDRON, np.full(6, 0.1)]), "weight"),
         (1j * OCTAHEDRON, "real"),
     ],
 )

@@ -72,6 +72,14 @@ def test_packing_files(reference_data, name, n, phi, note):
     assert note in " ".join(sample.notes)
 
 
+def test_jammed_files_have_few_rattlers(reference_data):
+    for name in ("packing.xyzd", "ls_final1.dat"):
+        packing = read_samples(reference_data / "packings" / name)[0].value
+        state = sh.packings.jamming(packing)
+        assert state.rattlers < 0.03 * packing.n
+        assert state.backbone_contacts.item() == pytest.approx(6, abs=0.02)
+
+
 def test_the_structure_factor_is_its_authors(reference_data):
     packing = read_samples(reference_data / "packings" / "packing.xyzd")[0].value
     k, theirs = np.loadtxt(reference_data / "packings" / "structure_factor.txt", skiprows=1).T

@@ -26,7 +26,8 @@ def cli() -> None:
 
 
 def _show_warning(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
-    click.echo(f"warning: {message}", err=True)
+    clear = "\r\x1b[K" * sys.stderr.isatty()  # of any progress line
+    click.echo(f"{clear}warning: {message}", err=True)
 
 
 def program() -> int:
@@ -48,7 +49,7 @@ def main(arguments: Sequence[str]) -> int:
             stream.reconfigure(errors="replace")
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("default", SpherehuWarning)
+            warnings.simplefilter("always", SpherehuWarning)
             warnings.showwarning = _show_warning
             return cli.main(arguments, prog_name="spherehu", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:

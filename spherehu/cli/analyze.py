@@ -75,9 +75,8 @@ def analyze(
 
             show("report")
             write_atomically(report, single_page(found))
-    for kind, lines in (("note", found.notes), ("warning", found.result.attrs["warnings"])):
-        for line in lines:
-            click.echo(f"{kind}: {line}", err=True)
+    for note in found.notes:
+        click.echo(f"note: {note}", err=True)
     if as_json:
         click.echo(f"note: read as {found.read_as}", err=True)
     click.echo(summary.as_json(found) if as_json else summary.as_text(found))

@@ -70,6 +70,7 @@ def reductions() -> list[Reduction]:
     return sorted(found, key=lambda reduction: reduction.order)
 
 
-def fit_options() -> list[Parameter]:
+def fit_options(space: str | None = None) -> list[Parameter]:
     """The keys of a sweep's `fit:` section."""
-    return list({o.name: o for reduction in reductions() for o in reduction.options}.values())
+    suited = [reduction for reduction in reductions() if space in (None, reduction.space)]
+    return list({o.name: o for reduction in suited for o in reduction.options}.values())

@@ -4,14 +4,13 @@ import xarray as xr
 
 from spherehu.fits.lines import sphere_dim
 from spherehu.fits.reduction import Reduction
-from spherehu.measures.structure_factor import first_peak
+from spherehu.measures.structure_factor import above_noise, first_peak
 from spherehu.parameters import Values
 
 
 def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     spectrum = summary.structure_factor
-    # A maximum within the noise about S = 1 is no peak.
-    clear = spectrum.where(~(spectrum - 4 * summary.structure_factor_sem <= 1))
+    clear = above_noise(spectrum, summary.samples)
     return xr.Dataset(
         {
             "ell0": first_peak(clear).where(sphere_dim(summary) == 2),

@@ -24,6 +24,7 @@ VARIABLES = {
 }
 _MOST_BANDS = 40
 _VANISHING = 1e-6
+_FAR_ABOVE_RANDOM = 3
 _LONGEST_FORBIDDEN_RUN = 5  # icosahedral symmetry silences ℓ = 1 to 5; no symmetry does more
 
 
@@ -120,9 +121,18 @@ def judge(values: Array, n: int, dim: int, samples: float, threshold: float) -> 
     # The share of forbidden degrees tells how many copies of one patch the set consists of.
     independent = freedom * samples * max(1 - vanishing.mean(), 1 / len(values)) ** 2
     limit = low_limit(x, means, independent, overdispersed=bool(vanishing.any()))
+    # Few degrees of freedom give a wide interval, but S cannot tend to more than it ever reaches.
+    if len(values) >= 4 and values.max() < threshold:
+        limit = Limit(*(min(end, float(values.max())) for end in limit))
     uneven = _uneven(means, freedom * samples, threshold)
     name, comparison = decide(limit, threshold)
     reason = f"S(ℓ) over ℓ = 1 to {len(values)} extrapolates to {comparison}"
+    lowest = np.average(values[:3], weights=modes[:3])
+    if lowest > _FAR_ABOVE_RANDOM and name != "not hyperuniform":  # no rising curve fits that
+        name = "not hyperuniform"
+        reason = (
+            f"S(ℓ) averages {lowest:.3g} at the lowest degrees, where independent points have 1"
+        )
     if uneven:
         name = "undecided" if name == "hyperuniform" else name
         reason += ", and the density varies across the sphere"

@@ -1,11 +1,14 @@
 """Point sets that the user brings."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spherehu.io.read import UNITS_OPTION, read_file
+from spherehu.io.text import read_bytes
+from spherehu.packings.formats import is_packing_format
 from spherehu.parameters import DIM, Parameter, number, size_parameter
 from spherehu.specs import Generator, Sample
 
@@ -39,8 +42,19 @@ def _read(
     centre: str | None,
     variable: str | None,
 ) -> list[Sample]:
+    try:
+        content = read_bytes(path)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    if is_packing_format(Path(path), content):
+        raise ValueError(f"{path} holds a packing; in a sweep, add `space: box`")
     found = read_file(
-        path, columns=columns, units=units, centre=split_coordinates(centre), variable=variable
+        path,
+        columns=columns,
+        units=units,
+        centre=split_coordinates(centre),
+        variable=variable,
+        content=content,
     )
     if (actual := found.frames[0].shape[1] - 1) != dim:
         raise ValueError(f"{path}: its points are on S^{actual}; set dim to {actual}")

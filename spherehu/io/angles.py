@@ -1,5 +1,6 @@
 """From two columns of angles to unit vectors, settling their units and their convention."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,6 +23,14 @@ def to_vectors(
     θ is the polar angle because the user said so.
     """
     first, second = columns.values[:, 0], columns.values[:, 1]
+    if roles[1] == "cos_theta":  # the height itself; beyond ±1 it is out of range, like a latitude
+        unit = _units(roles, first, np.ones(len(first)), columns.marks, names, units)[0]
+        latitude = np.where(abs(second) > 1 + 1e-9, np.pi, np.arcsin(second.clip(-1, 1)))
+        values = np.column_stack([first * _RADIANS[unit], latitude])
+        plain = Columns(values, columns.lines, columns.marks)
+        return to_vectors(("lon", "lat"), plain, names, "radians", True)[0], f"in {unit}"
+    if re.search(r"(?i)(?<![a-z])(w|west)(?![a-z])", names[0]):
+        first = -first
     unit, second_unit = _units(roles, first, second, columns.marks, names, units)
     around, other = first * _RADIANS[unit], second * _RADIANS[second_unit]
     polar, meaning = roles[1] in ("colat", "theta"), ""

@@ -70,8 +70,11 @@ def _mat(data: bytes) -> dict[str, Array]:
         raise ValueError("MATLAB's v7.3 format is not read; save with -v7") from None
     except MatReadError as error:
         raise OSError(error) from None
+    for struct in [v for v in content.values() if isinstance(v, np.ndarray) and v.dtype.names]:
+        content |= {name: struct[name].item() for name in struct.dtype.names if struct.size == 1}
     return {
-        k: v.squeeze()
+        # MATLAB counts frames along the last axis.
+        k: np.moveaxis(v, 2, 0) if v.ndim == 3 and v.shape[2] != 3 else v.squeeze()
         for k, v in content.items()
         if isinstance(v, np.ndarray) and not v.dtype.names
     }

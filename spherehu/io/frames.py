@@ -66,6 +66,8 @@ def _starts_xyz(lines: Sequence[str], start: int) -> bool:
     fields = row.split() or next(
         (line.split() for line in lines[start + 3 : start + 6] if line.strip()), []
     )
+    if "properties=" in comment.lower():
+        return True
     if len(fields) < 3 or not all(map(parse, fields[1:3])):
         return False
     if len(comment.split()) == len(fields) and all(map(is_number, comment.split()[1:])):

@@ -13,6 +13,8 @@ from spherehu.io.sphere import NotOnSphere, fit_sphere
 from spherehu.io.table import ArrayTable, Columns, Table
 from spherehu.limits import MAX_DIM
 
+_FRAME_NAMES = ("frame", "timestep", "snapshot", "realization", "realisation")
+
 
 class Positions(NamedTuple):
     """Vectors as the file has them (NaN where missing), their lines, and how they were read."""
@@ -32,6 +34,11 @@ def find_positions(
     names = (named or next(iter(table.headers), [""] * width))[:width]
     if columns is not None:
         return _read(table, roles.parse_option(columns, names, width), names, units, certain=True)
+    if any(map(roles.is_split, table.headers)):
+        raise ValueError(
+            "degrees, minutes and seconds are in separate columns; join each angle into one, as in "
+            "-12:30:45"
+        )
     if named is None:
         return _unnamed(table, names, centred)
     choices = [c for c in roles.candidates(names) if all(table.numeric[i] for i in c.values())]
@@ -47,6 +54,30 @@ def find_positions(
             return readings[0]
     options = " or ".join(roles.spell(choice, names, width) for choice in choices[:4])
     raise ValueError(f"several sets of columns could be the positions; add {options}")
+
+
+def by_frame(table: Table, found: Positions) -> list[Positions]:
+    """Split the rows by a column that numbers frames, if the table has one."""
+    names = [name.lower() for name in next(filter(roles.candidates, table.headers), [])]
+    for index, name in enumerate(names[: len(table.numeric)]):
+        if name in _FRAME_NAMES and table.numeric[index]:
+            frames, sizes = np.unique(
+                table.read([index]).values, return_inverse=True, return_counts=True
+            )[1:]
+            if sizes.min() > 1:
+                groups = np.split(np.argsort(frames.ravel(), kind="stable"), np.cumsum(sizes)[:-1])
+                how = f"{found.description}, by {name!r}"
+                weights = found.weights
+                return [
+                    Positions(
+                        found.vectors[rows],
+                        None if weights is None else weights[rows],
+                        found.lines[rows],
+                        how,
+                    )
+                    for rows in groups
+                ]
+    return [found]
 
 
 def _read(
@@ -119,6 +150,19 @@ def _unnamed(table: Table, names: Sequence[str], centred: bool) -> Positions:
         if len(kept) < 3:  # a coordinate may be constant too
             kept = list(range(len(indices)))[_is_label(values[:, 0]) :]
         indices, values = [indices[k] for k in kept], values[:, kept]
+    # Longitudes and latitudes beside a large radius would pass for a small patch of a sphere.
+    if (
+        len(indices) == 3
+        and np.nanmax(abs(values[:, :2]), initial=0)
+        < abs(np.nanmin(values[:, 2], initial=np.inf)) / 5
+    ):
+        guess = _angle_guess(values[:, :2], indices[:2])
+        if guess and _misfit(values) > 1e-7 and np.nanmax(abs(values[:, :2])) > 45:
+            raise ValueError(
+                f"the third column may be a radius; add {roles.spell(guess, names, width)} if it"
+                f" is, or {roles.spell(dict(zip(CARTESIAN, indices, strict=True)), names, width)}"
+                " if not"
+            )
     triples = sorted((_misfit(values[:, k : k + 3]), k) for k in range(min(len(indices), 40) - 2))
     if len(indices) == 3 and (
         triples[0][0] < np.inf or centred or not _angle_guess(values, indices)

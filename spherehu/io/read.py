@@ -14,8 +14,9 @@ from spherehu.geometry import Array, normalize, real_array
 from spherehu.io.angles import UNITS
 from spherehu.io.arrays import read_arrays
 from spherehu.io.frames import read_frames
-from spherehu.io.geojson import read_geojson
-from spherehu.io.positions import Positions, find_positions
+from spherehu.io.meshes import read_mesh
+from spherehu.io.positions import Positions, by_frame, find_positions
+from spherehu.io.records import read_records
 from spherehu.io.sphere import WARN_ABOVE, NotOnSphere, Sphere, about, fit_sphere
 from spherehu.io.table import Progress, Table, TextTable
 from spherehu.io.text import PathLike, decode, read_bytes
@@ -105,6 +106,8 @@ def read_file(
     content
         The file's bytes, if they have been read already.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"expected a file's path; got {type(path).__name__}")
     try:
         units = UNITS_OPTION.normalize(units)
         data = read_bytes(path) if content is None else content
@@ -140,12 +143,12 @@ def _positions(
         return arrays[0].description, [choose(table) for table in arrays]
     text, encoding = decode(data)
     coded = "" if encoding == "utf-8" else f" in {encoding}"
-    if re.match(r'\s*\{\s*"', text) or re.search(r'"coordinates"\s*:', text[:10_000]):
-        return "GeoJSON" + coded, [choose(read_geojson(text))]
+    if records := read_records(text):
+        return records.description + coded, by_frame(records, choose(records))
     if re.match(r"\s*[\[{(][\s\[{(]*[-+.\d]", text):  # nested lists: Mathematica, Python, JSON
         text = re.sub(r"[\[\]{}()]", " ", re.sub(r"[\]})]\s*,?", "\n", text.replace("\n", " ")))
     lines = text.split("\n")
-    if trajectory := read_frames(lines):
+    if trajectory := read_mesh(lines) or read_frames(lines):
         found = []
         for item in trajectory[1]:
             if columns is None:
@@ -168,7 +171,7 @@ def _positions(
         notes.append(
             f"the number {table.count} above the rows is not their count, {len(positions.vectors)}"
         )
-    return f"text{coded}, {table.description}", [positions]
+    return f"text{coded}, {table.description}", by_frame(table, positions)
 
 
 def _on_sphere(
@@ -219,8 +222,8 @@ def _locate(item: Positions, centre: ArrayLike | None) -> tuple[Sphere, Array]:
         line = item.lines[kept][np.abs(sphere.deviations).argmax()]
         raise NotOnSphere(
             f"the points are not on a sphere: they stray by {sphere.rms:.0%} of its radius (rms), "
-            f"most at line {line}; add --centre 0,0,0 to use their directions, or --columns if the "
-            "columns are not x, y, z"
+            f"and by {sphere.largest:.0%} at line {line}; add --centre 0,0,0 to use their "
+            "directions, --columns if they are not x, y, z, or --box if they are a packing"
         )
     if abs(np.linalg.norm(sphere.centre) / sphere.radius - 1) <= 2 * sphere.largest + 1e-9:
         kept = present  # the sphere passes through the origin, so a zero vector is a point of it

@@ -18,6 +18,7 @@ PAIRS = (
     ("azimuth", "colat"),
     ("phi", "colat"),
     ("azimuth", "lat"),
+    *((around, "cos_theta") for around in ("phi", "lon", "azimuth", "ra")),
 )
 _NAMES = {
     "lon": "lon long longitude lng lons longitudes glon elon reclong longitud länge laenge",
@@ -29,6 +30,7 @@ _NAMES = {
     "theta": "theta θ ϑ",
     "phi": "phi φ ϕ",
     "colat": "colat colatitude polar inclination zenith",
+    "cos_theta": "cos_theta sin_lat",
     "weight": "weight weights w wt wgt",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
@@ -57,6 +59,10 @@ def _words(name: str) -> list[str]:
 def _role(name: str) -> tuple[str, tuple[str, ...]] | None:
     """A column's role, and the rest of its name."""
     words = _words(name)
+    if re.search(r"(?i)cos\W*_?(theta|θ|colat)|sin\W*_?(lat|dec)", name):
+        return "cos_theta", ()
+    if {"sin", "cos", "tan"} & set(words):
+        return None
     if _NOT_POSITIONS & set(words[:1] if words[-1:] == ["e"] else words):
         return None
     for index, word in enumerate(words):
@@ -91,8 +97,17 @@ def candidates(names: Sequence[str]) -> list[Choice]:
     lower = [name.strip().lower() for name in names]
     if not choices and {"l", "b"} <= set(lower):
         choices = [{"lon": lower.index("l"), "lat": lower.index("b")}]
-    weight = {"weight": min(found["weight"])} if "weight" in found else {}
+    # Beside u and v, a w is a velocity; beside h, it is a width.
+    named = [i for i in found.get("weight", ()) if lower[i] != "w" or not {"v", "h"} & set(lower)]
+    weight = {"weight": named[0]} if named else {}
     return [choice | weight for choice in choices]
+
+
+def is_split(names: Sequence[str]) -> bool:
+    """Whether an angle's minutes have a column of their own."""
+    pattern = r"(?i)(lat|lon|ra|de)[a-z]*[_ ]min(utes)?|ram|dem"
+    split = [name for name in names if re.fullmatch(pattern, name)]
+    return len(split) >= 2 and not any("max" in name.lower() for name in names)
 
 
 def parse_option(columns: str | Sequence[str], names: Sequence[str], width: int) -> Choice:

@@ -173,8 +173,16 @@ class TextTable:
         widths = Counter(len(row) for row in reversed(rows))
         self._width = widths.most_common(1)[0][0]
         rows = [row for row in rows if len(row) == self._width]
-        self.numeric = []
+        self.numeric: list[bool] = []
+        self._compass: set[int] = set()  # columns of N, S, E or W, which sign the one before
         for column in zip(*rows, strict=True):
+            letters = {token.strip() for token in column[1:]}
+            if (
+                self.numeric[-1:] == [True]
+                and letters
+                and (letters <= {"N", "S"} or letters <= {"E", "W"})
+            ):
+                self._compass.add(len(self.numeric))
             parsed = [parse(token) for token in column]
             present = sum(p is not None and not np.isnan(p.value) for p in parsed)
             self.numeric.append(present > 0 and present >= parsed.count(None))
@@ -252,6 +260,12 @@ class TextTable:
         lines: list[int] = []
         marks: list[set[str]] = [set() for _ in indices]
         footer = None
+        signed = [
+            (place, index + 1) for place, index in enumerate(indices) if index + 1 in self._compass
+        ]
+        signed = signed if len(signed) == 2 else []  # a lone one may be a label, such as nitrogen
+        for place, _ in signed:
+            marks[place].add("degrees")
         for index, row in self._rows():
             try:
                 if len(row) != self._width:
@@ -271,13 +285,28 @@ class TextTable:
                 continue
             if footer:
                 raise footer
+            for place, column in signed:
+                if row[column].strip() in ("S", "W"):
+                    numbers[place] = -abs(numbers[place])
             values += numbers
             lines.append(index)
         if footer:
             self.notes.append("ignored the text after the last row")
+        self._note_commented_rows(indices)
         self._check_decimal_mark(indices, lines, marks)
         array = np.array(values).reshape(-1, len(indices))
         return Columns(array, np.array(lines, int) + self._offset, marks)
+
+    def _note_commented_rows(self, indices: Sequence[int]) -> None:
+        comments = (
+            line for line in self._lines if line.startswith(_COMMENT) and not _is_content(line)
+        )
+        rows = (split(line.lstrip("#%/!"), self._separator) for line in comments)
+        count = sum(
+            len(row) == self._width and all(is_number(row[i]) for i in indices) for row in rows
+        )
+        if count:
+            self.notes.append(f"left out {count:,} lines that look like rows but begin as comments")
 
     def _check_width(self, row: list[str], last: int) -> None:
         if self._separator == " ":  # words of a label after the numbers split as they like

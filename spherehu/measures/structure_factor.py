@@ -57,15 +57,23 @@ def first_peak(spectrum: xr.DataArray) -> xr.DataArray:
     """ℓ₀, the degree of the first peak of S(ℓ); NaN if there is none up to lmax.
 
     It is the ℓ of the largest S in 1 ≤ ℓ ≤ 1.5 π√(N/3), which ends before the second peak of a
-    hexagonal arrangement. There is no peak if that value is not above 1, or lies at lmax.
+    hexagonal arrangement. There is no peak if that value is not above 1, or lies at either end.
     """
+    if not isinstance(spectrum, xr.DataArray) or "ell" not in spectrum.dims:
+        raise ValueError("first_peak needs a result of structure_factor, over `ell`")
     window = spectrum.where(
         (spectrum.ell >= 1) & (spectrum.ell <= 1.5 * np.pi * (spectrum.n / 3) ** 0.5)
     )
     window = window.fillna(-1.0)
     peak = window.idxmax("ell").astype(float)
-    peak = peak.where((window.max("ell") > 1) & (peak < spectrum.ell.max()))
+    peak = peak.where((window.max("ell") > 1) & (peak > 1) & (peak < spectrum.ell.max()))
     return peak.rename("ell0").assign_attrs(description="degree ℓ₀ of the first peak of S(ℓ)")
+
+
+def above_noise(mean: xr.DataArray, samples: Any) -> xr.DataArray:
+    """A mean S(ℓ), with NaN wherever independent points could reach as high by chance."""
+    spread = (2 / (9 * (2 * mean.ell + 1) * samples)) ** 0.5  # of a χ²'s cube root, which is normal
+    return mean.where(mean > (1 + 4 * spread) ** 3)
 
 
 def spectra(stack: Array, weights: Array | None, lmax: int, method: str = "auto") -> Array:

@@ -96,7 +96,7 @@ def _points(result: xr.Dataset, values: dict[str, Any]) -> list[tuple[str, str]]
                 " this size"
             ),
         ),
-        ("", " < ".join(f"{name} {value:.2g}" for value, name in sets)),
+        ("", " < ".join(f"{name} {value:.3g}" for value, name in sets)),
         (
             "spacing",
             "separation {separation:.4g}°, covering radius {covering_radius:.4g}°, ".format(

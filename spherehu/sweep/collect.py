@@ -111,7 +111,8 @@ def _frame(sweep: Sweep) -> xr.Dataset:
     coords: dict[str, Any] = {name: _coordinate(values) for name, values in sweep.axes.items()}
     coords |= {"seed": np.arange(counts.max()), **sweep.coords}
     steps = {step.name: step for c in sweep.cells.values() for step in source.steps(c.values)}
-    for parameter in (p for part in (source.generator, *steps.values()) for p in part.parameters):
+    following = (parameter for step in steps.values() for parameter in step.parameters)
+    for parameter in (*source.generator.parameters, *following):
         values = [cell.values[parameter.name] if cell else None for cell in cells]
         distinct = {cell.values[parameter.name] for cell in sweep.cells.values()}
         if parameter.name in (*axes, "path") or distinct == {None}:

@@ -131,14 +131,7 @@ def _plan(name: str, given: Values, seed: int, folders: Sequence[Path]) -> Sweep
         tuple(place[cell.values[axis]] for axis, place in zip(axes, places, strict=True)): cell
         for cell in found
     }
-    if not isinstance(fit := given.get("fit") or {}, Mapping):
-        raise ValueError("fit must hold indented `key: value` lines")
-    # Only fits that are asked about are imported here; the defaults are filled in when they run.
-    fit = (
-        {k: v for k, v in resolve(fit_options(), fit, "fit option").items() if k in fit}
-        if fit
-        else {}
-    )
+    fit = _fit(given.get("fit"), recipe)
     resolved = {"generator": recipe.generator, "space": recipe.space, **fixed, **axes}
     resolved |= {
         "samples": samples,
@@ -173,6 +166,22 @@ def _recipe(given: Values, seed: int) -> Recipe:
             raise _unknown_key(key, valid, source.space)
     values = {name: setting.normalize(given.get(name)) for name, setting in settings.items()}
     return Recipe(generator, source.space, names, values, seed)
+
+
+def _fit(given: Any, recipe: Recipe) -> dict[str, Any]:
+    """The options that are given. The fits are imported only then; they fill in their defaults."""
+    if not given:
+        return {}
+    if not isinstance(given, Mapping):
+        raise ValueError("fit must hold indented `key: value` lines")
+    options = resolve(fit_options(recipe.space), given, "fit option")
+    if {"theta_min", "theta_max"} & set(given):
+        theta = recipe.settings.get("theta", ())
+        if sum(options["theta_min"] <= angle <= options["theta_max"] for angle in theta) < 2:
+            raise ValueError(
+                "theta_min and theta_max leave fewer than two angles to fit A and B on"
+            )
+    return {name: value for name, value in options.items() if name in given}
 
 
 def _unknown_key(key: str, valid: list[str], space: str) -> ValueError:

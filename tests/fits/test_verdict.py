@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import spherehu as sh
+from spherehu.errors import SpherehuWarning
 from spherehu.fits.low_limit import low_limit
-from spherehu.geometry import normalize
+from spherehu.geometry import from_angles, normalize
+
+SPIRAL = sh.generate("spiral", 1000)
 
 
 def verdict(points, **options):
@@ -65,18 +68,34 @@ def test_pooling_and_the_threshold():
     assert 0 < pooled.A_err < 0.02
 
 
-def test_failed_premises_are_named():
-    lattice = sh.analyze(sh.generate("icosahedral", 1082))
-    assert lattice.verdict != "hyperuniform"
-    assert "density varies" in lattice.attrs["warnings"][0]
-    spiral = sh.generate("spiral", 1000)
-    assert "only part" in sh.analyze(spiral[spiral[:, 2] < 0.8]).attrs["warnings"][0]
-    skewed = sh.analyze(normalize(spiral + np.array([0, 0, 0.1])))
-    assert skewed.verdict != "hyperuniform"
-    assert "density varies" in skewed.attrs["warnings"][0]
-    assert not any(sh.analyze(p).attrs["warnings"] for p in sh.generate("uniform", 400, samples=30))
+@pytest.mark.parametrize(
+    ("points", "warning", "expected"),
+    [
+        (sh.generate("icosahedral", 1082), "density varies", "undecided"),
+        (normalize(SPIRAL + np.array([0, 0, 0.03])), "density varies", "undecided"),
+        (SPIRAL[SPIRAL[:, 2] > 0], "only part", "not hyperuniform"),
+        (
+            from_angles(*np.radians(np.mgrid[5:180:5, 0:360:5]).reshape(2, -1)),
+            "density varies",
+            "not hyperuniform",
+        ),
+    ],
+)
+def test_failed_premises_are_named(points, warning, expected):
+    with pytest.warns(SpherehuWarning) as caught:
+        result = sh.analyze(points)
+    assert warning in result.attrs["warnings"][0] == str(caught[0].message)
+    assert result.verdict == expected
 
 
+def test_independent_points_fail_no_premise_and_have_no_peak():
+    for points in sh.generate("uniform", 400, samples=30):
+        result = sh.analyze(points)
+        assert not result.attrs["warnings"]
+        assert np.isnan(result.ell0)
+
+
+@pytest.mark.filterwarnings("ignore:12 points")
 def test_analysis_reports_strength_and_rank():
     icosahedron, uniform = (
         sh.analyze(sh.generate("icosahedral", 12)),

@@ -134,6 +134,27 @@ TEXTS = {
     ),
     "dump": dump(POINTS),
     "scaled dump": dump(POINTS / 4 + 0.5, "xs ys zs", "-2 2"),
+    "velocities": "x,y,z,u,v,w\n" + rows(X, Y, Z, Z, X, Y),
+    "cosine": "phi,cos(theta)\n" + rows(PHI, Z),
+    "sine": "lon,sin_lat\n" + rows(LON, Z),
+    "hemisphere columns": "lat,NS,lon,EW\n"
+    + rows(abs(LAT), np.where(LAT < 0, "S", "N"), abs(LON), np.where(LON < 0, "W", "E")),
+    "west": "Longitude (deg W),Latitude\n" + rows(-LON, LAT),
+    "id first": "20\nProperties=id:I:1:species:S:1:pos:R:3\n"
+    + rows(INDEX, ["C"] * 20, X, Y, Z, sep=" "),
+    "obj": "o ball\n"
+    + rows(["v"] * 20, X, Y, Z, sep=" ")
+    + rows(["vn"] * 20, Z, X, Y, sep=" ")
+    + "f 1 2 3\n",
+    "off": "OFF\n20 1 0\n" + PLAIN + "3 0 1 2\n",
+    "ply": "ply\nformat ascii 1.0\nelement vertex 20\n"
+    + "".join(f"property float {axis}\n" for axis in "zxy")
+    + f"element face 1\nend_header\n{rows(Z, X, Y, sep=' ')}3 0 1 2\n",
+    "json records": json.dumps(
+        [{"name": "a", "lat": b, "lon": a} for a, b in zip(LON, LAT, strict=True)]
+    ),
+    "well-known text": "id,geometry\n"
+    + rows(INDEX, [f"POINT ({a} {b})" for a, b in zip(LON, LAT, strict=True)]),
     "geojson": json.dumps({"type": "FeatureCollection", "features": FEATURES}),
 }
 SAVINGS = {
@@ -150,7 +171,9 @@ SAVINGS = {
 @pytest.mark.parametrize("name", TEXTS)
 def test_every_layout_however_it_was_saved(tmp_path, name, saving):
     (tmp_path / "p").write_bytes(SAVINGS[saving](TEXTS[name]))
-    np.testing.assert_allclose(sh.read_file(tmp_path / "p").points, POINTS, atol=1e-8)
+    found = sh.read_file(tmp_path / "p")
+    np.testing.assert_allclose(found.points, POINTS, atol=1e-8)
+    assert found.point_weights is None
 
 
 def test_a_legacy_code_page():
@@ -188,6 +211,7 @@ def test_frames_are_samples(content):
     ("content", "option", "value"),
     [
         (rows(LON, LAT), "columns", "lon,lat"),
+        (rows(LON, LAT, [6371] * 20), "columns", "lon,lat,_"),
         (rows(LAT, LON), "columns", "lat,lon"),
         (rows(INDEX, LON, LAT), "columns", "_,lon,lat"),
         (rows(LON, 90 - LAT, WEIGHTS / 20), "columns", "lon,colat,weight"),
@@ -202,7 +226,7 @@ def test_frames_are_samples(content):
         (saved(np.savez, a=POINTS, b=-POINTS), "variable", "a"),
         (rows(*POINTS.T * (1 + INDEX % 3)), "centre", "0,0,0"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(content, option, value):
     with pytest.raises(ValueError, match=f"--{option} {value}"):
@@ -210,6 +234,16 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(content, option, val
     found = read(content, **{option: [0, 0, 0] if option == "centre" else value})
     np.testing.assert_allclose(found.points, POINTS, atol=1e-8)
     assert (found.point_weights is not None) == ("weight" in value)
+
+
+def test_a_column_of_frames_and_frames_along_matlabs_last_axis():
+    table = "frame,x,y,z\n" + "".join(rows([frame] * 20, X, Y, Z) for frame in range(4))
+    for content in (table, saved(savemat, {"s": {"P": np.dstack([POINTS] * 4)}})):
+        np.testing.assert_allclose(read(content).points, [POINTS] * 4, atol=1e-8)
+
+
+def test_rows_that_begin_as_comments_are_counted():
+    assert "10 lines" in read("name,lon,lat\n" + rows(["#1", "a"] * 10, LON, LAT)).notes[0]
 
 
 def test_weights_by_name():
@@ -274,6 +308,7 @@ def with_line(text, number, line):
         (rows(POINTS.ravel()[1:]), "no multiple of 3"),
         (rows(*np.random.default_rng(0).random((3, 200)) + 100), "sphere"),
         ("lon,lat\n" + rows(LON / 200, LAT / 200), "--units"),
+        ("lat_deg,lat_min,lon_deg,lon_min\n1,2,3,4\n5,6,7,8\n", "separate columns"),
         ("", "no numbers"),
         ("x,y,z\n", "no numbers"),
         ("x,y,z\n1,0,0\n", "found 1 points"),
@@ -282,7 +317,7 @@ def with_line(text, number, line):
         (saved(np.save, POINTS)[:200], "EOF|damaged"),
         ('{"type": "Polygon", "coordinates": []}', "only points"),
     ],
-    ids=range(24),
+    ids=range(25),
 )
 def test_broken_files_name_their_cause(content, cause):
     with pytest.raises(ValueError, match=cause):

@@ -36,4 +36,4 @@ def test_growing_spheres_jam_without_order():
     assert state.backbone_contacts.item() == pytest.approx(5.85, abs=0.2)  # spheropack reaches 97 %
     assert state.q6 < 0.2
     from_surface = packings.correlations(packing, [0]).contact_number.item()
-    assert from_surface == pytest.approx(2 * state.contacts.item() / 150, rel=0.02)
+    assert from_surface == pytest.approx(2 * len(packing.bonds(1 + 1e-7)[0]) / 150, rel=0.02)

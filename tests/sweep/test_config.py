@@ -45,6 +45,8 @@ def one(tmp_path, keys):
         ("generator: uniform, n: 9, seed: 5", "top level"),
         ("generator: uniform, n: 9, theta_max: 1", "under `fit:`"),
         ("generator: uniform, n: 9, fit: {thetamax: 1}", "did you mean 'theta_max'"),
+        ("generator: uniform, n: 9, fit: {theta_min: 1, theta_max: 0.5}", "fewer than two"),
+        ("generator: uniform, n: 9, fit: {k_fit: 1}", "unknown fit option"),
         ("generator: uniform, n: 9, measures: [localorder]", "did you mean 'local_order'"),
         ("generator: uniform, n: 9, dim: 3, measures: local_order", "only for dim = 2"),
         ("generator: uniform, n: 9, n: 10", "line 1: the key 'n' appears twice"),

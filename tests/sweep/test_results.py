@@ -208,11 +208,13 @@ SWEEPS = {
         "throws": 500,
         "canonical_probes": 1000,
     },
+    "stored": {"generator": "file", "space": "box", "path": "fcc.xyz", "measures": "jamming"},
     "crystal": {"generator": "fcc", "repeats": [2, 4], "probes": 5000, "throws": 500},
 }
 
 
 def test_every_kind_of_sweep_reaches_the_report(tmp_path):
+    sh.packings.write(tmp_path / "fcc.xyz", sh.packings.generate("fcc", 32))
     write_report(run_study(tmp_path, SWEEPS))
     page = (tmp_path / "report.html").read_text()
     drawn = {path.stem for path in tmp_path.rglob("figures/*.png")}
@@ -240,6 +242,7 @@ def test_every_kind_of_sweep_reaches_the_report(tmp_path):
         np.polyfit(lattices.n**-0.5, lattices.peak_spread.T, 1),
     )
     assert len(pd.read_csv(tmp_path / "sparse" / "fits.csv")) == 8
+    assert store(tmp_path, "stored").backbone_contacts == 12
     crystal = store(tmp_path, "crystal")
     assert crystal.s2.sel(repeats=4).dropna("r").r.max() == pytest.approx(2 * 2**0.5 - 1, abs=0.015)
 

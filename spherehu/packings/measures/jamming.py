@@ -1,5 +1,7 @@
 """Is a packing jammed, and is it disordered? Contacts, rattlers, isostaticity and Q₆."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
@@ -34,6 +36,7 @@ _TEXTS = {
 }
 _VARIABLES = {name: Variable((), text) for name, text in _TEXTS.items()}
 _WIDEST, _FINEST, _FALLBACK = 1e-4, 1e-11, 1e-7
+_HELD = 0.8  # a gap that leaves more rattlers than this allows has missed true contacts
 
 
 def jamming(packing: Packing, contact_gap: float | None = None) -> xr.Dataset:
@@ -60,14 +63,11 @@ def _jamming(packing: Packing, gap: float | None) -> dict[str, float]:
         return result
     packing.require_hard("counting contacts")
     gaps = lengths - min(packing.closest, 1)
-    gap = gap or _natural_gap(gaps, len(packing))
-    touching = np.column_stack([first, second])[gaps <= gap]
-    while True:
-        held = np.bincount(touching.ravel(), minlength=len(packing)) >= 4
-        if (kept := held[touching].all(axis=1)).all():
+    pairs = np.column_stack([first, second])
+    for width in [gap] if gap else _breaks(gaps, len(packing)):
+        touching, backbone = _backbone(pairs[gaps <= width], len(packing))
+        if backbone > _HELD * len(packing):
             break
-        touching = touching[kept]
-    backbone = int(held.sum())
     excess = len(touching) - 3 * backbone - 3
     return result | {
         "contacts": len(touching),
@@ -75,20 +75,33 @@ def _jamming(packing: Packing, gap: float | None) -> dict[str, float]:
         "rattlers": len(packing) - backbone,
         "excess_contacts": excess if backbone else np.nan,
         "isostatic": float(backbone > 0 and excess in (0, -5)),
-        "widest_contact": gap,
+        "widest_contact": width,
     }
 
 
-def _natural_gap(gaps: Array, n: int) -> float:
-    # Jamming takes more than 2N contacts, so the break is looked for beyond those.
-    ordered = np.sort(np.maximum(np.append(gaps, 1), _FINEST))[2 * n :]
-    below = np.count_nonzero(ordered < _WIDEST)
-    if not below:
-        return _FALLBACK
-    index = np.argmax(ordered[1 : below + 1] / ordered[:below])
-    if ordered[index + 1] < 1.5 * ordered[index]:
-        return _WIDEST
-    return float(min(np.sqrt(ordered[index] * ordered[index + 1]), _WIDEST))
+def _backbone(touching: Array, n: int) -> tuple[Array, int]:
+    """The contacts and the number of the spheres that are left once all rattlers are gone."""
+    while True:
+        held = np.bincount(touching.ravel(), minlength=n) >= 4
+        if (kept := held[touching].all(axis=1)).all():
+            return touching, int(held.sum())
+        touching = touching[kept]
+
+
+def _breaks(gaps: Array, n: int) -> Iterator[float]:
+    """The widest break among the gaps, then the widest beyond that, and so on."""
+    # Jamming takes more than 2.5N contacts, so breaks are looked for beyond those.
+    ordered = np.sort(np.maximum(np.append(gaps, 1), _FINEST))[5 * n // 2 :]
+    if not (ordered < _WIDEST).any():
+        yield _FALLBACK
+        return
+    while below := np.count_nonzero(ordered < _WIDEST):
+        index = np.argmax(ordered[1 : below + 1] / ordered[:below])
+        if ordered[index + 1] < 1.2 * ordered[index]:
+            break
+        yield float(min(np.sqrt(ordered[index] * ordered[index + 1]), _WIDEST))
+        ordered = ordered[index + 1 :]
+    yield _WIDEST
 
 
 def _q6(bonds: Array) -> float:

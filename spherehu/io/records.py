@@ -1,6 +1,7 @@
-"""GeoJSON points."""
+"""Points in structured text: GeoJSON, JSON records, and well-known text."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,16 +10,41 @@ import numpy as np
 from spherehu.io.table import ArrayTable
 
 _NO_POSITION = [np.nan, np.nan]
+_LON_LAT = [["lon (deg)", "lat (deg)"]]
 
 
-def read_geojson(text: str) -> ArrayTable:
-    """The longitudes and latitudes of every Point and MultiPoint, in degrees."""
+def read_records(text: str) -> ArrayTable | None:
+    """The table of a text in one of these formats, or None if it is in none."""
+    if re.match(r'[\s\[]*\{\s*"', text) or re.search(r'"coordinates"\s*:', text[:10_000]):
+        return _json(text)
+    point = r"POINT ?Z? ?\(\s*([-+.\deE]+)\s+([-+.\deE]+)"
+    if re.search(point, text[:10_000]):
+        return ArrayTable(np.array(re.findall(point, text), float), "well-known text", _LON_LAT)
+    return None
+
+
+def _columns(document: Any) -> ArrayTable:
+    """A list of records, or a mapping of columns, as pandas writes them."""
+    import pandas as pd
+
+    try:
+        numeric = pd.DataFrame(document).select_dtypes("number")
+    except (ValueError, TypeError):
+        numeric = pd.DataFrame()
+    if numeric.empty:
+        raise ValueError("the JSON is neither GeoJSON nor a table of numbers")
+    return ArrayTable(numeric.to_numpy(float), "JSON table", [list(map(str, numeric))])
+
+
+def _json(text: str) -> ArrayTable:
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
         raise ValueError(f"line {error.lineno}: not valid JSON ({error.msg})") from None
     except RecursionError:
         raise ValueError("the JSON is nested too deeply") from None
+    if not re.search(r'"(coordinates|features)"\s*:', text):
+        return _columns(document)
     if isinstance(document, list):
         document = {"type": "FeatureCollection", "features": document}
     system = json.dumps(document.get("crs") or "4326")
@@ -30,7 +56,7 @@ def read_geojson(text: str) -> ArrayTable:
         values = np.array(list(_positions(document)), float).reshape(-1, 2)
     except (TypeError, KeyError, AttributeError, IndexError) as error:
         raise ValueError(f"not valid GeoJSON ({error!r})") from None
-    return ArrayTable(values, "GeoJSON", [["lon (deg)", "lat (deg)"]])
+    return ArrayTable(values, "GeoJSON", _LON_LAT)
 
 
 def _positions(node: Any) -> Iterator[list[float]]:
