@@ -64,7 +64,7 @@ def _dots(points: ArrayLike, style: dict[str, Any]) -> tuple[Any, dict[str, Any]
     unit = as_points(points, minimum=1, only_s2="a picture")
     if len(unit) > _MOST_DOTS:
         unit = unit[np.random.default_rng(0).choice(len(unit), _MOST_DOTS, replace=False)]
-    return unit, {"s": float(np.clip(4000 / len(unit), 0.15, 16)), "linewidths": 0, **style}
+    return unit, {"s": float(np.clip(10_000 / len(unit), 0.3, 16)), "linewidths": 0, **style}
 
 
 def map(points: ArrayLike, ax: Any = None, **style: Any) -> Any:
