@@ -28,6 +28,12 @@ def peak_memory(n: int, call: str) -> float:
     return peak_gigabytes(f"{setup}s = p.generate('fcc', repeats={repeats}); {call}")
 
 
+def octant_vectors(edge: float, kmax: float) -> int:
+    """How many wave vectors freud sums over: those with no negative component."""
+    reach = kmax * edge / (2 * np.pi)
+    return int((np.linalg.norm(np.indices((int(reach) + 1,) * 3), axis=0) <= reach).sum())
+
+
 def run() -> Iterator[Result]:
     small, large = (separated(n, 0.55, np.random.default_rng(0)) for n in (10_000, 100_000))
     edge = small.cell[0, 0]
@@ -45,7 +51,7 @@ def run() -> Iterator[Result]:
         f"S(k) of 10⁴ spheres on all {vectors:,} wave vectors up to kD = 10: times faster than"
         " freud",
         times["S(k) up to kD = 10"],
-        peer * vectors / len(direct.k_points),
+        peer * vectors / octant_vectors(edge, 10),
         50,
     )
     wrapped = small.fractions * edge

@@ -60,6 +60,20 @@ class _Search:
             if estimate > self.record and (closest := _closest(columns)) > self.record:
                 self.best, self.record = columns.copy(), closest
 
+    def polish(self, budget: float) -> None:
+        """Shake the best and jam it again, until the budget is spent.
+
+        A symmetric arrangement can jam on a saddle, and a minimum can have close relatives that
+        only discs of almost the right size tell apart.
+        """
+        while self.spent < budget:
+            shake = self.record * 10 ** self.rng.uniform(-2.5, -0.7)
+            shaken = self.best + self.rng.normal(0, shake, self.best.shape)
+            shaken /= np.linalg.norm(shaken, axis=0)
+            diameter = self.record * (1 + 10 ** self.rng.uniform(-4.5, -3))
+            self.jam(shaken, diameter, self.descend(shaken, diameter, 1e-5)[1], 1e-9)
+        self.jam(self.best.copy(), self.record * (1 + 1e-5), self.record * (1 + 1e-6), 1e-12)
+
 
 def tammes(n: int, effort: float, rng: np.random.Generator) -> Sample:
     """The best of jammed symmetric starts, and of basin hopping from the most promising ones."""
@@ -86,7 +100,7 @@ def tammes(n: int, effort: float, rng: np.random.Generator) -> Sample:
                 walker, level = trial, energy
             if energy < lowest * (1 - 1e-3):
                 lowest, idle = energy, 0
-    search.jam(search.best.copy(), search.record * (1 + 1e-5), search.record * (1 + 1e-6), 1e-12)
+    search.polish(search.spent + budget / 4)
     separation = 2 * np.arcsin(min(search.record / 2, 1))
     return Sample(np.ascontiguousarray(search.best.T), {"tammes_angle": separation})
 
@@ -163,7 +177,7 @@ def _descend(columns: Array, diameter: float, sharpness: float) -> tuple[float, 
 
 
 def _cost(cell: Values) -> float:
-    return _budget(cell["n"], cell["effort"]) * _evaluation_seconds(cell["n"])
+    return 1.25 * _budget(cell["n"], cell["effort"]) * _evaluation_seconds(cell["n"])
 
 
 GENERATORS = (

@@ -139,10 +139,13 @@ def test_thomson_finds_the_known_minimum(n, energy):
 
 @pytest.mark.parametrize(
     ("n", "degrees"),
-    [(2, 180), (3, 120), (5, 90), (12, 63.4349488), (13, 57.1367031), (19, 47.6919141)],
+    [
+        *[(2, 180), (3, 120), (5, 90), (12, 63.4349488), (13, 57.1367031), (19, 47.6919141)],
+        *[(21, 45.6132231), (33, 36.2545530)],  # a symmetric rival of each jams just below it
+    ],
 )
 def test_tammes_finds_the_known_separation(n, degrees):
-    """The last two are from the tables of Hardin, Sloane and Smith."""
+    """From 13 on, the values are from the tables of Hardin, Sloane and Smith."""
     assert np.degrees(sh.local_order(sh.generate("tammes", n)).separation) == pytest.approx(
         degrees, abs=2e-6
     )

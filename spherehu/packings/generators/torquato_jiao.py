@@ -97,7 +97,7 @@ GENERATORS = (
                 maximum=0.25,
             ),
             Parameter(
-                "strain", float, "largest strain a program", 0.002, minimum=1e-5, maximum=0.1
+                "strain", float, "largest strain a program", 0.004, minimum=1e-5, maximum=0.1
             ),
             Parameter(
                 "initial_phi",
