@@ -81,7 +81,8 @@ class Packing:
         """The least distance between two centres, periodic copies included, in diameters."""
         reach = 1.001 * (np.sqrt(2) / self.density) ** (1 / 3)  # no packing beats FCC
         tree = self.tree(reach)[0]
-        return float(tree.query(tree.data[: len(self)], k=[2])[0].min())
+        own = tree.indices[tree.indices < len(self)]  # the tree's order keeps the cache warm
+        return float(tree.query(tree.data[own], k=[2])[0].min())
 
     def require_hard(self, what: str) -> None:
         """Refuse spheres that overlap."""

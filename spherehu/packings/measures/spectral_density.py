@@ -64,9 +64,11 @@ def _spectrum(packing: Packing, kmax: float, k_step: float | None) -> xr.Dataset
     }
     if k_step is None:
         order = np.argsort(lengths)
-        coords = {f"h{axis + 1}": ("k", row[order]) for axis, row in enumerate(indices)}
-        arrays = {name: array[order] for name, array in arrays.items()}
-        return labelled(arrays, _VARIABLES, {"k": lengths[order], **coords}, len(packing))
+        coords: dict[str, Any] = {"k": lengths[order].repeat(2)}
+        for axis, row in enumerate(indices):
+            coords[f"h{axis + 1}"] = "k", np.outer(row[order], [1, -1]).ravel()
+        arrays = {name: array[order].repeat(2) for name, array in arrays.items()}
+        return labelled(arrays, _VARIABLES, coords, len(packing))
     centres = _bin_centres({"kmax": kmax, "k_step": K_STEP.normalize(k_step)})
     bins = np.minimum(np.rint(lengths / k_step), len(centres)).astype(int).clip(min=1) - 1
     modes = np.bincount(bins, minlength=len(centres)).astype(float)
@@ -74,7 +76,7 @@ def _spectrum(packing: Packing, kmax: float, k_step: float | None) -> xr.Dataset
         name: np.bincount(bins, array, len(centres)) / np.where(modes, modes, np.nan)
         for name, array in (arrays | {"k_mean": lengths}).items()
     }
-    return labelled(binned | {"modes": modes}, _VARIABLES, {"k": centres}, len(packing))
+    return labelled(binned | {"modes": 2 * modes}, _VARIABLES, {"k": centres}, len(packing))
 
 
 def _bin_centres(values: Values) -> Array:
@@ -82,15 +84,17 @@ def _bin_centres(values: Values) -> Array:
 
 
 def _on_lattice(packing: Packing, kmax: float) -> tuple[Array, tuple[Array, ...], Array]:
-    """Lengths, indices and S of the wave vectors, by one non-uniform FFT."""
+    """Lengths, indices and S of one of each pair k, −k, by one non-uniform FFT."""
     import ducc0
 
     highest = np.floor(kmax * np.linalg.norm(packing.lattice, axis=1) / (2 * np.pi) + 1e-9)
     require_memory(130 * np.prod(2 * highest + 2), f"S(k) up to kmax = {kmax:g}")
     shape = 2 * highest.astype(int) + 2
+    shape[0] = 2 * (shape[0] // 4 + 1)
+    phases = np.ascontiguousarray(2 * np.pi * packing.fractions)
     amplitudes = ducc0.nufft.nu2u(
-        points=np.ones(len(packing), complex),
-        coord=np.ascontiguousarray(2 * np.pi * packing.fractions),
+        points=np.exp(-1j * (shape[0] // 2) * phases[:, 0]),  # so that the first index starts at 0
+        coord=phases,
         forward=True,
         epsilon=1e-11,
         out=np.empty(shape, complex),
@@ -98,14 +102,16 @@ def _on_lattice(packing: Packing, kmax: float) -> tuple[Array, tuple[Array, ...]
         nthreads=1,
     )
     reciprocal = 2 * np.pi * np.linalg.inv(packing.lattice).T
-    grids = np.ix_(*(np.arange(size) - size // 2 for size in shape))
+    origin = 0, shape[1] // 2, shape[2] // 2
+    grids = np.ix_(*(np.arange(size) - zero for size, zero in zip(shape, origin, strict=True)))
     squares: Any = sum(
         sum(h * b for h, b in zip(grids, column, strict=True)) ** 2 for column in reciprocal.T
     )
-    kept = (squares > 0) & (squares <= kmax**2 * (1 + 1e-12))
+    kept = squares <= kmax**2 * (1 + 1e-12)
+    kept[0, : origin[1]] = kept[0, origin[1], : origin[2] + 1] = False
     if not np.any(kept):
         raise ValueError(f"this box has no wave vector up to kmax = {kmax:g}; raise kmax")
-    indices = tuple(row - size // 2 for row, size in zip(np.nonzero(kept), shape, strict=True))
+    indices = tuple(row - zero for row, zero in zip(np.nonzero(kept), origin, strict=True))
     chosen = amplitudes[kept]
     return np.sqrt(squares[kept]), indices, (chosen.real**2 + chosen.imag**2) / len(packing)
 
