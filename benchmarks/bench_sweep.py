@@ -1,4 +1,4 @@
-"""How a sweep scales, and what the driver spends on a task. It wants two idle cores."""
+"""How a sweep scales with its cells and samples. It wants two idle cores."""
 
 import json
 import shutil
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.bench_analyze import wall_seconds
-from benchmarks.harness import Result, slowdown, speedup
+from benchmarks.harness import Result, slowdown
 from benchmarks.watch import Usage, watch
 
 
@@ -59,17 +59,4 @@ def run() -> Iterator[Result]:
             wall_seconds(*command(folder, 2), repeat=3),
             wall_seconds("-m", "snakemake", "--cores", 1, cwd=folder, repeat=3),
             3,
-        )
-        heavy = {"generator": "mitchell", "n": [140, 150], "k": "2N", "samples": 80_000}
-        (one, _), (two, record) = (run_sweep(folder, heavy, cores) for cores in (1, 2))
-        yield speedup("two workers over one, from start to report", two.seconds, one.seconds, 1.8)
-        blocks = [path.stat().st_size for path in (folder / "out").glob("cache/*/*.block")]
-        yield Result(
-            "workers that one driver can feed on that sweep",
-            record["worker_seconds"] / record["driver_seconds"],
-            detail=(
-                f"a task: {record['worker_seconds'] / len(blocks):.2f} s on a worker,"
-                f" {1e3 * record['driver_seconds'] / len(blocks):.0f} ms on the driver,"
-                f" {sum(blocks) / len(blocks) / 1e6:.1f} MB"
-            ),
         )

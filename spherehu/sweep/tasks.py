@@ -12,8 +12,8 @@ from spherehu.sweep.cache import BlockCache
 from spherehu.sweep.fingerprint import installation
 from spherehu.sweep.grid import Cell, Series, Sweep
 
-# dask spends a few milliseconds on a task, and a crash loses only the tasks under way.
-TASK_SECONDS = 0.5
+# The driver spends about 10 ms on a task, and a crash loses only the tasks under way.
+TASK_SECONDS = 1.0
 TASK_BYTES = 2**23
 
 

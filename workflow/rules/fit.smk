@@ -1,9 +1,9 @@
+# A stamp that changes with the fit options and with the code of the fits.
 rule fit_options:
     output:
         stamp=f"{WORK}/fit-{{key}}.json",
     log:
         f"{LOGS}/fit-options-{{key}}.log",
-    """A stamp that changes with the fit options and with the code of the fits."""
     localrule: True
     run:
         stamp(Path(output.stamp), study.sweeps[wildcards.sweep].fit)

@@ -1,9 +1,9 @@
+# A stamp that changes with the list of sweeps and with the code of the report.
 rule report_options:
     output:
         stamp=REPORT_STAMP,
     log:
         f"{OUT}logs/report-options.log",
-    """A stamp that changes with the list of sweeps and with the code of the report."""
     localrule: True
     run:
         stamp(Path(output.stamp), list(study.sweeps))
@@ -25,6 +25,7 @@ rule report:
             write_report(study)
 
 
+# Copy the stores, tables and report to the storage URL.
 rule publish:
     input:
         report=REPORT,
@@ -32,7 +33,6 @@ rule publish:
         done=PUBLISHED,
     log:
         f"{OUT}logs/publish.log",
-    """Copy the stores, tables and report to the storage URL."""
     localrule: True
     run:
         jobs.publish(output.done, log[0])
