@@ -22,6 +22,10 @@ _SETTINGS = {
     "distributed.admin.large-graph-warning-threshold": "2GB",  # input files travel inside tasks
     "distributed.scheduler.allowed-failures": 8,  # pre-empted workers are no fault of their task
     "distributed.worker.profile.enabled": False,
+    # dask's self-monitoring would otherwise take 2 to 4 % of a core in every process.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
     # The scheduler would otherwise remember the last 100,000 events of every kind.
     "distributed.admin.low-level-log-length": 100,
 }
