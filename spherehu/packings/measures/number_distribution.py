@@ -41,7 +41,8 @@ def gaussian_distance(shares: xr.DataArray) -> xr.DataArray:
     mean = (shares * count).sum("count", skipna=False)
     variance = (shares * (count - mean) ** 2).sum("count")
     variance = variance.where(variance > 0)
-    gaussian = np.e ** (-((count - mean) ** 2) / (2 * variance)) / (2 * np.pi * variance) ** 0.5
+    exponent = -((count - mean) ** 2) / (2 * variance)
+    gaussian = xr.apply_ufunc(np.exp, exponent) / (2 * np.pi * variance) ** 0.5
     outside = (1 - gaussian.sum("count")).clip(min=0)
     return (abs(shares - gaussian).sum("count", skipna=False) + outside) / 2
 
