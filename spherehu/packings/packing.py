@@ -121,7 +121,7 @@ class Packing:
         first, image = pairs[pairs[:, 0] < len(self)].T
         vectors, second = tree.data[image] - tree.data[first], owners[image]
         # A pair across the boundary is found from both sides.
-        forward = vectors @ [1, np.pi, np.e] > 0
+        forward = vectors @ [1, np.pi, np.exp(1)] > 0
         once = (first < second) | ((first == second) & forward)
         return first[once], second[once], vectors[once]
 
