@@ -1,27 +1,13 @@
 """`spherehu analyze`, from start to finish."""
 
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import spherehu as sh
-from benchmarks.harness import Result, slowdown
+from benchmarks.harness import Result, slowdown, wall_seconds
 from benchmarks.watch import watch
-
-
-def wall_seconds(*arguments: object, cwd: Path | None = None, repeat: int = 5) -> float:
-    """The least time of a few runs of Python with these arguments."""
-    times = []
-    for _ in range(repeat):
-        start = time.perf_counter()
-        subprocess.run(
-            [sys.executable, *map(str, arguments)], check=True, capture_output=True, cwd=cwd
-        )
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def run() -> Iterator[Result]:

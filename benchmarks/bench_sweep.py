@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.bench_analyze import wall_seconds
-from benchmarks.harness import Result, slowdown
+from benchmarks.harness import Result, slowdown, wall_seconds
 from benchmarks.watch import Usage, watch
 
 

@@ -1,8 +1,11 @@
 """Timing shared by the benchmarks. Each `bench_*.py` has `run() -> Iterator[Result]`."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,18 @@ def seconds(function: Callable[[], object], repeat: int = 3, *, warm_up: bool = 
     return min(times)
 
 
+def wall_seconds(*arguments: object, cwd: Path | None = None, repeat: int = 5) -> float:
+    """The least time of a few runs of Python with these arguments."""
+    times = []
+    for _ in range(repeat):
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, *map(str, arguments)], check=True, capture_output=True, cwd=cwd
+        )
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
 def speedup(name: str, ours: float, peer: float, at_least: float) -> Result:
     """How many times faster than the peer."""
     return Result(name, peer / ours, at_least=at_least, detail=f"{ours:.3g} s; peer {peer:.3g} s")
@@ -46,9 +61,6 @@ def slowdown(name: str, ours: float, peer: float, at_most: float) -> Result:
 
 def peak_gigabytes(code: str) -> float:
     """The peak resident memory of a fresh Python process that runs `code`."""
-    import subprocess
-    import sys
-
     # ru_maxrss would inherit this process's peak across the fork; VmHWM starts afresh.
     report = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     command = [sys.executable, "-c", f"{code}\n{report}"]

@@ -17,6 +17,7 @@ from spherehu.parameters import Values, size_parameter
 from spherehu.specs import Generator, Sample
 
 _PATIENCE = 150  # hops without a gain, after which a walk starts afresh
+_POLISH = 0.25  # the length of the final polish, relative to the search
 
 
 def _evaluation_seconds(n: int) -> float:
@@ -100,7 +101,7 @@ def tammes(n: int, effort: float, rng: np.random.Generator) -> Sample:
                 walker, level = trial, energy
             if energy < lowest * (1 - 1e-3):
                 lowest, idle = energy, 0
-    search.polish(search.spent + budget / 4)
+    search.polish(search.spent + _POLISH * budget)
     separation = 2 * np.arcsin(min(search.record / 2, 1))
     return Sample(np.ascontiguousarray(search.best.T), {"tammes_angle": separation})
 
@@ -177,7 +178,7 @@ def _descend(columns: Array, diameter: float, sharpness: float) -> tuple[float, 
 
 
 def _cost(cell: Values) -> float:
-    return 1.25 * _budget(cell["n"], cell["effort"]) * _evaluation_seconds(cell["n"])
+    return (1 + _POLISH) * _budget(cell["n"], cell["effort"]) * _evaluation_seconds(cell["n"])
 
 
 GENERATORS = (

@@ -119,6 +119,11 @@ def cells(part: xr.Dataset, most: int = 5) -> list[xr.Dataset]:
     )
 
 
+def size_range(series: Sequence[tuple[str, xr.Dataset]]) -> tuple[int, int]:
+    """The least and the greatest N of all the series."""
+    return min(int(p.n.min()) for _, p in series), max(int(p.n.max()) for _, p in series)
+
+
 def grid(
     parts: Sequence[tuple[str, xr.Dataset]], *, columns: int = 3
 ) -> tuple[Figure, list[tuple[Any, xr.Dataset]]]:

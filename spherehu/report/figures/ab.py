@@ -18,6 +18,7 @@ from spherehu.report.canvas import (
     panels,
     shades,
     shared_legend,
+    size_range,
     styles,
 )
 from spherehu.report.comparison import at_one_size, on_s2
@@ -170,9 +171,8 @@ def _peaks(series: Series) -> Plot:
     for (name, part), style in zip(series, styles(), strict=False):
         count.plot(part.n, part.residual_peaks, ".", markersize=3, color=style["color"], label=name)
         degree.plot(part.n, part.ell0, ".", markersize=3, color=style["color"])
-    sizes = np.linspace(
-        min(max(int(p.n.min()), 4) for _, p in series), max(int(p.n.max()) for _, p in series), 200
-    )
+    least, most = size_range(series)
+    sizes = np.linspace(max(least, 4), most, 200)
     count.plot(sizes, estimates.peak_count(sizes), label="Božič Eqs. A5, A6", **THEORY)
     degree.plot(sizes, estimates.peak_degree(sizes), **THEORY)
     count.set(xlabel="N", ylabel="peaks of ξ(θ)")

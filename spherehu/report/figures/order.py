@@ -18,6 +18,7 @@ from spherehu.report.canvas import (
     panels,
     shades,
     shared_legend,
+    size_range,
     styles,
 )
 from spherehu.report.comparison import on_s2
@@ -165,9 +166,7 @@ def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
     for (name, part), style in zip(series, styles(), strict=False):
         closest.loglog(part.n, 1 - np.cos(part.separation), linewidth=1, label=name, **style)
         ratio.loglog(part.n, part.mesh_ratio, linewidth=1, **style)
-    sizes = np.array(
-        [min(int(p.n.min()) for _, p in series), max(int(p.n.max()) for _, p in series)]
-    )
+    sizes = np.array(size_range(series))
     closest.plot(sizes, 1 - nearest_cosine(sizes), label="6/N (Božič Eq. A3)", **THEORY)
     closest.set(xlabel="N", ylabel="1 − cos(separation)")
     ratio.set(xlabel="N", ylabel="mesh ratio")
