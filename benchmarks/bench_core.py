@@ -7,7 +7,7 @@ import numpy as np
 
 import spherehu as sh
 from benchmarks.harness import Result, peak_gigabytes, seconds, slowdown, speedup
-from spherehu.geometry import Array, default_angles, random_points, to_angles
+from spherehu.numerics.geometry import Array, default_angles, random_points, to_angles
 
 
 def bare_ducc0(angles: Array, lmax: int) -> Array:

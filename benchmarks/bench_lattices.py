@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 import spherehu as sh
 from benchmarks.harness import Result, peak_gigabytes, seconds, slowdown, speedup
 from spherehu.generators.relaxation import relaxation
-from spherehu.potentials import Law, energy_and_gradient
+from spherehu.numerics.potentials import Law, energy_and_gradient
 
 
 def scipy_coulomb(points: np.ndarray) -> tuple[float, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 import spherehu as sh
 from benchmarks.harness import Result, seconds, slowdown, speedup
 from spherehu.generators.fluid import start_chain
-from spherehu.sampling import Source
+from spherehu.parts.sampling import Source
 
 
 def move_seconds(potential: str, n: int, sweeps: int) -> float:

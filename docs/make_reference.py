@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from spherehu import registry
-from spherehu.fits.reduction import fit_options, reductions
-from spherehu.parameters import Parameter
+from spherehu.parts import registry
+from spherehu.parts.parameters import Parameter
+from spherehu.parts.reduction import fit_options, reductions
 
 TITLES = {"sphere": "on the sphere", "box": "of packings"}
 

@@ -5,7 +5,7 @@ Names are imported on first use, so that `import spherehu` and `spherehu --help`
 
 from typing import TYPE_CHECKING
 
-from spherehu.lazy import lazy_names
+from spherehu.parts.lazy import lazy_names
 
 __version__ = "0.1.0"
 

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from spherehu.errors import SpherehuWarning
 from spherehu.fits import verdict as verdicts
 from spherehu.fits.ab import fit_ab
-from spherehu.geometry import Array, as_angles, as_points, as_weights, default_angles
 from spherehu.limits import MAX_LMAX
 from spherehu.measures import cap_variance, discrepancy
-from spherehu.measures.labels import stacked
 from spherehu.measures.local_order import local_order
 from spherehu.measures.structure_factor import LMAX, above_noise, first_peak, spectra
-from spherehu.sampling import Source
+from spherehu.numerics.geometry import Array, as_angles, as_points, as_weights, default_angles
+from spherehu.parts.labels import stacked
+from spherehu.parts.sampling import Source
 
 if TYPE_CHECKING:
     from spherehu.packings import Packing

@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.fits.ab import ab_curve, fit_ab
-from spherehu.geometry import as_points, normalize, to_angles
 from spherehu.measures.voronoi import voronoi as voronoi_cells
+from spherehu.numerics.geometry import as_points, normalize, to_angles
 
 __all__ = ["cap_variance", "map", "sphere", "structure_factor", "voronoi"]
 

@@ -4,8 +4,8 @@ from scipy.integrate import quad
 
 import spherehu as sh
 from spherehu.errors import SpherehuWarning
-from spherehu.geometry import cap_fraction, cap_overlap
-from spherehu.harmonics import harmonic_count, legendre, multiplicity, real_harmonics
+from spherehu.numerics.geometry import cap_fraction, cap_overlap
+from spherehu.numerics.harmonics import harmonic_count, legendre, multiplicity, real_harmonics
 from tests.naive import OCTAHEDRON
 
 ENTRY_POINTS = [

@@ -16,7 +16,7 @@ def run(code, folder, **environment):
 
 
 def test_an_edit_to_a_callee_in_another_file_is_seen(tmp_path):
-    head = "from spherehu.jit import kernel\n"
+    head = "from spherehu.numerics.jit import kernel\n"
     (tmp_path / "outer.py").write_text(
         f"{head}from inner import g\n@kernel\ndef f():\n    return g()\n"
     )
@@ -27,7 +27,7 @@ def test_an_edit_to_a_callee_in_another_file_is_seen(tmp_path):
 
 def test_kernels_run_where_no_cache_folder_is_writable(tmp_path):
     (tmp_path / "only.py").write_text(
-        "from spherehu.jit import kernel\n@kernel\ndef f():\n    return 7\n"
+        "from spherehu.numerics.jit import kernel\n@kernel\ndef f():\n    return 7\n"
     )
     (tmp_path / "__pycache__").write_text("a file, so that no folder can be made")
     blocked = str(tmp_path / "__pycache__" / "home")

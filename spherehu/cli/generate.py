@@ -12,15 +12,15 @@ class _Generators(click.Group):
     """A command for each generator, made only when it is asked for."""
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        from spherehu.registry import GENERATORS
+        from spherehu.parts.registry import GENERATORS
 
         for space, title in _SPACES.items():
             with formatter.section(title):
                 formatter.write_text(", ".join(GENERATORS[space]))
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        from spherehu.registry import space_of
-        from spherehu.sampling import Source
+        from spherehu.parts.registry import space_of
+        from spherehu.parts.sampling import Source
 
         source = Source(cmd_name, space_of(cmd_name))
         options: list[click.Parameter] = []

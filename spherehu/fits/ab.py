@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from spherehu.fits.lines import cap_share, fit_line, has_axis, sine, sphere_dim
-from spherehu.fits.reduction import Reduction
-from spherehu.geometry import as_angles
-from spherehu.parameters import Parameter, Values
+from spherehu.numerics.geometry import as_angles
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.reduction import Reduction
 
 _VARIABLES = {
     "A": "weight of the random term of σ²: 1 for independent points, 0 if hyperuniform",

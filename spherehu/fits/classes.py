@@ -10,11 +10,11 @@ import xarray as xr
 
 from spherehu.fits.ab import N_MIN
 from spherehu.fits.lines import sphere_dim
-from spherehu.fits.reduction import Reduction
 from spherehu.fits.verdict import THRESHOLD, window
-from spherehu.geometry import Array
-from spherehu.harmonics import multiplicity
-from spherehu.parameters import Values
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.harmonics import multiplicity
+from spherehu.parts.parameters import Values
+from spherehu.parts.reduction import Reduction
 
 # The exponents that each class may take. Between the ranges, data cannot tell a class.
 _EXPONENTS = {"I": np.arange(1.25, 12, 0.01), "II": np.ones(1), "III": np.arange(0.25, 0.81, 0.01)}

@@ -7,9 +7,9 @@ import xarray as xr
 
 from spherehu.fits.ab import N_MIN
 from spherehu.fits.lines import fit_line, has_axis
-from spherehu.fits.reduction import Reduction
-from spherehu.geometry import Array
-from spherehu.parameters import Parameter, Values
+from spherehu.numerics.geometry import Array
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.reduction import Reduction
 
 Shape = Callable[[Array, Array], Array]
 

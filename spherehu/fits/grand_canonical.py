@@ -3,8 +3,8 @@
 import xarray as xr
 
 from spherehu.fits.lines import cap_share, sphere_dim
-from spherehu.fits.reduction import Reduction
-from spherehu.parameters import Values
+from spherehu.parts.parameters import Values
+from spherehu.parts.reduction import Reduction
 
 
 def ensemble_variance(chunk: xr.Dataset, means: xr.Dataset) -> xr.DataArray:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spherehu.geometry import Array
-from spherehu.jit import kernel
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.jit import kernel
 
 _CHI2_95 = 3.841
 _EXPONENTS = np.concatenate([np.arange(1, 2.5, 0.05), np.arange(2.5, 6.1, 0.25)])

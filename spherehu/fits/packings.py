@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from spherehu.fits.low_limit import Limit, low_limit
-from spherehu.fits.reduction import Reduction
 from spherehu.fits.verdict import THRESHOLD, VARIABLES, decide, over_cells, verdict_dataset
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 from spherehu.packings.measures.number_distribution import GAUSSIAN_DISTANCE, gaussian_distance
 from spherehu.packings.theory import radial_transform
-from spherehu.parameters import Parameter, Values
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.reduction import Reduction
 
 _R_MIN = Parameter("r_min", float, "smallest window in the fit of b₂R² + b₃R³", 1.5, minimum=0)
 _K_FIT = Parameter(

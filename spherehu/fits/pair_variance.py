@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from spherehu.fits.lines import sphere_dim
-from spherehu.fits.reduction import Reduction
-from spherehu.geometry import Array, angle_density, cap_fraction, cap_overlap, gauss_nodes
-from spherehu.parameters import Values
+from spherehu.numerics.geometry import Array, angle_density, cap_fraction, cap_overlap, gauss_nodes
+from spherehu.parts.parameters import Values
+from spherehu.parts.reduction import Reduction
 
 
 def _for_dimension(summary: xr.Dataset, dim: int) -> xr.Dataset:

@@ -5,9 +5,9 @@ import xarray as xr
 
 from spherehu.fits.ab import ab_curve, fit_ab
 from spherehu.fits.lines import sphere_dim
-from spherehu.fits.reduction import Reduction
-from spherehu.geometry import Array
-from spherehu.parameters import Values
+from spherehu.numerics.geometry import Array
+from spherehu.parts.parameters import Values
+from spherehu.parts.reduction import Reduction
 from spherehu.theory.estimates import peak_degree
 
 _WIDTHS = np.geomspace(0.02, 20, 1001)

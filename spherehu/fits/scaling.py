@@ -6,8 +6,8 @@ import xarray as xr
 from spherehu.fits.ab import N_MIN
 from spherehu.fits.grand_canonical import ensemble_variance
 from spherehu.fits.lines import cap_share, fit_line, has_axis, log, sine, sphere_dim
-from spherehu.fits.reduction import Reduction
-from spherehu.parameters import Parameter, Values
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.reduction import Reduction
 
 _DELTA_OPTIONS = (
     Parameter(

@@ -3,9 +3,9 @@
 import xarray as xr
 
 from spherehu.fits.lines import sphere_dim
-from spherehu.fits.reduction import Reduction
 from spherehu.measures.structure_factor import above_noise, first_peak
-from spherehu.parameters import Values
+from spherehu.parts.parameters import Values
+from spherehu.parts.reduction import Reduction
 
 
 def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:

@@ -8,10 +8,10 @@ import xarray as xr
 
 from spherehu.fits.lines import sphere_dim
 from spherehu.fits.low_limit import Limit, low_limit
-from spherehu.fits.reduction import Reduction
-from spherehu.geometry import Array
-from spherehu.harmonics import multiplicity
-from spherehu.parameters import Parameter, Values
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.harmonics import multiplicity
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.reduction import Reduction
 
 THRESHOLD = Parameter(
     "threshold", float, "S(0) below this counts as hyperuniform", 0.01, above=0, maximum=1

@@ -1,11 +1,11 @@
-"""Point sets on the sphere, one family a file. `spherehu.registry` lists their names."""
+"""Point sets on the sphere, one family a file. `spherehu.parts.registry` lists their names."""
 
 from typing import Any
 
 import numpy as np
 
-from spherehu.geometry import Array
-from spherehu.sampling import Seed, Source
+from spherehu.numerics.geometry import Array
+from spherehu.parts.sampling import Seed, Source
 
 
 def generate(

@@ -13,12 +13,12 @@ from functools import partial
 import numpy as np
 
 from spherehu.generators.sizes import by_index
-from spherehu.geometry import Array, random_points
-from spherehu.harmonics import harmonic_count, real_harmonics
-from spherehu.jit import kernel
 from spherehu.limits import require_memory
-from spherehu.parameters import DIM, Parameter, Values, size_parameter
-from spherehu.specs import Generator
+from spherehu.numerics.geometry import Array, random_points
+from spherehu.numerics.harmonics import harmonic_count, real_harmonics
+from spherehu.numerics.jit import kernel
+from spherehu.parts.parameters import DIM, Parameter, Values, size_parameter
+from spherehu.parts.specs import Generator
 
 _MOST = 20_000
 Features = Callable[[Array, Array | None], Array]

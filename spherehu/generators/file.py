@@ -9,8 +9,8 @@ import numpy as np
 from spherehu.io.read import UNITS_OPTION, read_file
 from spherehu.io.text import read_bytes
 from spherehu.packings.formats import is_packing_format
-from spherehu.parameters import DIM, Parameter, number, size_parameter
-from spherehu.specs import Generator, Sample
+from spherehu.parts.parameters import DIM, Parameter, number, size_parameter
+from spherehu.parts.specs import Generator, Sample
 
 
 def coordinates(value: Any) -> str:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.autocorrelation import correlation_time, drift
 from spherehu.errors import SpherehuWarning
 from spherehu.generators.metropolis import GEM, MORSE, POWERS, SHOULDER, WALL, Chain
 from spherehu.generators.relaxation import spread_out
-from spherehu.geometry import hexagonal_spacing, random_points
-from spherehu.parameters import Parameter, Values, size_parameter
-from spherehu.specs import Generator, Sample
+from spherehu.numerics.autocorrelation import correlation_time, drift
+from spherehu.numerics.geometry import hexagonal_spacing, random_points
+from spherehu.parts.parameters import Parameter, Values, size_parameter
+from spherehu.parts.specs import Generator, Sample
 
 _POTENTIALS = ("lj", "dd", "dd_parallel", "dc", "cc", "gem", "soft_shoulder", "morse", "hard_disc")
 _HARD = ("soft_shoulder", "hard_disc")

@@ -8,9 +8,9 @@ import numpy as np
 
 from spherehu.errors import SizeError
 from spherehu.generators.sizes import LATTICE_MEASURES, checked_size
-from spherehu.geometry import Array, normalize
-from spherehu.parameters import Parameter, size_parameter
-from spherehu.specs import Generator
+from spherehu.numerics.geometry import Array, normalize
+from spherehu.parts.parameters import Parameter, size_parameter
+from spherehu.parts.specs import Generator
 
 
 def face_lattice(h: int, k: int) -> Array:

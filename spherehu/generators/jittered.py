@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from spherehu.geometry import Array, cap_fraction
-from spherehu.parameters import DIM, size_parameter
-from spherehu.specs import Generator
+from spherehu.numerics.geometry import Array, cap_fraction
+from spherehu.parts.parameters import DIM, size_parameter
+from spherehu.parts.specs import Generator
 
 
 @lru_cache(maxsize=4)

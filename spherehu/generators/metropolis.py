@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.geometry import Array
-from spherehu.jit import inline_kernel, kernel
-from spherehu.potentials import inverse_root
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.jit import inline_kernel, kernel
+from spherehu.numerics.potentials import inverse_root
 
 # U(r) for each kind, with its three parameters a, b, c:
 POWERS = 0  # 4(r^−12 − r^−6) + a/r³ + b/r² + c/r

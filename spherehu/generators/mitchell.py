@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.geometry import Array
-from spherehu.jit import inline_kernel, kernel
-from spherehu.parameters import Parameter, Values, integer, size_parameter
-from spherehu.specs import Generator
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.jit import inline_kernel, kernel
+from spherehu.parts.parameters import Parameter, Values, integer, size_parameter
+from spherehu.parts.specs import Generator
 
 _MAX_CANDIDATES = 10**7
 _SCAN_UP_TO = 600  # beyond this, a grid finds the nearest point sooner than a scan does

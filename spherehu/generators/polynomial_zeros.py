@@ -3,10 +3,10 @@
 import numpy as np
 
 from spherehu.generators.spirals import fibonacci
-from spherehu.geometry import Array
-from spherehu.jit import kernel
-from spherehu.parameters import size_parameter
-from spherehu.specs import Generator
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.jit import kernel
+from spherehu.parts.parameters import size_parameter
+from spherehu.parts.specs import Generator
 
 _MOST = 3000  # the coefficients span 2^(N/2), which must fit the range of a float
 

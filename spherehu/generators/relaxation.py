@@ -9,12 +9,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherehu.descent import minimize
 from spherehu.errors import SpherehuWarning
-from spherehu.geometry import Array, as_points, hexagonal_spacing
 from spherehu.limits import require_memory
-from spherehu.parameters import Parameter
-from spherehu.potentials import POTENTIALS, SOFT, Law, NeighbourList, energy_and_gradient, law
+from spherehu.numerics.descent import minimize
+from spherehu.numerics.geometry import Array, as_points, hexagonal_spacing
+from spherehu.numerics.potentials import (
+    POTENTIALS,
+    SOFT,
+    Law,
+    NeighbourList,
+    energy_and_gradient,
+    law,
+)
+from spherehu.parts.parameters import Parameter
 
 POTENTIAL = Parameter("potential", str, "the pair potential", "v3", choices=POTENTIALS)
 ALPHA = Parameter("alpha", float, "exponent α of the potential", 7, above=0, maximum=500)

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from spherehu.generators.sizes import LATTICE_MEASURES, by_index
-from spherehu.geometry import Array, from_angles
-from spherehu.parameters import Parameter, size_parameter
-from spherehu.specs import Generator
+from spherehu.numerics.geometry import Array, from_angles
+from spherehu.parts.parameters import Parameter, size_parameter
+from spherehu.parts.specs import Generator
 
 
 def _ring_sizes(subdivisions: int) -> Array:

@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from spherehu.geometry import Array, hexagonal_spacing, normalize, random_points
-from spherehu.parameters import Parameter
+from spherehu.numerics.geometry import Array, hexagonal_spacing, normalize, random_points
+from spherehu.parts.parameters import Parameter
 
 EFFORT = Parameter(
     "effort", float, "length of the search, relative to the default", 1, above=0, maximum=1e4

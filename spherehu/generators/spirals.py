@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spherehu.geometry import Array
-from spherehu.parameters import size_parameter
-from spherehu.specs import Generator
+from spherehu.numerics.geometry import Array
+from spherehu.parts.parameters import size_parameter
+from spherehu.parts.specs import Generator
 
 
 def _midpoint_heights(n: int) -> Array:

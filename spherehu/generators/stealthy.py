@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from spherehu import harmonics
-from spherehu.descent import minimize
 from spherehu.errors import SpherehuWarning
-from spherehu.geometry import Array, hexagonal_spacing, random_points, to_angles
 from spherehu.limits import MAX_LMAX
-from spherehu.parameters import Parameter, Values, size_parameter
-from spherehu.specs import Generator, Sample
+from spherehu.numerics import harmonics
+from spherehu.numerics.descent import minimize
+from spherehu.numerics.geometry import Array, hexagonal_spacing, random_points, to_angles
+from spherehu.parts.parameters import Parameter, Values, size_parameter
+from spherehu.parts.specs import Generator, Sample
 
 _REACHED = 1e-11  # in √S, so a target of zero is met at S ≤ 1e-22
 _STARTS = 4

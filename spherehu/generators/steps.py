@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from spherehu.generators import relaxation
-from spherehu.geometry import hexagonal_spacing, normalize
-from spherehu.parameters import Parameter, Values
-from spherehu.potentials import POTENTIALS, law
-from spherehu.specs import Sample, Step
+from spherehu.numerics.geometry import hexagonal_spacing, normalize
+from spherehu.numerics.potentials import POTENTIALS, law
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.specs import Sample, Step
 
 
 def _potential(cell: Values) -> str | None:

@@ -8,13 +8,13 @@ discs towards it sharpens the estimate, and an arrangement is dropped once it ca
 
 import numpy as np
 
-from spherehu.descent import advance, new_state, settle
 from spherehu.generators.search import EFFORT, moved, symmetric_start
 from spherehu.generators.sizes import LATTICE_MEASURES
-from spherehu.geometry import Array, hexagonal_spacing
-from spherehu.jit import kernel
-from spherehu.parameters import Values, size_parameter
-from spherehu.specs import Generator, Sample
+from spherehu.numerics.descent import advance, new_state, settle
+from spherehu.numerics.geometry import Array, hexagonal_spacing
+from spherehu.numerics.jit import kernel
+from spherehu.parts.parameters import Values, size_parameter
+from spherehu.parts.specs import Generator, Sample
 
 _PATIENCE = 150  # hops without a gain, after which a walk starts afresh
 _POLISH = 0.25  # the length of the final polish, relative to the search

@@ -4,9 +4,9 @@ import numpy as np
 
 from spherehu.generators.icosahedral import face_lattice, over_faces
 from spherehu.generators.sizes import LATTICE_MEASURES, by_index
-from spherehu.geometry import Array
-from spherehu.parameters import Parameter, size_parameter
-from spherehu.specs import Generator
+from spherehu.numerics.geometry import Array
+from spherehu.parts.parameters import Parameter, size_parameter
+from spherehu.parts.specs import Generator
 
 _EDGE = np.sqrt(9 * np.tan(np.pi / 5) ** 2 - 3)  # of a face in the plane z = 1
 _THIRD = np.exp(2j * np.pi / 3)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from spherehu.descent import advance, new_state, settle
 from spherehu.generators.search import EFFORT, moved, symmetric_start
 from spherehu.generators.sizes import LATTICE_MEASURES
-from spherehu.geometry import Array, hexagonal_spacing
-from spherehu.jit import kernel
-from spherehu.parameters import Values, size_parameter
-from spherehu.potentials import coulomb
-from spherehu.specs import Generator, Sample
+from spherehu.numerics.descent import advance, new_state, settle
+from spherehu.numerics.geometry import Array, hexagonal_spacing
+from spherehu.numerics.jit import kernel
+from spherehu.numerics.potentials import coulomb
+from spherehu.parts.parameters import Values, size_parameter
+from spherehu.parts.specs import Generator, Sample
 
 _ROUGH, _FINE = 2e-4, 1e-9  # forces, relative to that between neighbours
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spherehu.geometry import Array, random_points
 from spherehu.limits import MAX_POINTS
-from spherehu.parameters import DIM, size_parameter
-from spherehu.specs import Generator
+from spherehu.numerics.geometry import Array, random_points
+from spherehu.parts.parameters import DIM, size_parameter
+from spherehu.parts.specs import Generator
 
 
 def poisson(n: int, dim: int, rng: np.random.Generator) -> Array:

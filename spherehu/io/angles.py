@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spherehu.geometry import Array, from_angles
 from spherehu.io.roles import unit_of
 from spherehu.io.table import Columns
+from spherehu.numerics.geometry import Array, from_angles
 
 UNITS = ("degrees", "radians", "hours")
 _RADIANS = {"degrees": np.pi / 180, "radians": 1.0, "hours": np.pi / 12}

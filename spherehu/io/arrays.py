@@ -7,11 +7,11 @@ import zlib
 import numpy as np
 
 from spherehu.errors import unknown
-from spherehu.geometry import Array
 from spherehu.io import roles
 from spherehu.io.positions import array_table
 from spherehu.io.table import ArrayTable
 from spherehu.limits import MAX_FILE_BYTES
+from spherehu.numerics.geometry import Array
 
 
 def read_arrays(data: bytes, variable: str | None) -> list[ArrayTable] | None:

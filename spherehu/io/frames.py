@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spherehu.geometry import Array
 from spherehu.io.numbers import is_number, parse
 from spherehu.io.table import TextTable
+from spherehu.numerics.geometry import Array
 
 _POSITIONS = (("x", "y", "z"), ("xu", "yu", "zu"), ("xs", "ys", "zs"), ("xsu", "ysu", "zsu"))
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spherehu.geometry import Array, normalize
 from spherehu.io import roles
 from spherehu.io.angles import to_vectors
 from spherehu.io.roles import CARTESIAN, Choice
 from spherehu.io.sphere import NotOnSphere, fit_sphere
 from spherehu.io.table import ArrayTable, Columns, Table
 from spherehu.limits import MAX_DIM
+from spherehu.numerics.geometry import Array, normalize
 
 _FRAME_NAMES = ("frame", "timestep", "snapshot", "realization", "realisation")
 

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spherehu.errors import SpherehuWarning
-from spherehu.geometry import Array, normalize, real_array
 from spherehu.io.angles import UNITS
 from spherehu.io.arrays import read_arrays
 from spherehu.io.frames import read_frames
@@ -21,7 +20,8 @@ from spherehu.io.sphere import WARN_ABOVE, NotOnSphere, Sphere, about, fit_spher
 from spherehu.io.table import Progress, Table, TextTable
 from spherehu.io.text import PathLike, decode, read_bytes
 from spherehu.limits import MAX_POINTS
-from spherehu.parameters import Parameter
+from spherehu.numerics.geometry import Array, normalize, real_array
+from spherehu.parts.parameters import Parameter
 
 UNITS_OPTION = Parameter(
     "units", str, "unit of the angles; `hours` is for RA, with Dec in degrees", choices=UNITS

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 
 WARN_ABOVE = 0.01  # largest deviation, as a share of the radius
 REFUSE_RMS = 0.1

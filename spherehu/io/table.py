@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from spherehu.geometry import Array
 from spherehu.io.numbers import SPREADSHEET_ERROR, is_number, parse
+from spherehu.numerics.geometry import Array
 
 Progress = Callable[[float], None]
 

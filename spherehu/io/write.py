@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spherehu.errors import unknown
-from spherehu.geometry import Array, real_array
 from spherehu.io.text import PathLike
+from spherehu.numerics.geometry import Array, real_array
 
 FORMATS = ("csv", "xyz", "npy", "txt")
 

@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array, as_angles, as_points, default_angles, random_points
-from spherehu.jit import kernel
 from spherehu.limits import require_memory
-from spherehu.measures.labels import labelled
-from spherehu.parameters import Parameter, Values, expand
-from spherehu.sampling import Seed, root_seed
-from spherehu.specs import Measure, Variable, each
+from spherehu.numerics.geometry import Array, as_angles, as_points, default_angles, random_points
+from spherehu.numerics.jit import kernel
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter, Values, expand
+from spherehu.parts.sampling import Seed, root_seed
+from spherehu.parts.specs import Measure, Variable, each
 
 CAPS = Parameter("caps", int, "number of random caps", 20_000, minimum=2, maximum=10**8)
 _VARIABLES = {

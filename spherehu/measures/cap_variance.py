@@ -7,8 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu import harmonics
-from spherehu.geometry import (
+from spherehu.limits import MAX_LMAX, require_memory
+from spherehu.measures.cap_counts import CAPS, THETA, count_in_caps
+from spherehu.measures.pair_overlap import overlap_sums
+from spherehu.numerics import harmonics
+from spherehu.numerics.geometry import (
     Array,
     as_angles,
     as_points,
@@ -17,13 +20,10 @@ from spherehu.geometry import (
     default_angles,
     to_angles,
 )
-from spherehu.limits import MAX_LMAX, require_memory
-from spherehu.measures.cap_counts import CAPS, THETA, count_in_caps
-from spherehu.measures.labels import labelled, over_samples, stacked
-from spherehu.measures.pair_overlap import overlap_sums
-from spherehu.parameters import Parameter, Values
-from spherehu.sampling import Seed, root_seed
-from spherehu.specs import Measure, Sample, Variable
+from spherehu.parts.labels import labelled, over_samples, stacked
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.sampling import Seed, root_seed
+from spherehu.parts.specs import Measure, Sample, Variable
 
 PAIRS_UP_TO = 50_000
 METHOD = Parameter(

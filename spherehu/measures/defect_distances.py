@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array, as_points, hexagonal_spacing
-from spherehu.measures.labels import labelled
 from spherehu.measures.pair_distribution import BINS
 from spherehu.measures.voronoi import voronoi
-from spherehu.parameters import Parameter, Values
-from spherehu.specs import Measure, Variable, each
+from spherehu.numerics.geometry import Array, as_points, hexagonal_spacing
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.specs import Measure, Variable, each
 
 REACH = Parameter("reach", float, "longest distance in the histogram, in units of r₀", 4, above=0)
 _VARIABLES = {

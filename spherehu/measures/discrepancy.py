@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array, as_points, as_weights
-from spherehu.jit import kernel
 from spherehu.measures.cap_variance import PAIRS_UP_TO, long_spectrum
-from spherehu.measures.labels import labelled
-from spherehu.specs import Measure, Variable, each
+from spherehu.numerics.geometry import Array, as_points, as_weights
+from spherehu.numerics.jit import kernel
+from spherehu.parts.labels import labelled
+from spherehu.parts.specs import Measure, Variable, each
 
 _VARIABLES = {"discrepancy": Variable((), "cap L² discrepancy")}
 

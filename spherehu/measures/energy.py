@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array, as_points
-from spherehu.measures.labels import labelled
 from spherehu.measures.local_order import shortest_chords
-from spherehu.parameters import Parameter, Values
-from spherehu.potentials import POTENTIALS, energy_and_gradient, law
-from spherehu.specs import Measure, Sample, Variable, each
+from spherehu.numerics.geometry import Array, as_points
+from spherehu.numerics.potentials import POTENTIALS, energy_and_gradient, law
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.specs import Measure, Sample, Variable, each
 
 _POTENTIAL = Parameter(
     "potential", str, "", "coulomb", choices=(*POTENTIALS, "harmonic", "spacing")

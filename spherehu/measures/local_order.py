@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array, as_points, hexagonal_spacing
 from spherehu.limits import require_memory
-from spherehu.measures.labels import labelled
 from spherehu.measures.voronoi import voronoi
-from spherehu.parameters import Parameter
-from spherehu.specs import Measure, Variable, each
+from spherehu.numerics.geometry import Array, as_points, hexagonal_spacing
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter
+from spherehu.parts.specs import Measure, Variable, each
 
 NU = Parameter("nu", int, "distances on each side of the peak's end that enter R", 100, minimum=1)
 _SCALARS = {

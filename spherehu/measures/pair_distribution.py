@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array, as_points, cap_fraction
-from spherehu.jit import kernel
-from spherehu.measures.labels import labelled
-from spherehu.parameters import Parameter, Values
-from spherehu.specs import Measure, Variable, each
+from spherehu.numerics.geometry import Array, as_points, cap_fraction
+from spherehu.numerics.jit import kernel
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.specs import Measure, Variable, each
 
 BINS = Parameter("bins", int, "number of bins of a histogram", 100, minimum=1, maximum=100_000)
 _RANGES = {"chord": (0.0, 2.0), "angle": (0.0, np.pi), "cosine": (-1.0, 1.0)}

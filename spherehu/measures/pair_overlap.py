@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spherehu.geometry import Array, cap_overlap, gauss_nodes
-from spherehu.jit import inline_kernel, kernel
+from spherehu.numerics.geometry import Array, cap_overlap, gauss_nodes
+from spherehu.numerics.jit import inline_kernel, kernel
 
 _ROW = 512
 _NO_KINK = 1e-12  # so near either end, its effect is below rounding

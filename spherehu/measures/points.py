@@ -3,7 +3,7 @@
 import numpy as np
 
 from spherehu.measures.cap_counts import most_points
-from spherehu.specs import Measure, Variable, each
+from spherehu.parts.specs import Measure, Variable, each
 
 MEASURE = Measure(
     "The unit vectors of every sample, padded with NaN to the largest N of the sweep.",

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu import harmonics
-from spherehu.geometry import Array, as_points, as_weights, to_angles
-from spherehu.jit import kernel
 from spherehu.limits import MAX_LMAX, require_memory
-from spherehu.measures.labels import labelled, over_samples, stacked
-from spherehu.parameters import Parameter, Values
-from spherehu.specs import Measure, Sample, Variable
+from spherehu.numerics import harmonics
+from spherehu.numerics.geometry import Array, as_points, as_weights, to_angles
+from spherehu.numerics.jit import kernel
+from spherehu.parts.labels import labelled, over_samples, stacked
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.specs import Measure, Sample, Variable
 
 LMAX = Parameter("lmax", int, "highest degree ℓ of S(ℓ)", 100, minimum=0, maximum=MAX_LMAX)
 _METHOD = Parameter("method", str, "", "auto", choices=("auto", "pairs", "harmonics"))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spherehu.geometry import Array, hexagonal_spacing, normalize
+from spherehu.numerics.geometry import Array, hexagonal_spacing, normalize
 
 # Where four or more cells meet at one corner, as on the cube or HEALPix, rounding splits the corner
 # into a tiny edge. Cells that share less than this, in units of r₀, are not neighbours.

@@ -5,9 +5,9 @@ Names are imported on first use.
 
 from typing import TYPE_CHECKING, Any
 
-from spherehu.lazy import lazy_names
 from spherehu.packings.packing import Packing
-from spherehu.sampling import Seed, Source
+from spherehu.parts.lazy import lazy_names
+from spherehu.parts.sampling import Seed, Source
 
 if TYPE_CHECKING:
     from spherehu.analysis import analyze_packing as analyze  # noqa: F401

@@ -14,8 +14,8 @@ from spherehu.io.text import PathLike, read_bytes, suffix
 from spherehu.io.write import write_atomically
 from spherehu.packings.formats import Stored, parse
 from spherehu.packings.packing import OVERLAP_TOLERANCE, Packing, as_cell, as_diameter, as_packing
-from spherehu.parameters import Parameter
-from spherehu.specs import Sample
+from spherehu.parts.parameters import Parameter
+from spherehu.parts.specs import Sample
 
 DIAMETER = Parameter("diameter", float, "the spheres' diameter, in the file's unit", above=0)
 

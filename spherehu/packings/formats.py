@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from spherehu.geometry import Array
 from spherehu.io import roles
 from spherehu.io.arrays import read_arrays
 from spherehu.io.frames import Frame, numbers, read_frames
 from spherehu.io.numbers import is_number
 from spherehu.io.table import Table, TextTable
 from spherehu.io.text import decode, read_bytes, suffix
+from spherehu.numerics.geometry import Array
 
 _DIAMETERS = ("diameter", "diameters", "d", "diam", "c_diameter")
 _RADII = ("radius", "radii", "r", "c_radius")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array, real_array
 from spherehu.limits import MAX_GRID_VALUES, MAX_POINTS, require_memory
-from spherehu.parameters import Parameter
+from spherehu.numerics.geometry import Array, real_array
+from spherehu.parts.parameters import Parameter
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spherehu.geometry import Array
-from spherehu.jit import kernel
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.jit import kernel
 from spherehu.packings.packing import Packing
 
 DEGREE = 5

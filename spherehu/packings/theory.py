@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 from spherehu.packings.packing import as_lengths
-from spherehu.parameters import Parameter
+from spherehu.parts.parameters import Parameter
 
 _PHI = Parameter("phi", float, "volume fraction", above=0, maximum=0.999999, required=True)
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 
 T = TypeVar("T")
 

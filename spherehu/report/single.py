@@ -9,7 +9,7 @@ import xarray as xr
 
 from spherehu import plot
 from spherehu.fits.verdict import window
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 from spherehu.report.canvas import Plot, panels
 from spherehu.report.page import draw, render
 from spherehu.report.summary import Finding, rows

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 
 _REFERENCES = {"mitchell": "Mitchell K = 3", "icosahedral": "icosahedral lattice"}
 

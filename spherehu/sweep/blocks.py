@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 
 _MAGIC = b"spherehu block 1\n"
 

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from spherehu import __version__
-from spherehu.geometry import Array
 from spherehu.io.write import write_atomically
+from spherehu.numerics.geometry import Array
 from spherehu.sweep.blocks import Block
 from spherehu.sweep.cache import BlockCache
 from spherehu.sweep.grid import Cell, Sweep

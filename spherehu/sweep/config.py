@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from spherehu.errors import unknown
 from spherehu.io.text import decode, read_bytes
-from spherehu.parameters import SEED
+from spherehu.parts.parameters import SEED
 
 _RESERVED = ("cache", "figures", "logs", "report.html", "run.json")
 _URL_SECRETS = re.compile(r"(?<=://)[^/@\s]+(?=@)|(?<=\?)[^\s'\"]+=[^\s'\"]*")

@@ -11,13 +11,13 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spherehu import registry
 from spherehu.errors import SizeError, unknown
-from spherehu.fits.reduction import fit_options
 from spherehu.limits import MAX_CELLS, MAX_SAMPLES, require_memory
-from spherehu.parameters import Parameter, Values, expand, resolve
-from spherehu.sampling import Source, matching_files
-from spherehu.specs import Variable
+from spherehu.parts import registry
+from spherehu.parts.parameters import Parameter, Values, expand, resolve
+from spherehu.parts.reduction import fit_options
+from spherehu.parts.sampling import Source, matching_files
+from spherehu.parts.specs import Variable
 from spherehu.sweep.fingerprint import code_version, digest
 from spherehu.sweep.recipe import Recipe
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 from spherehu.sweep.stores import Region, new_store, open_store, regions
 
 _BATCHES = 32

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from spherehu import registry
-from spherehu.geometry import Array
-from spherehu.parameters import Values
-from spherehu.sampling import Source
-from spherehu.specs import Measure, Sample, Variable
+from spherehu.numerics.geometry import Array
+from spherehu.parts import registry
+from spherehu.parts.parameters import Values
+from spherehu.parts.sampling import Source
+from spherehu.parts.specs import Measure, Sample, Variable
 from spherehu.sweep.fingerprint import digest
 
 EXAMPLE = "_example"

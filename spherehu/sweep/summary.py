@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spherehu.fits.reduction import fit_options, reductions
 from spherehu.io.write import write_atomically
-from spherehu.parameters import Values, resolve
+from spherehu.parts.parameters import Values, resolve
+from spherehu.parts.reduction import fit_options, reductions
 from spherehu.sweep.means import average, chunk_sizes
 from spherehu.sweep.stores import Region, StoreWriter, new_store, open_store
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spherehu.specs import Sample
+from spherehu.parts.specs import Sample
 from spherehu.sweep.blocks import Block
 from spherehu.sweep.cache import BlockCache
 from spherehu.sweep.fingerprint import installation

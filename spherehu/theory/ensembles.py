@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu import harmonics
 from spherehu.errors import unknown
-from spherehu.geometry import (
+from spherehu.measures.structure_factor import LMAX
+from spherehu.numerics import harmonics
+from spherehu.numerics.geometry import (
     Array,
     angle_density,
     as_angles,
@@ -23,10 +24,9 @@ from spherehu.geometry import (
     default_angles,
     gauss_nodes,
 )
-from spherehu.measures.labels import labelled
-from spherehu.measures.structure_factor import LMAX
-from spherehu.parameters import DIM, size_parameter
-from spherehu.specs import Variable
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import DIM, size_parameter
+from spherehu.parts.specs import Variable
 
 ENSEMBLES = ("uniform", "poisson", "spherical_ensemble", "harmonic_ensemble", "jittered")
 _VARIABLES = {

@@ -7,7 +7,7 @@ import spherehu as sh
 from spherehu.fits.classes import classify
 from spherehu.fits.first_peak import decay, fit_curve, sigmoid
 from spherehu.fits.lines import fit_line
-from spherehu.geometry import default_angles
+from spherehu.numerics.geometry import default_angles
 from spherehu.theory import estimates
 
 THETA = default_angles()

@@ -6,7 +6,7 @@ import pytest
 import spherehu as sh
 from spherehu.errors import SpherehuWarning
 from spherehu.fits.low_limit import low_limit
-from spherehu.geometry import from_angles, normalize
+from spherehu.numerics.geometry import from_angles, normalize
 
 SPIRAL = sh.generate("spiral", 1000)
 

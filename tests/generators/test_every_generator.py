@@ -4,8 +4,8 @@ from scipy.spatial.distance import pdist
 from scipy.stats import ks_2samp
 
 import spherehu as sh
-from spherehu import registry
-from spherehu.geometry import normalize
+from spherehu.numerics.geometry import normalize
+from spherehu.parts import registry
 
 CASES = {
     **{name: {"n": 30} for name in registry.GENERATORS["sphere"] if name != "file"},

@@ -3,11 +3,11 @@ import pytest
 from scipy.signal import lfilter
 from scipy.spatial.distance import pdist
 
-from spherehu.autocorrelation import correlation_time, drift
 from spherehu.errors import SpherehuWarning
 from spherehu.generators.fluid import start_chain
-from spherehu.geometry import gauss_nodes
-from spherehu.sampling import Source
+from spherehu.numerics.autocorrelation import correlation_time, drift
+from spherehu.numerics.geometry import gauss_nodes
+from spherehu.parts.sampling import Source
 
 FLUID = Source("fluid")
 

@@ -5,8 +5,8 @@ import spherehu as sh
 from spherehu.errors import SpherehuWarning
 from spherehu.generators.relaxation import relaxation
 from spherehu.generators.tegmark import equalize
-from spherehu.geometry import hexagonal_spacing, normalize
-from spherehu.potentials import NeighbourList, energy_and_gradient, law
+from spherehu.numerics.geometry import hexagonal_spacing, normalize
+from spherehu.numerics.potentials import NeighbourList, energy_and_gradient, law
 
 # STD/mean of the first peak: unrelaxed, then at α = 1, 3, 7 and 12, from an independent prototype.
 SPREADS = {

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 import spherehu as sh
 from spherehu.generators.jittered import partition
 from spherehu.generators.polynomial_zeros import kostlan_coefficients, zeros_on_sphere
-from spherehu.harmonics import cap_window
+from spherehu.numerics.harmonics import cap_window
 
 THETA = np.array([0.4, 0.9, np.pi / 2, 2.5])
 PROCESSES = [

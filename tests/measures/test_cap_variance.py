@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 import spherehu as sh
-from spherehu.geometry import default_angles, normalize
-from spherehu.harmonics import cap_window
 from spherehu.measures.discrepancy import from_spectrum
+from spherehu.numerics.geometry import default_angles, normalize
+from spherehu.numerics.harmonics import cap_window
 from tests import naive
 
 FIBONACCI = sh.generate("fibonacci", 100)

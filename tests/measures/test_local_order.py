@@ -6,7 +6,7 @@ from scipy.spatial import SphericalVoronoi
 from scipy.spatial.distance import pdist
 
 import spherehu as sh
-from spherehu.geometry import from_angles, hexagonal_spacing, normalize
+from spherehu.numerics.geometry import from_angles, hexagonal_spacing, normalize
 
 CUBE = normalize(np.array(list(itertools.product((-1.0, 1), repeat=3))))
 UNIFORM = sh.generate("uniform", 300)

@@ -3,7 +3,7 @@ import pytest
 
 from spherehu import packings
 from spherehu.packings import theory
-from spherehu.sampling import Source
+from spherehu.parts.sampling import Source
 
 
 @pytest.mark.parametrize("phi", [0.1, 0.478])

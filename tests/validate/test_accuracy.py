@@ -5,7 +5,7 @@ import pytest
 from scipy.special import sph_harm_y
 
 import spherehu as sh
-from spherehu.geometry import cap_overlap, default_angles, to_angles
+from spherehu.numerics.geometry import cap_overlap, default_angles, to_angles
 
 pytestmark = pytest.mark.validate
 

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from spherehu.generators.sizes import by_index
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 from spherehu.packings.generators.defaults import HARD_MEASURES
 from spherehu.packings.packing import Packing
-from spherehu.parameters import Parameter, Values, size_parameter
-from spherehu.specs import Generator
+from spherehu.parts.parameters import Parameter, Values, size_parameter
+from spherehu.parts.specs import Generator
 
 # Primitive vectors, and the centres in a cubic cell, in units of the cube's edge.
 _LATTICES = {

@@ -3,8 +3,8 @@
 from spherehu.generators.file import COLUMNS, PATH, SIZE, coordinates, split_coordinates
 from spherehu.packings.files import DIAMETER, read_samples
 from spherehu.packings.generators.defaults import HARD_MEASURES
-from spherehu.parameters import Parameter
-from spherehu.specs import Generator, Sample
+from spherehu.parts.parameters import Parameter
+from spherehu.parts.specs import Generator, Sample
 
 
 def _read(

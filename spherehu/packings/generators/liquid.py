@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from spherehu.errors import SpherehuWarning
-from spherehu.geometry import Array
-from spherehu.jit import kernel
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.jit import kernel
 from spherehu.packings.generators.defaults import HARD_MEASURES
 from spherehu.packings.generators.start import separated
 from spherehu.packings.packing import Packing, cube_edge
 from spherehu.packings.theory import carnahan_starling
-from spherehu.parameters import Parameter, size_parameter
-from spherehu.specs import Generator, Sample
+from spherehu.parts.parameters import Parameter, size_parameter
+from spherehu.parts.specs import Generator, Sample
 
 _CHAIN = 2.0  # total displacement of one event chain, in diameters
 

@@ -5,8 +5,8 @@ import numpy as np
 from spherehu.errors import import_extra
 from spherehu.packings.generators.defaults import HARD_MEASURES
 from spherehu.packings.packing import Packing
-from spherehu.parameters import Parameter, size_parameter
-from spherehu.specs import Generator, Sample
+from spherehu.parts.parameters import Parameter, size_parameter
+from spherehu.parts.specs import Generator, Sample
 
 
 def lubachevsky_stillinger(n: int, growth_rate: float, rng: np.random.Generator) -> Sample:

@@ -4,8 +4,8 @@ import numpy as np
 
 from spherehu.packings.generators.defaults import POINT_MEASURES
 from spherehu.packings.packing import Packing, cube_edge
-from spherehu.parameters import Parameter, size_parameter
-from spherehu.specs import Generator
+from spherehu.parts.parameters import Parameter, size_parameter
+from spherehu.parts.specs import Generator
 
 
 def overlapping(n: int, phi: float, rng: np.random.Generator) -> Packing:

@@ -9,12 +9,12 @@ import warnings
 import numpy as np
 
 from spherehu.errors import SpherehuWarning
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 from spherehu.packings.generators.defaults import HARD_MEASURES
 from spherehu.packings.generators.start import separated
 from spherehu.packings.packing import Packing
-from spherehu.parameters import Parameter, size_parameter
-from spherehu.specs import Generator, Sample
+from spherehu.parts.parameters import Parameter, size_parameter
+from spherehu.parts.specs import Generator, Sample
 
 _STRAIN_ROWS, _STRAIN_COLUMNS = np.triu_indices(3)
 _JAMMED = 1e-13  # relative gain of volume below which nothing moves any more

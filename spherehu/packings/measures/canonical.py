@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array, random_points
-from spherehu.measures.labels import labelled
+from spherehu.numerics.geometry import Array, random_points
 from spherehu.packings.measures.grids import Grid
 from spherehu.packings.measures.pores import spread_probes
 from spherehu.packings.packing import Packing, as_lengths, as_packing
-from spherehu.parameters import Parameter, Values
-from spherehu.sampling import Seed, root_seed
-from spherehu.specs import Measure, Sample, Variable, each
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.sampling import Seed, root_seed
+from spherehu.parts.specs import Measure, Sample, Variable, each
 
 _R = Grid("canonical_r", "distances of the sampled two-point functions", 0.1, 2.5, 0.2)
 _PROBES = Parameter(

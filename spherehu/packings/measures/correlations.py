@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array
-from spherehu.measures.labels import labelled
+from spherehu.numerics.geometry import Array
 from spherehu.packings.measures.grids import R, seconds_per_sphere
 from spherehu.packings.packing import Packing, as_lengths, as_packing, ball_volume
 from spherehu.packings.pair_sums import DEGREE, pair_moments, tent_sums
-from spherehu.parameters import Values
-from spherehu.specs import Measure, Sample, Variable, each
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Values
+from spherehu.parts.specs import Measure, Sample, Variable, each
 
 _NAMES = {
     "s2": "two-point function S₂",

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spherehu.geometry import Array
-from spherehu.parameters import Parameter, Values, expand
+from spherehu.numerics.geometry import Array
+from spherehu.parts.parameters import Parameter, Values, expand
 
 
 class Grid:

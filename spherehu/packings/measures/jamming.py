@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from spherehu import harmonics
-from spherehu.geometry import Array, to_angles
-from spherehu.measures.labels import labelled
+from spherehu.numerics import harmonics
+from spherehu.numerics.geometry import Array, to_angles
 from spherehu.packings.measures.grids import seconds_per_sphere
 from spherehu.packings.packing import Packing, as_packing
-from spherehu.parameters import Parameter
-from spherehu.specs import Measure, Variable, each
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter
+from spherehu.parts.specs import Measure, Variable, each
 
 GAP = Parameter(
     "contact_gap",

@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array
-from spherehu.measures.labels import labelled
+from spherehu.numerics.geometry import Array
 from spherehu.packings.measures.grids import Grid
 from spherehu.packings.measures.number_variance import count_in_windows, window_radii
 from spherehu.packings.packing import Packing, as_packing
-from spherehu.parameters import Parameter, Values
-from spherehu.sampling import Seed, root_seed
-from spherehu.specs import Measure, Sample, Variable, each, padded
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.sampling import Seed, root_seed
+from spherehu.parts.specs import Measure, Sample, Variable, each, padded
 
 _RADII = Grid("count_window", "radii of the windows for f_R(N)", 0.5, 3, 0.5)
 THROWS = Parameter("throws", int, "random windows a radius", 20_000, minimum=10, maximum=10**8)

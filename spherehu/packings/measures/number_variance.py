@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array
-from spherehu.measures.labels import labelled
+from spherehu.numerics.geometry import Array
 from spherehu.packings.measures.grids import WINDOW, seconds_per_sphere
 from spherehu.packings.packing import Packing, as_lengths, as_packing, ball_volume
 from spherehu.packings.pair_sums import pair_moments, tent_sums
-from spherehu.parameters import Parameter, Values
-from spherehu.sampling import Seed, root_seed
-from spherehu.specs import Measure, Sample, Variable, each
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.sampling import Seed, root_seed
+from spherehu.parts.specs import Measure, Sample, Variable, each
 
 _METHOD = Parameter("method", str, "", "pairs", choices=("pairs", "throws"))
 _COVERED = 0.8  # the paper's φ_B

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.geometry import Array
 from spherehu.limits import require_memory
-from spherehu.measures.labels import labelled
+from spherehu.numerics.geometry import Array
 from spherehu.packings.packing import Packing, as_lengths, as_packing, ball_volume
-from spherehu.parameters import Parameter, Values
-from spherehu.sampling import Seed, root_seed
-from spherehu.specs import Measure, Sample, Variable, each
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.sampling import Seed, root_seed
+from spherehu.parts.specs import Measure, Sample, Variable, each
 
 PROBES = Parameter(
     "probes", int, "random test points a sample", 500_000, minimum=1000, maximum=10**9

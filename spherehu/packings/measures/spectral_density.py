@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spherehu.geometry import Array
 from spherehu.limits import require_memory
-from spherehu.measures.labels import labelled
+from spherehu.numerics.geometry import Array
 from spherehu.packings.measures.correlations import correlations, longest_distance
 from spherehu.packings.measures.grids import seconds_per_sphere
 from spherehu.packings.packing import Packing, as_packing
 from spherehu.packings.theory import radial_transform, sphere_transform
-from spherehu.parameters import Parameter, Values
-from spherehu.specs import Measure, Sample, Variable, each
+from spherehu.parts.labels import labelled
+from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.specs import Measure, Sample, Variable, each
 
 KMAX = Parameter("kmax", float, "largest wave number, in inverse diameters", 20, above=0)
 K_STEP = Parameter("k_step", float, "width of the bins of k", 0.133, minimum=1e-3)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from spherehu.fits.first_peak import Shape, decay, sigmoid
 from spherehu.fits.lines import has_axis
-from spherehu.geometry import hexagonal_spacing
+from spherehu.numerics.geometry import hexagonal_spacing
 from spherehu.report.canvas import (
     THEORY,
     Plot,

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spherehu.geometry import Array
-from spherehu.jit import kernel
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.jit import kernel
 
 RUNNING, CONVERGED, STUCK = 0, 1, 2
 # Slots of the scalar state.

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from spherehu.geometry import Array, angle_density, cap_fraction
 from spherehu.limits import require_memory
+from spherehu.numerics.geometry import Array, angle_density, cap_fraction
 
 EPSILON = 1e-12
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spherehu.geometry import Array
-from spherehu.specs import Sample, Variable, padded
+from spherehu.numerics.geometry import Array
+from spherehu.parts.specs import Sample, Variable, padded
 
 
 def labelled(

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spherehu.geometry import Array
-from spherehu.parameters import Parameter, Values
+from spherehu.numerics.geometry import Array
+from spherehu.parts.parameters import Parameter, Values
 
 
 def stream(label: str) -> np.random.Generator:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spherehu.geometry import Array
+from spherehu.numerics.geometry import Array
 
 
 def correlation_time(series: Array) -> float:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spherehu.errors import unknown
-from spherehu.geometry import Array, hexagonal_spacing
-from spherehu.jit import inline_kernel, kernel
+from spherehu.numerics.geometry import Array, hexagonal_spacing
+from spherehu.numerics.jit import inline_kernel, kernel
 
 POTENTIALS = ("v1", "v2", "v3", "v4", "riesz", "coulomb", "log")
 SOFT = -1.0  # the α that stands for (1 − r/length)², a soft disc

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from spherehu import registry
 from spherehu.limits import MAX_SAMPLES, require_memory
-from spherehu.parameters import SEED, Parameter, Values, resolve
-from spherehu.specs import Generator, Sample, Step, stream
+from spherehu.parts import registry
+from spherehu.parts.parameters import SEED, Parameter, Values, resolve
+from spherehu.parts.specs import Generator, Sample, Step, stream
 
 Seed = int | np.random.Generator | None
 

@@ -7,7 +7,7 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from spherehu.parameters import Parameter, Values
+from spherehu.parts.parameters import Parameter, Values
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -9,7 +9,7 @@ from functools import cache
 from importlib import import_module
 
 from spherehu.errors import unknown
-from spherehu.specs import Generator, Measure, Step
+from spherehu.parts.specs import Generator, Measure, Step
 
 GENERATORS = {
     "sphere": {

@@ -1,0 +1,1 @@
+"""Geometry, transforms, potentials and descent: what every other package computes with."""
