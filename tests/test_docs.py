@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from spherehu.sweep.config import read_config
-from spherehu.sweep.study import Study
+from spherehu.sweep.plan.config import read_config
+from spherehu.sweep.run.study import Study
 from tests.runs import ROOT, run
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

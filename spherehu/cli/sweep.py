@@ -31,7 +31,7 @@ def sweep(
     options: tuple[str, ...],
 ) -> int:
     """Run a parameter study. A rerun computes only what changed."""
-    from spherehu.sweep.launch import launch, load_study
+    from spherehu.sweep.run.launch import launch, load_study
 
     changes: dict[str, Any] = {"out": out} if out else {}
     if storage:
@@ -50,7 +50,7 @@ def sweep(
 
 
 def _studies(configs: tuple[Path, ...], folder: Path) -> list[Any]:
-    from spherehu.sweep.launch import load_study
+    from spherehu.sweep.run.launch import load_study
 
     return [load_study(config, {"out": str(folder)}) for config in configs]
 
@@ -61,8 +61,8 @@ def _studies(configs: tuple[Path, ...], folder: Path) -> list[Any]:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def status(folder: Path, config: Path | None, as_json: bool) -> None:
     """Say how far the sweeps in DIR have come."""
-    from spherehu.sweep import status as state
-    from spherehu.sweep.folder import Folder
+    from spherehu.sweep.run import status as state
+    from spherehu.sweep.store.folder import Folder
 
     found = state.status(Folder(folder.resolve()), _studies((config,) if config else (), folder))
     click.echo(json.dumps(found, indent=1) if as_json else state.describe(found))
@@ -80,8 +80,8 @@ def status(folder: Path, config: Path | None, as_json: bool) -> None:
 @click.option("-n", "--dry-run", is_flag=True, help="Only say what would be removed.")
 def prune(folder: Path, configs: tuple[Path, ...], dry_run: bool) -> None:
     """Remove the cached blocks that the last run in DIR does not use."""
-    from spherehu.sweep import status as state
-    from spherehu.sweep.folder import Folder
+    from spherehu.sweep.run import status as state
+    from spherehu.sweep.store.folder import Folder
 
     count, size = state.prune(Folder(folder.resolve()), _studies(configs, folder), dry_run)
     click.echo(f"{'would remove' if dry_run else 'removed'} {count} blocks, {size / 1e6:,.1f} MB")

@@ -13,9 +13,9 @@ from spherehu.io.write import write_atomically
 from spherehu.report import figures, tables
 from spherehu.report.canvas import Plot, SweepResult
 from spherehu.report.page import Picture, draw, render
-from spherehu.sweep.stores import open_store
-from spherehu.sweep.study import Study
-from spherehu.sweep.summary import cell_table, extrapolation_table
+from spherehu.sweep.reduce.summary import cell_table, extrapolation_table
+from spherehu.sweep.run.study import Study
+from spherehu.sweep.store.stores import open_store
 
 
 def _topics(space: str) -> list[ModuleType]:

@@ -1,11 +1,11 @@
 """The stages of a sweep, called in turn."""
 
-from spherehu.sweep.blocks import Content, encode
-from spherehu.sweep.collect import collect
-from spherehu.sweep.means import write_means
-from spherehu.sweep.study import Study
-from spherehu.sweep.summary import write_summary
-from spherehu.sweep.tasks import missing_work, payload
+from spherehu.sweep.reduce.means import write_means
+from spherehu.sweep.reduce.summary import write_summary
+from spherehu.sweep.run.study import Study
+from spherehu.sweep.run.tasks import missing_work, payload
+from spherehu.sweep.store.blocks import Content, encode
+from spherehu.sweep.store.collect import collect
 
 
 def run_study(out, sweeps, seed=0):

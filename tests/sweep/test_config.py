@@ -1,10 +1,10 @@
 import pytest
 
-from spherehu.sweep.blocks import Block, Content, CorruptBlock, decode, encode
-from spherehu.sweep.cache import BlockCache
-from spherehu.sweep.config import read_config
-from spherehu.sweep.study import Study
-from spherehu.sweep.tasks import missing_work
+from spherehu.sweep.plan.config import read_config
+from spherehu.sweep.run.study import Study
+from spherehu.sweep.run.tasks import missing_work
+from spherehu.sweep.store.blocks import Block, Content, CorruptBlock, decode, encode
+from spherehu.sweep.store.cache import BlockCache
 from tests.runs import ROOT
 
 

@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 
 import spherehu as sh
 from spherehu.report.study import write_report
-from spherehu.sweep.means import _BatchMoments
-from spherehu.sweep.stores import open_store
+from spherehu.sweep.reduce.means import _BatchMoments
+from spherehu.sweep.store.stores import open_store
 from spherehu.theory import estimates
 from tests.runs import store
 from tests.sweep.in_process import run_study
@@ -16,7 +16,7 @@ from tests.sweep.in_process import run_study
 
 @pytest.mark.parametrize("region_bytes", [2**24, 5000])
 def test_samples_means_and_fits(tmp_path, monkeypatch, region_bytes):
-    monkeypatch.setattr("spherehu.sweep.stores._REGION_BYTES", region_bytes)
+    monkeypatch.setattr("spherehu.sweep.store.stores._REGION_BYTES", region_bytes)
     run_study(
         tmp_path,
         {

@@ -8,9 +8,9 @@ from pathlib import Path
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
-from spherehu.sweep.folder import STATE, stamp
-from spherehu.sweep.jobs import Jobs
-from spherehu.sweep.launch import study_for_snakemake
+from spherehu.sweep.store.folder import STATE, stamp
+from spherehu.sweep.run.jobs import Jobs
+from spherehu.sweep.run.launch import study_for_snakemake
 
 try:
     study = study_for_snakemake(config, workflow.overwrite_configfiles)

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Iterable
 
-from spherehu.sweep.tasks import Work
+from spherehu.sweep.run.tasks import Work
 
 
 def duration(seconds: float) -> str:

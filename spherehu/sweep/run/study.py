@@ -6,13 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from spherehu.sweep.blocks import Block
-from spherehu.sweep.cache import BlockCache
-from spherehu.sweep.config import Config, check_config
-from spherehu.sweep.fingerprint import digest, folder_version
-from spherehu.sweep.folder import Folder
-from spherehu.sweep.grid import Sweep, plan_sweep
-from spherehu.sweep.stores import store_attributes
+from spherehu.sweep.plan.config import Config, check_config
+from spherehu.sweep.plan.fingerprint import digest, folder_version
+from spherehu.sweep.plan.grid import Sweep, plan_sweep
+from spherehu.sweep.store.blocks import Block
+from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.stores import store_attributes
 
 
 @dataclass

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spherehu.numerics.geometry import Array
-from spherehu.sweep.stores import Region, new_store, open_store, regions
+from spherehu.sweep.store.stores import Region, new_store, open_store, regions
 
 _BATCHES = 32
 _FEW_CHAINS = 8

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from spherehu.sweep.fingerprint import installation
+from spherehu.sweep.plan.fingerprint import installation
 
 T = TypeVar("T")
 
@@ -26,7 +26,7 @@ def _remote_functions() -> tuple[Callable[..., Any], Callable[[], str]]:
     def spherehu_task(payload: bytes) -> Any:
         import pickle
 
-        from spherehu.sweep.worker import run_task
+        from spherehu.sweep.run.worker import run_task
 
         return run_task(pickle.loads(payload))  # noqa: S301 (made by the driver, a moment ago)
 
@@ -36,7 +36,7 @@ def _remote_functions() -> tuple[Callable[..., Any], Callable[[], str]]:
         except ImportError:
             return "not installed"
         try:
-            from spherehu.sweep.fingerprint import installation
+            from spherehu.sweep.plan.fingerprint import installation
         except ImportError:
             return str(getattr(spherehu, "__version__", "unknown"))
         return installation()

@@ -12,7 +12,7 @@ from spherehu.parts import registry
 from spherehu.parts.parameters import Values
 from spherehu.parts.sampling import Source
 from spherehu.parts.specs import Measure, Sample, Variable
-from spherehu.sweep.fingerprint import digest
+from spherehu.sweep.plan.fingerprint import digest
 
 EXAMPLE = "_example"
 _EXAMPLE_UP_TO = 20_000

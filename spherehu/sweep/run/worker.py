@@ -10,9 +10,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from spherehu.errors import SpherehuWarning
-from spherehu.sweep.blocks import Block, Content, encode
-from spherehu.sweep.fingerprint import installation
-from spherehu.sweep.recipe import Recipe
+from spherehu.sweep.plan.fingerprint import installation
+from spherehu.sweep.plan.recipe import Recipe
+from spherehu.sweep.store.blocks import Block, Content, encode
 
 _local = threading.local()
 

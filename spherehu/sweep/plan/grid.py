@@ -18,8 +18,8 @@ from spherehu.parts.parameters import Parameter, Values, expand, resolve
 from spherehu.parts.reduction import fit_options
 from spherehu.parts.sampling import Source, matching_files
 from spherehu.parts.specs import Variable
-from spherehu.sweep.fingerprint import code_version, digest
-from spherehu.sweep.recipe import Recipe
+from spherehu.sweep.plan.fingerprint import code_version, digest
+from spherehu.sweep.plan.recipe import Recipe
 
 SAMPLES = Parameter("samples", int, "samples a cell", 1, minimum=1, maximum=MAX_SAMPLES)
 _SPACE = Parameter("space", str, "", choices=tuple(registry.GENERATORS))
@@ -75,7 +75,9 @@ class Sweep:
             for c in self.cells.values()
             for s in c.series
         ]
-        return digest(list(self.axes.items()), series, _code_version(("spherehu.sweep.collect",)))
+        return digest(
+            list(self.axes.items()), series, _code_version(("spherehu.sweep.store.collect",))
+        )
 
     @cached_property
     def variables(self) -> dict[str, Variable]:

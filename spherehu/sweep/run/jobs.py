@@ -18,15 +18,15 @@ from typing import Any
 
 from spherehu import __version__
 from spherehu.io.write import write_atomically
-from spherehu.sweep import status
-from spherehu.sweep.blocks import CorruptBlock
-from spherehu.sweep.cache import remote
-from spherehu.sweep.dispatch import Interrupted
-from spherehu.sweep.folder import stamp
-from spherehu.sweep.grid import Sweep
-from spherehu.sweep.sampler import CellsFailed, Sampler
-from spherehu.sweep.stores import FORMAT_VERSION, store_attributes, upload
-from spherehu.sweep.study import Study, wanted_blocks
+from spherehu.sweep.plan.grid import Sweep
+from spherehu.sweep.run import status
+from spherehu.sweep.run.dispatch import Interrupted
+from spherehu.sweep.run.sampler import CellsFailed, Sampler
+from spherehu.sweep.run.study import Study, wanted_blocks
+from spherehu.sweep.store.blocks import CorruptBlock
+from spherehu.sweep.store.cache import remote
+from spherehu.sweep.store.folder import stamp
+from spherehu.sweep.store.stores import FORMAT_VERSION, store_attributes, upload
 
 _LIBRARIES = ("numpy", "scipy", "numba", "ducc0", "xarray", "zarr", "dask", "snakemake")
 _SECONDS_TO_STOP = 8
@@ -174,7 +174,7 @@ class Jobs:
             stamp(Path(output), {"samples": sweep.samples})
 
     def collect(self, name: str, backend: str, cores: int, log_path: str) -> None:
-        from spherehu.sweep.collect import collect
+        from spherehu.sweep.store.collect import collect
 
         with self.job(name, log_path) as log:
             sweep, cache = self.study.sweeps[name], self.study.cache
@@ -200,7 +200,7 @@ class Jobs:
             self._verify(wanted, log)
 
     def means(self, name: str, log_path: str) -> None:
-        from spherehu.sweep.means import write_means
+        from spherehu.sweep.reduce.means import write_means
 
         with self.job(name, log_path):
             write_means(
@@ -208,7 +208,7 @@ class Jobs:
             )
 
     def fit(self, name: str, log_path: str) -> None:
-        from spherehu.sweep.summary import write_summary
+        from spherehu.sweep.reduce.summary import write_summary
 
         with self.job(name, log_path):
             paths = self.folder.samples(name), self.folder.work(name) / "means.zarr"

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spherehu.parts.specs import Sample
-from spherehu.sweep.blocks import Block
-from spherehu.sweep.cache import BlockCache
-from spherehu.sweep.fingerprint import installation
-from spherehu.sweep.grid import Cell, Series, Sweep
+from spherehu.sweep.plan.fingerprint import installation
+from spherehu.sweep.plan.grid import Cell, Series, Sweep
+from spherehu.sweep.store.blocks import Block
+from spherehu.sweep.store.cache import BlockCache
 
 # The driver spends about 10 ms on a task, and a crash loses only the tasks under way.
 TASK_SECONDS = 1.0

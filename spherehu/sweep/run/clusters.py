@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster, Security
 from distributed.deploy import Adaptive
 
 from spherehu.errors import import_extra, unknown
-from spherehu.sweep.config import Cloud, Cluster, Jobqueue
+from spherehu.sweep.plan.config import Cloud, Cluster, Jobqueue
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "DUCC0")}
 _SETTINGS = {

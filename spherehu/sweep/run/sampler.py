@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from spherehu.sweep.dispatch import Dispatcher, WorkersDied
-from spherehu.sweep.grid import Sweep
-from spherehu.sweep.progress import Progress
-from spherehu.sweep.study import Study
-from spherehu.sweep.tasks import Work, missing_work, pack, payload
+from spherehu.sweep.plan.grid import Sweep
+from spherehu.sweep.run.dispatch import Dispatcher, WorkersDied
+from spherehu.sweep.run.progress import Progress
+from spherehu.sweep.run.study import Study
+from spherehu.sweep.run.tasks import Work, missing_work, pack, payload
 
 _CLOUD_WORKER_TIMEOUT = 300.0
 
@@ -47,7 +47,7 @@ class Sampler:
         study, settings = self._study, self._study.config.cluster
 
         def start(stack: contextlib.ExitStack) -> Any:
-            from spherehu.sweep.clusters import connect
+            from spherehu.sweep.run.clusters import connect
 
             return connect(
                 backend,

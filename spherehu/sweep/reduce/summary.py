@@ -10,8 +10,8 @@ import xarray as xr
 from spherehu.io.write import write_atomically
 from spherehu.parts.parameters import Values, resolve
 from spherehu.parts.reduction import fit_options, reductions
-from spherehu.sweep.means import average, chunk_sizes
-from spherehu.sweep.stores import Region, StoreWriter, new_store, open_store
+from spherehu.sweep.reduce.means import average, chunk_sizes
+from spherehu.sweep.store.stores import Region, StoreWriter, new_store, open_store
 
 _FIRST_COLUMNS = ("samples", "A", "B", "A_err", "B_err")
 

@@ -12,11 +12,11 @@ import xarray as xr
 from spherehu import __version__
 from spherehu.io.write import write_atomically
 from spherehu.numerics.geometry import Array
-from spherehu.sweep.blocks import Block
-from spherehu.sweep.cache import BlockCache
-from spherehu.sweep.grid import Cell, Sweep
-from spherehu.sweep.recipe import EXAMPLE
-from spherehu.sweep.stores import new_store, region_shape, regions
+from spherehu.sweep.plan.grid import Cell, Sweep
+from spherehu.sweep.plan.recipe import EXAMPLE
+from spherehu.sweep.store.blocks import Block
+from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.stores import new_store, region_shape, regions
 
 _EXAMPLES = 6
 _WARNINGS = 50

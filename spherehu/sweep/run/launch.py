@@ -10,8 +10,8 @@ from typing import Any
 
 import spherehu
 from spherehu.errors import import_extra, unknown
-from spherehu.sweep.config import merged, read_config
-from spherehu.sweep.study import Study
+from spherehu.sweep.plan.config import merged, read_config
+from spherehu.sweep.run.study import Study
 
 # Batch jobs inherit the environment, and unlike a command line it appears in no log.
 _VARIABLE = "SPHEREHU_LAUNCH"

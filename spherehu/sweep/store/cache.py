@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from spherehu.io.write import write_atomically
-from spherehu.sweep.blocks import Block, Content, CorruptBlock, decode
-from spherehu.sweep.config import Storage
+from spherehu.sweep.plan.config import Storage
+from spherehu.sweep.store.blocks import Block, Content, CorruptBlock, decode
 
 _NAME = re.compile(r"([0-9a-f]{24})-(\d+)-(\d+)\.block")
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from spherehu.io.write import write_atomically
-from spherehu.sweep.blocks import Block
-from spherehu.sweep.cache import BlockCache
-from spherehu.sweep.config import Storage
-from spherehu.sweep.folder import Folder
-from spherehu.sweep.stores import store_attributes
-from spherehu.sweep.study import Study, wanted_blocks
+from spherehu.sweep.plan.config import Storage
+from spherehu.sweep.run.study import Study, wanted_blocks
+from spherehu.sweep.store.blocks import Block
+from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.stores import store_attributes
 
 
 def save_plan(study: Study) -> None:

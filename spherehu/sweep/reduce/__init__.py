@@ -1,0 +1,1 @@
+"""Means and fits over a store."""

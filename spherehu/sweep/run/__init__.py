@@ -1,0 +1,1 @@
+"""Computing what is missing: the study, clusters, dispatch, workers and progress."""
