@@ -1,7 +1,7 @@
-"""Everything that spherehu can say of one point set, or one packing, without a config."""
+"""Everything that spherehu can say of one point set without a config."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from warnings import warn
 
 import numpy as np
@@ -18,9 +18,6 @@ from spherehu.measures.structure_factor import LMAX, above_noise, first_peak, sp
 from spherehu.numerics.geometry import Array, as_angles, as_points, as_weights, default_angles
 from spherehu.parts.labels import stacked
 from spherehu.parts.sampling import Source
-
-if TYPE_CHECKING:
-    from spherehu.packings import Packing
 
 Step = Callable[[str], None]
 
@@ -166,32 +163,3 @@ def _failed_premises(result: xr.Dataset, stack: Array) -> list[str]:
     if n < 36:
         warnings.append(f"{n} points have hardly any long wavelengths, so the verdict says little")
     return warnings
-
-
-def analyze_packing(
-    packing: "Packing", *, threshold: float = 0.01, progress: Step = lambda step: None
-) -> xr.Dataset:
-    """The verdict on a packing, its jamming, correlations, spectrum, pores and number variance."""
-    from spherehu import packings
-    from spherehu.packings.measures.correlations import longest_distance
-
-    progress("contacts")
-    result = packings.jamming(packing).assign(diameter=packing.diameter, threshold=threshold)
-    progress("spectrum")
-    kmax = min(20.0, 2 * np.pi * 100 / np.linalg.norm(packing.lattice, axis=1).max())  # 200³ modes
-    spectrum = packings.structure_factor if packing.penetrable else packings.spectral_density
-    result.update(spectrum(packing, max(kmax, 2.5), k_step=0.133))
-    result.update(packings.verdict(result, threshold))
-    progress("correlations")
-    r = np.arange(0, min(longest_distance(packing), 3.0001), 0.015)
-    if len(r) > 1 and not packing.penetrable:
-        result.update(
-            packings.correlations(packing, r)[["s2", "f_sv", "f_ss", "s", "contact_number"]]
-        )
-    windows = np.arange(0.25, min(packing.widths.min() / 2, 4.0001), 0.125)
-    if len(windows):
-        result["number_variance"] = packings.number_variance(packing, windows).rename(r="window")
-    progress("pores")
-    result.update(packings.pore_sizes(packing))
-    result["covering_radius"] = packings.covering_radius(packing)
-    return result.assign_attrs(warnings=[])

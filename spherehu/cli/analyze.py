@@ -91,37 +91,34 @@ def _analyze(
     reading: dict[str, Any],
     show: Callable[[str], None],
 ) -> Any:
-    from spherehu import analysis
-    from spherehu.io.read import read_file
-    from spherehu.io.sphere import NotOnSphere
-    from spherehu.packings.formats import has_box, is_packing_format
+    from spherehu.io.read import read_unless_packing
     from spherehu.report.summary import Finding
 
     name = "standard input" if str(file) == "-" else file.name
     box, diameter = reading.pop("box"), reading.pop("diameter")
-    if not (packing or box or diameter is not None or is_packing_format(file, content)):
-        try:
-            read = read_file(
-                file, content=content, progress=lambda x: show(f"reading, {x:.0%}"), **reading
-            )
-        except NotOnSphere:
-            if not has_box(content):
-                raise
-        else:
-            result = analysis.analyze(
-                read.points, read.point_weights, lmax=lmax, threshold=threshold, progress=show
-            )
-            result = result.assign(
-                centre=("axis", read.centre), radius=read.radius, deviation=read.deviation
-            )
-            return Finding(name, read.description, read.notes, result, read.frames[0])
+    read = None
+    if not (packing or box or diameter is not None):
+        read = read_unless_packing(
+            file, content, progress=lambda x: show(f"reading, {x:.0%}"), **reading
+        )
+    if read:
+        from spherehu.analysis import analyze
+
+        result = analyze(
+            read.points, read.point_weights, lmax=lmax, threshold=threshold, progress=show
+        )
+        result = result.assign(
+            centre=("axis", read.centre), radius=read.radius, deviation=read.deviation
+        )
+        return Finding(name, read.description, read.notes, result, read.frames[0])
+    from spherehu.packings.analysis import analyze as analyze_packing
     from spherehu.packings.files import read_samples
 
     frame = -1 if reading["frame"] is None else reading["frame"]
     (sample,) = read_samples(
         file, box=box, diameter=diameter, columns=reading["columns"], frame=frame, content=content
     )
-    result = analysis.analyze_packing(sample.value, threshold=threshold, progress=show)
+    result = analyze_packing(sample.value, threshold=threshold, progress=show)
     return Finding(name, sample.notes[0], list(sample.notes[1:]), result, None)
 
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.io.read import UNITS_OPTION, read_file
+from spherehu.io.read import UNITS_OPTION, read_unless_packing
 from spherehu.io.text import read_bytes
-from spherehu.packings.formats import is_packing_format
 from spherehu.parts.parameters import DIM, Parameter, number, size_parameter
 from spherehu.parts.specs import Generator, Sample
 
@@ -46,16 +45,16 @@ def _read(
         content = read_bytes(path)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if is_packing_format(Path(path), content):
-        raise ValueError(f"{path} holds a packing; in a sweep, add `space: box`")
-    found = read_file(
-        path,
+    found = read_unless_packing(
+        Path(path),
+        content,
         columns=columns,
         units=units,
         centre=split_coordinates(centre),
         variable=variable,
-        content=content,
     )
+    if found is None:
+        raise ValueError(f"{path} holds a packing; in a sweep, add `space: box`")
     if (actual := found.frames[0].shape[1] - 1) != dim:
         raise ValueError(f"{path}: its points are on S^{actual}; set dim to {actual}")
     notes = (found.description, *found.notes)

@@ -5,17 +5,20 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spherehu.errors import SpherehuWarning
 from spherehu.io.angles import UNITS
-from spherehu.io.arrays import read_arrays
-from spherehu.io.frames import read_frames
-from spherehu.io.meshes import read_mesh
+from spherehu.io.boxes import has_box, is_packing_format
+from spherehu.io.formats.arrays import read_arrays
+from spherehu.io.formats.frames import read_frames
+from spherehu.io.formats.meshes import read_mesh
+from spherehu.io.formats.records import read_records
 from spherehu.io.positions import Positions, by_frame, find_positions
-from spherehu.io.records import read_records
 from spherehu.io.sphere import WARN_ABOVE, NotOnSphere, Sphere, about, fit_sphere
 from spherehu.io.table import Progress, Table, TextTable
 from spherehu.io.text import PathLike, decode, read_bytes
@@ -125,6 +128,21 @@ def read_file(
         name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
         kind_of_error = NotOnSphere if isinstance(error, NotOnSphere) else ValueError
         raise kind_of_error(f"{name}: {error}") from None
+
+
+def read_unless_packing(path: Path, content: bytes, **options: Any) -> PointFile | None:
+    """The points of a file, with the options of `read_file`; None if it holds a packing.
+
+    It does if its format holds nothing else, or if it has a periodic box and is not on a sphere.
+    """
+    if is_packing_format(path, content):
+        return None
+    try:
+        return read_file(path, content=content, **options)
+    except NotOnSphere:
+        if has_box(content):
+            return None
+        raise
 
 
 def _positions(

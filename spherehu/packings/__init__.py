@@ -10,12 +10,12 @@ from spherehu.parts.lazy import lazy_names
 from spherehu.parts.sampling import Seed, Source
 
 if TYPE_CHECKING:
-    from spherehu.analysis import analyze_packing as analyze  # noqa: F401
-    from spherehu.fits.packings import fit_number_variance as fit_number_variance
-    from spherehu.fits.packings import verdict as verdict
     from spherehu.packings import theory as theory
+    from spherehu.packings.analysis import analyze as analyze
     from spherehu.packings.files import read as read
     from spherehu.packings.files import write as write
+    from spherehu.packings.fits import fit_number_variance as fit_number_variance
+    from spherehu.packings.fits import verdict as verdict
     from spherehu.packings.measures.canonical import canonical_functions as canonical_functions
     from spherehu.packings.measures.correlations import correlations as correlations
     from spherehu.packings.measures.correlations import pair_correlation as pair_correlation
@@ -31,12 +31,12 @@ if TYPE_CHECKING:
     from spherehu.packings.measures.spectral_density import structure_factor as structure_factor
 
 _PLACES = {
-    "analyze": "analysis:analyze_packing",
+    "analyze": "packings.analysis:analyze",
     "canonical_functions": "packings.measures.canonical:canonical_functions",
     "correlations": "packings.measures.correlations:correlations",
     "covering_radius": "packings.measures.pores:covering_radius",
     "exclusion_probability": "packings.measures.pores:exclusion_probability",
-    "fit_number_variance": "fits.packings:fit_number_variance",
+    "fit_number_variance": "packings.fits:fit_number_variance",
     "jamming": "packings.measures.jamming:jamming",
     "number_distribution": "packings.measures.number_distribution:number_distribution",
     "number_variance": "packings.measures.number_variance:number_variance",
@@ -46,7 +46,7 @@ _PLACES = {
     "spectral_density": "packings.measures.spectral_density:spectral_density",
     "structure_factor": "packings.measures.spectral_density:structure_factor",
     "theory": "packings.theory",
-    "verdict": "fits.packings:verdict",
+    "verdict": "packings.fits:verdict",
     "write": "packings.files:write",
 }
 __all__ = ["Packing", "generate", *_PLACES]

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spherehu.errors import SpherehuWarning
+from spherehu.io.boxes import Stored, parse
 from spherehu.io.text import PathLike, read_bytes, suffix
 from spherehu.io.write import write_atomically
-from spherehu.packings.formats import Stored, parse
 from spherehu.packings.packing import OVERLAP_TOLERANCE, Packing, as_cell, as_diameter, as_packing
 from spherehu.parts.parameters import Parameter
 from spherehu.parts.specs import Sample

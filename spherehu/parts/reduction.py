@@ -61,11 +61,10 @@ class Reduction:
 
 @cache
 def reductions() -> list[Reduction]:
-    """Every reduction that a module of this package declares."""
+    """Every reduction that a module of `spherehu.fits`, or `packings.fits`, declares."""
     package = import_module("spherehu.fits")
-    modules = (
-        import_module(f"spherehu.fits.{m.name}") for m in pkgutil.iter_modules(package.__path__)
-    )
+    names = [f"spherehu.fits.{m.name}" for m in pkgutil.iter_modules(package.__path__)]
+    modules = map(import_module, [*names, "spherehu.packings.fits"])
     found = (reduction for module in modules for reduction in getattr(module, "REDUCTIONS", ()))
     return sorted(found, key=lambda reduction: reduction.order)
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spherehu import plot
 from spherehu.fits.verdict import window
 from spherehu.numerics.geometry import Array
+from spherehu.report import plots
 from spherehu.report.canvas import Plot, panels
 from spherehu.report.page import draw, render
 from spherehu.report.summary import Finding, rows
@@ -27,7 +27,9 @@ def single_page(found: Finding) -> str:
         thinned = (
             f" A random {len(shown):,} of the points are shown." if len(shown) < len(points) else ""
         )
-    plots = _packing_plots(found.result) if points is None else _point_plots(found.result, points)
+    drawings = (
+        _packing_plots(found.result) if points is None else _point_plots(found.result, points)
+    )
     return render(
         "single.html",
         title=found.name,
@@ -35,7 +37,7 @@ def single_page(found: Finding) -> str:
         warnings=[*found.result.attrs["warnings"], *found.notes],
         globe=globe,
         thinned=thinned,
-        pictures=[draw(item) for item in plots],
+        pictures=[draw(item) for item in drawings],
     )
 
 
@@ -49,11 +51,11 @@ def _point_plots(result: xr.Dataset, points: Array) -> Iterator[Plot]:
     n, dim = points.shape[0], points.shape[1] - 1
     if dim == 2:
         figure, (ax,) = panels()
-        plot.map(points, ax)
+        plots.map(points, ax)
         yield Plot("map", "Map", "Hammer's equal-area projection, centred on longitude 0.", figure)
     if dim == 2 and n <= _MOST_CELLS:
         figure, (ax,) = panels()
-        plot.voronoi(points, ax)
+        plots.voronoi(points, ax)
         yield Plot(
             "voronoi",
             "Voronoi cells",
@@ -61,8 +63,8 @@ def _point_plots(result: xr.Dataset, points: Array) -> Iterator[Plot]:
             figure,
         )
     figure, (linear, logarithmic) = panels(2)
-    plot.structure_factor(result, linear)
-    plot.structure_factor(result, logarithmic, log=True, marker=".", markersize=3)
+    plots.structure_factor(result, linear)
+    plots.structure_factor(result, logarithmic, log=True, marker=".", markersize=3)
     _mark_limit(logarithmic, result, window(n, dim))
     yield Plot(
         "spectrum",
@@ -71,7 +73,7 @@ def _point_plots(result: xr.Dataset, points: Array) -> Iterator[Plot]:
         figure,
     )
     figure, (ax,) = panels()
-    plot.cap_variance(result, ax)
+    plots.cap_variance(result, ax)
     yield Plot("variance", "Cap variance", "The dashed curve is the fit of A and B.", figure)
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from spherehu import plot
 from spherehu.fits.ab import ab_curve
 from spherehu.fits.lines import has_axis
+from spherehu.report import plots
 from spherehu.report.canvas import (
     THEORY,
     Plot,
@@ -75,11 +75,11 @@ def _side_by_side(chosen: Series) -> Plot:
     figure, (whole, low, variance, scaled) = panels(4, columns=2)
     figure.set_figwidth(12.6)
     for (name, cell), style in zip(chosen, styles(), strict=False):
-        plot.structure_factor(cell, whole, label=name, **style)
-        plot.structure_factor(
+        plots.structure_factor(cell, whole, label=name, **style)
+        plots.structure_factor(
             cell.sel(ell=slice(0, 2 * float(cell.n) ** 0.5)), low, log=True, **style
         )
-        plot.cap_variance(cell, variance, fit=False, **style)
+        plots.cap_variance(cell, variance, fit=False, **style)
         scaled.plot(
             cell.theta,
             cell.cap_variance / (cell.n * np.sin(cell.theta / 2) ** 2),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from spherehu import plot
+from spherehu.report import plots
 from spherehu.report.canvas import Plot, SweepResult, panels
 
 ORDER = 0
@@ -16,7 +16,7 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
     if len(examples) > 1:
         figure.set_size_inches(min(3.6 * len(examples), 12.6), min(12.6 / len(examples), 3.6) + 0.5)
     for ax, (name, points) in zip(axes, examples.items(), strict=True):
-        (plot.voronoi if len(points) <= 5000 else plot.sphere)(points, ax)
+        (plots.voronoi if len(points) <= 5000 else plots.sphere)(points, ax)
         ax.set_title(name.replace(", ", ",\n", len(name) > 24), fontsize="small")
     caption = (
         "The first sample, with its Voronoi cells. Red points have fewer than six neighbours,"

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from spherehu import plot, theory
+from spherehu import theory
 from spherehu.fits.lines import has_axis, sphere_dim
+from spherehu.report import plots
 from spherehu.report.canvas import THEORY, Plot, SweepResult, cells, grid, label, legend, shades
 from spherehu.report.comparison import is_solvable
 from spherehu.theory.estimates import peak_degree
@@ -22,7 +23,7 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
     for ax, part in panels:
         chosen = cells(part, 4)
         for cell, color in zip(chosen, shades(len(chosen)), strict=True):
-            plot.structure_factor(cell, ax, color=color, label=label("n", int(cell.n)))
+            plots.structure_factor(cell, ax, color=color, label=label("n", int(cell.n)))
             if is_solvable(result, cell):
                 exact = theory.structure_factor(
                     result.generator, int(cell.n), int(cell.ell.max()), dim=int(sphere_dim(cell))

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from spherehu import plot, theory
+from spherehu import theory
 from spherehu.fits.ab import ab_curve
 from spherehu.fits.lines import sphere_dim
+from spherehu.report import plots
 from spherehu.report.canvas import (
     THEORY,
     Plot,
@@ -34,7 +35,7 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
     for ax, part in axes:
         chosen = cells(part, 4)
         for cell, color in zip(chosen, shades(len(chosen)), strict=True):
-            plot.cap_variance(cell, ax, fit=False, color=color, label=label("n", int(cell.n)))
+            plots.cap_variance(cell, ax, fit=False, color=color, label=label("n", int(cell.n)))
             band = cell.cap_variance_sem
             ax.fill_between(
                 cell.theta,
@@ -72,7 +73,7 @@ def _estimates(name: str, cell: xr.Dataset) -> Plot:
     figure, (whole, rest) = panels(2)
     n, theta = int(cell.n), cell.theta.values
     ell0 = estimates.peak_degree(n)
-    plot.cap_variance(cell, whole, fit=False, color="black", label=name)
+    plots.cap_variance(cell, whole, fit=False, color="black", label=name)
     curves = {
         "Eq. 15, independent points": estimates.uniform_variance(n, theta),
         "Eq. 16 × ℓ₀, one peak": ell0 * estimates.peak_variance(n, theta, ell0),

@@ -2,7 +2,7 @@
 
 import re
 
-from spherehu.io.frames import Frame, numbers
+from spherehu.io.formats.frames import Frame, numbers
 from spherehu.io.table import TextTable
 
 _XYZ = ["x", "y", "z"]

@@ -1,0 +1,1 @@
+"""One file for each format, or family of formats, that has a layout of its own."""

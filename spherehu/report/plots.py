@@ -1,0 +1,121 @@
+"""The plots that reports are made of, and that `spherehu.plot` offers."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from spherehu.fits.ab import ab_curve, fit_ab
+from spherehu.measures.voronoi import voronoi as voronoi_cells
+from spherehu.numerics.geometry import as_points, normalize, to_angles
+
+_VIEW = normalize(np.array([[-0.45, 0.89, 0], [-0.4, -0.202, 0.894], [0.796, 0.402, 0.447]]))
+_MOST_DOTS = 100_000
+
+
+def _axis(ax: Any, **options: Any) -> Any:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.figure(layout="constrained").add_subplot(**options)
+    return ax
+
+
+def _curve(data: xr.DataArray | xr.Dataset, name: str, along: str) -> xr.DataArray:
+    """One curve: that of an analysis, or the mean of a stack."""
+    curve = data[name] if isinstance(data, xr.Dataset) else data
+    if not isinstance(curve, xr.DataArray) or set(curve.dims) - {"sample"} != {along}:
+        raise ValueError(f"expected a result of {name} over `{along}`; select one cell first")
+    return curve.mean("sample") if "sample" in curve.dims else curve
+
+
+def _line(curve: xr.DataArray) -> dict[str, Any]:
+    return {"linewidth": 1.2, "marker": "o" if curve.size < 8 else ""}
+
+
+def structure_factor(
+    spectrum: xr.DataArray | xr.Dataset, ax: Any = None, *, log: bool = False, **style: Any
+) -> Any:
+    """S(ℓ) for ℓ ≥ 1, on log-log axes if `log`. `style` goes to `ax.plot`."""
+    curve, ax = _curve(spectrum, "structure_factor", "ell").sel(ell=slice(1, None)), _axis(ax)
+    ax.plot(curve.ell, curve.clip(min=1e-32 if log else 0), **_line(curve) | style)
+    ax.axhline(1, color="0.6", linewidth=0.6, zorder=0)
+    ax.set(xlabel="ℓ", ylabel="S(ℓ)", **({"xscale": "log", "yscale": "log"} if log else {}))
+    return ax
+
+
+def cap_variance(
+    variance: xr.DataArray | xr.Dataset, ax: Any = None, *, fit: bool = True, **style: Any
+) -> Any:
+    """σ²(θ), and with `fit` the curve of A and B, dashed. `style` goes to `ax.plot`."""
+    curve, ax = _curve(variance, "cap_variance", "theta"), _axis(ax)
+    ax.plot(curve.theta, curve, **_line(curve) | style)
+    if fit:
+        fitted = ab_curve(fit_ab(curve).assign_coords(theta=curve.theta))
+        ax.plot(curve.theta, fitted, color="black", linestyle="--", linewidth=0.8)
+    ax.set(xlabel="θ (radians)", ylabel="σ²(θ)")
+    return ax
+
+
+def _dots(points: ArrayLike, style: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    unit = as_points(points, minimum=1, only_s2="a picture")
+    if len(unit) > _MOST_DOTS:
+        unit = unit[np.random.default_rng(0).choice(len(unit), _MOST_DOTS, replace=False)]
+    return unit, {"s": float(np.clip(10_000 / len(unit), 0.3, 16)), "linewidths": 0, **style}
+
+
+def map(points: ArrayLike, ax: Any = None, **style: Any) -> Any:
+    """The whole sphere in Hammer's equal-area projection, on a plain axis or a geographic one."""
+    (unit, style), ax = _dots(points, style), _axis(ax)
+    colatitude, longitude = to_angles(unit).T
+    longitude, latitude = (longitude + np.pi) % (2 * np.pi) - np.pi, np.pi / 2 - colatitude
+    if ax.name != "rectilinear":
+        ax.scatter(longitude, latitude, **style)
+        return ax
+
+    def project(lon: Any, lat: Any) -> tuple[Any, Any]:
+        scale = np.sqrt(1 + np.cos(lat) * np.cos(lon / 2))
+        return 2 * np.cos(lat) * np.sin(lon / 2) / scale, np.sin(lat) / scale
+
+    along = np.linspace(-1, 1, 91)
+    for step in np.linspace(-1, 1, 7):
+        ax.plot(*project(np.pi * step, np.pi / 2 * along), color="0.8", linewidth=0.5, zorder=0)
+        ax.plot(*project(np.pi * along, np.pi / 2 * step), color="0.8", linewidth=0.5, zorder=0)
+    ax.scatter(*project(longitude, latitude), **style)
+    ax.set(aspect="equal")
+    ax.set_axis_off()
+    return ax
+
+
+def _outline(ax: Any) -> Any:
+    turn = np.linspace(0, 2 * np.pi, 200)
+    ax.plot(np.cos(turn), np.sin(turn), color="0.5", linewidth=0.8)
+    ax.set(aspect="equal")
+    ax.set_axis_off()
+    return ax
+
+
+def sphere(points: ArrayLike, ax: Any = None, **style: Any) -> Any:
+    """The near side of the sphere. `style` goes to `ax.scatter`."""
+    (unit, style), ax = _dots(points, style), _axis(ax)
+    seen = unit @ _VIEW.T
+    ax.scatter(*seen[seen[:, 2] > 0, :2].T, **style)
+    return _outline(ax)
+
+
+def voronoi(points: ArrayLike, ax: Any = None) -> Any:
+    """The near side's Voronoi cells. Red points have under six neighbours, orange ones more."""
+    from matplotlib.collections import LineCollection
+
+    seen, ax = as_points(points, only_s2="a picture") @ _VIEW.T, _axis(ax)
+    cells = voronoi_cells(seen)
+    along = np.linspace(0, 1, 2 + 2000 // (len(seen) + 100))[:, None]
+    arcs = normalize(cells.edges[:, :1] * (1 - along) + cells.edges[:, 1:] * along)
+    arcs = np.where(arcs[..., 2:] > 0, arcs[..., :2], np.nan)
+    size = float(np.clip(4000 / len(seen), 0.15, 16))
+    ax.add_collection(LineCollection(list(arcs), colors="0.55", linewidths=min(0.6, size / 5)))
+    for sign, color, scale in ((0, "C0", 1), (-1, "C3", 3), (1, "C1", 3)):
+        chosen = (seen[:, 2] > 0) & (np.sign(cells.coordination - 6) == sign)
+        ax.scatter(*seen[chosen, :2].T, s=scale * size, color=color, linewidths=0, zorder=3)
+    return _outline(ax)
