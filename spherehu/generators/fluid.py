@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from spherehu.generators.metropolis import GEM, MORSE, POWERS, SHOULDER, WALL, C
 from spherehu.generators.relaxation import spread_out
 from spherehu.numerics.autocorrelation import correlation_time, drift
 from spherehu.numerics.geometry import hexagonal_spacing, random_points
+from spherehu.numerics.pausing import resumable
 from spherehu.parts.parameters import Parameter, Values, size_parameter
 from spherehu.parts.specs import Generator, Sample
 
@@ -48,20 +50,29 @@ def start_chain(cell: Values, rng: np.random.Generator) -> Chain:
     return Chain(columns.T, cell["radius"], *pair_law(cell), cell["temperature"], rng)
 
 
-def fluid(rng: np.random.Generator, **cell: Any) -> Iterator[Sample]:
-    """Equilibrate one chain, then yield a sample every `interval` sweeps."""
-    chain, n = start_chain(cell, rng), cell["n"]
+@dataclass
+class _Equilibration:
+    """Rounds of tuning done, the energy after the last, and in the end the chain's diagnostics."""
+
+    tuned: int = 0
+    energy: float | None = None
+    reports: dict[str, float] | None = None
+
+
+def _equilibrate(chain: Chain, cell: Values, state: _Equilibration) -> dict[str, float]:
     # The step is tuned in the first half only, since a changing step breaks detailed balance.
     # The second half, at the final step, shows how long the chain remembers and if it drifts.
     half = cell["equilibration"] // 2
-    for _ in range(half // 5):
+    while state.tuned < half // 5:
         acceptance = np.nan_to_num(chain.run(5)[0], nan=_TARGET_ACCEPTANCE)
         chain.step = min(chain.step * math.exp(acceptance - _TARGET_ACCEPTANCE), 3 * cell["radius"])
-    energy = chain.energy()
+        state.tuned += 1
+    if state.energy is None:
+        state.energy = chain.energy()
     trace = chain.run(half)[1]
     if cell["potential"] in _HARD and chain.energy() > WALL / 2:
         raise ValueError("hard cores still overlap after equilibration; lower the density")
-    energies = energy + trace[:, 0]
+    energies = state.energy + trace[:, 0]
     memory = max(correlation_time(energies), sum(map(correlation_time, trace.T[1:])) / 3)
     settled = bool(drift(energies) < 5 and 5 * memory < half)
     if not settled:
@@ -71,15 +82,20 @@ def fluid(rng: np.random.Generator, **cell: Any) -> Iterator[Sample]:
             SpherehuWarning,
             stacklevel=2,
         )
-    while True:
-        acceptance = chain.run(cell["interval"])[0]
-        reports = {
-            "acceptance": acceptance,
-            "energy": chain.energy() / n,
-            "autocorrelation_time": memory,
-            "equilibrated": float(settled),
-        }
-        yield Sample(chain.points, reports)
+    return {"autocorrelation_time": memory, "equilibrated": float(settled)}
+
+
+def fluid(rng: np.random.Generator, **cell: Any) -> Iterator[Sample]:
+    """Equilibrate one chain, then yield a sample every `interval` sweeps."""
+    with (
+        resumable(Chain, lambda: start_chain(cell, rng)) as chain,
+        resumable(_Equilibration, _Equilibration) as state,
+    ):
+        state.reports = state.reports or _equilibrate(chain, cell, state)
+        while True:
+            acceptance = chain.run(cell["interval"])[0]
+            reports = {"acceptance": acceptance, "energy": chain.energy() / cell["n"]}
+            yield Sample(chain.points, reports | state.reports)
 
 
 def _complete(cell: dict[str, Any]) -> dict[str, Any]:
@@ -141,6 +157,7 @@ GENERATORS = (
         ),
         complete=_complete,
         chain="chain_length",
+        iterative=True,
         cost=_cost,
         reports={
             "acceptance": "share of the short moves that were accepted",

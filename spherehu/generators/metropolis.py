@@ -1,11 +1,13 @@
 """Metropolis moves for particles on a sphere that interact through their chord distance."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import inline_kernel, kernel
+from spherehu.numerics.pausing import may_pause, resumable
 from spherehu.numerics.potentials import inverse_root
 
 # U(r) for each kind, with its three parameters a, b, c:
@@ -19,6 +21,16 @@ WALL = 1e9
 # measured, then relax in a few sweeps rather than by diffusion.
 _JUMPS = 0.25
 _FAR = 1e15
+_MOVES_A_CALL = 100_000  # a chain can pause between two calls of its kernel
+
+
+@dataclass
+class _Run:
+    """A run of sweeps so far; `counts` are the short moves tried and accepted."""
+
+    trace: Array
+    done: int = 0
+    counts: tuple[int, int] = (0, 0)
 
 
 class Chain:
@@ -57,10 +69,19 @@ class Chain:
 
     def run(self, sweeps: int) -> tuple[float, Array]:
         """The acceptance of the short moves, and after each sweep `(energy change, centroid)`."""
-        trace = np.empty((sweeps, 4))
-        state = self._columns, self._radius, self._lists, self._law, self._cutoff
-        acceptance, self._lists = _sweeps(*state, self._temperature, self.step, self._rng, trace)
-        return acceptance, trace
+        batch = max(_MOVES_A_CALL // self._columns.shape[1], 1)
+        with resumable(_Run, lambda: _Run(np.empty((sweeps, 4)))) as run:
+            while run.done < sweeps:
+                state = self._columns, self._radius, self._lists, self._law, self._cutoff
+                before = (*run.counts, float(run.trace[run.done - 1, 0]) if run.done else 0.0)
+                trace = run.trace[run.done : run.done + batch]
+                run.counts, self._lists = _sweeps(
+                    *state, self._temperature, self.step, self._rng, before, trace
+                )
+                run.done += len(trace)
+                may_pause()
+        tried, accepted = run.counts
+        return accepted / tried if tried else np.nan, run.trace
 
 
 def _empty_lists(side: int) -> tuple[Array, Array, Array]:
@@ -205,10 +226,11 @@ def _sweeps(
     temperature: float,
     step: float,
     rng: np.random.Generator,
+    before: tuple[int, int, float],
     trace: Array,
-) -> tuple[float, Any]:
+) -> tuple[tuple[int, int], Any]:
     n, listed = columns.shape[1], len(lists[0]) > 0
-    squares, tried, accepted, change = np.empty(n), 0, 0, 0.0
+    squares, (tried, accepted, change) = np.empty(n), before
     for sweep in range(len(trace)):
         for i in range(n):
             old, jump = (columns[0, i], columns[1, i], columns[2, i]), rng.random() < _JUMPS
@@ -232,4 +254,4 @@ def _sweeps(
         trace[sweep, 0] = change
         for axis in range(3):
             trace[sweep, axis + 1] = columns[axis].mean()
-    return accepted / tried if tried else np.nan, lists
+    return (tried, accepted), lists

@@ -1,8 +1,9 @@
 """Moves points to the nearest minimum of a repulsive energy."""
 
+import contextlib
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from spherehu.errors import SpherehuWarning
 from spherehu.limits import require_memory
 from spherehu.numerics.descent import minimize
 from spherehu.numerics.geometry import Array, as_points, hexagonal_spacing
+from spherehu.numerics.pausing import resumable
 from spherehu.numerics.potentials import (
     POTENTIALS,
     SOFT,
@@ -89,35 +91,32 @@ def relaxation(
     memory = 10 if METHOD.normalize(method) == "lbfgs" else 0
     require_memory(4000 * len(unit), "relaxation")
     spacing = float(hexagonal_spacing(len(unit)))
-    order = _memory_order(unit)
-    columns = np.ascontiguousarray(unit[order].T)
-    if (closest := _closest(columns)) < 1e-14:
-        raise ValueError("two points coincide, so the energy is infinite; remove or perturb one")
-    if closest < _CROWDED * spacing:
-        spread_out(columns, 0.8 * spacing)
     # A steep potential is approached through gentler ones, whose minima lie close by.
     exponents = [pair.alpha]
     while memory and exponents[0] > 24:
         exponents.insert(0, float(round(exponents[0] / 2)))
-    steps = 0
-    for exponent in exponents:
-        goal = tolerance if exponent == pair.alpha else max(tolerance, 1e-4)
-        while True:
+    with resumable(_Relaxing, lambda: _start(unit, spacing, exponents)) as state:
+        while state.exponents:
+            exponent = state.exponents[0]
+            goal = tolerance if exponent == pair.alpha else max(tolerance, 1e-4)
             # In units of the closest pair's energy nothing overflows, whatever α is.
-            closest = _closest(columns)
-            scaled = pair._replace(alpha=exponent, length=closest)
-            done = minimize(
-                _objective(scaled, len(unit), spacing),
-                columns,
-                tolerance=goal * scaled.force(closest),
-                reach=0.2 * spacing * min(1, 12 / max(exponent, 1)),
-                evaluations=max(left - steps, 0),
-                memory=memory,
-            )
-            steps += done.steps
-            force = done.force / scaled.force(_closest(columns))
+            scaled = pair._replace(alpha=exponent, length=state.closest)
+            with _objective(scaled, len(unit), spacing) as objective:
+                done = minimize(
+                    objective,
+                    state.columns,
+                    tolerance=goal * scaled.force(state.closest),
+                    reach=0.2 * spacing * min(1, 12 / max(exponent, 1)),
+                    evaluations=max(left - state.steps, 0),
+                    memory=memory,
+                    pausable=True,
+                )
+            state.steps += done.steps
+            state.closest = _closest(state.columns)
+            force = done.force / scaled.force(state.closest)
             if force <= goal or not done.converged or not done.steps:
-                break
+                del state.exponents[0]
+    steps = state.steps
     if force > tolerance:
         warnings.warn(
             f"relaxation stopped after {steps} steps at a force of {force:.2g}, above the tolerance"
@@ -125,8 +124,30 @@ def relaxation(
             SpherehuWarning,
             stacklevel=3,
         )
-    unit[order] = columns.T
+    unit[state.order] = state.columns.T
     return Relaxation(unit, force <= tolerance, force, steps)
+
+
+@dataclass
+class _Relaxing:
+    """`closest` is the least distance when the present descent began."""
+
+    order: Array
+    columns: Array
+    closest: float
+    exponents: list[float]
+    steps: int = 0
+
+
+def _start(unit: Array, spacing: float, exponents: list[float]) -> _Relaxing:
+    order = _memory_order(unit)
+    columns = np.ascontiguousarray(unit[order].T)
+    if (closest := _closest(columns)) < 1e-14:
+        raise ValueError("two points coincide, so the energy is infinite; remove or perturb one")
+    if closest < _CROWDED * spacing:
+        spread_out(columns, 0.8 * spacing)
+        closest = _closest(columns)
+    return _Relaxing(order, columns, closest, exponents)
 
 
 def spread_out(columns: Array, diameter: float, evaluations: int = 60) -> None:
@@ -159,11 +180,13 @@ def cutoff(pair: Law, n: int) -> float | None:
     return float(negligible[0]) if len(negligible) else None
 
 
-def _objective(pair: Law, n: int, spacing: float) -> Callable[[Array], tuple[float, Array]]:
+def _objective(
+    pair: Law, n: int, spacing: float
+) -> contextlib.AbstractContextManager[Callable[[Array], tuple[float, Array]]]:
     if (reach := cutoff(pair, n)) is None:
-        return partial(energy_and_gradient, pair=pair)
+        return contextlib.nullcontext(partial(energy_and_gradient, pair=pair))
     require_memory(50 * n * (reach + _SKIN) ** 2, "the neighbour list")
-    return NeighbourList(pair, reach * spacing, _SKIN * spacing)
+    return resumable(NeighbourList, partial(NeighbourList, pair, reach * spacing, _SKIN * spacing))
 
 
 def prefixed(parameter: Parameter) -> Parameter:

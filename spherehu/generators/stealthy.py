@@ -1,6 +1,7 @@
 """Point sets with a prescribed structure factor at low degree (collective coordinates)."""
 
 import warnings
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from spherehu.limits import MAX_LMAX
 from spherehu.numerics import harmonics
 from spherehu.numerics.descent import minimize
 from spherehu.numerics.geometry import Array, hexagonal_spacing, random_points, to_angles
+from spherehu.numerics.pausing import resumable
 from spherehu.parts.parameters import Parameter, Values, size_parameter
 from spherehu.parts.specs import Generator, Sample
 
@@ -70,25 +72,37 @@ def _target(cell: Values) -> Array:
     return cell["target"] * (np.arange(1, cell["gap"] + 1) / cell["gap"]) ** cell["gamma"]
 
 
+@dataclass
+class _Design:
+    """The points under descent, and each finished attempt's mismatch, steps and points."""
+
+    rng: np.random.Generator
+    columns: Array | None = None
+    attempts: list[tuple[float, int, Array]] = field(default_factory=list)
+
+
 def stealthy(rng: np.random.Generator, **cell: Any) -> Sample:
     """Descend from random points, and start again if that ends in a local minimum."""
     n, mismatch = cell["n"], _Mismatch(_target(cell))
-    enough, attempts = mismatch.weights[-1] * _REACHED**2, []
-    for _ in range(_STARTS):
-        columns = np.ascontiguousarray(random_points(n, rng).T)
-        done = minimize(
-            mismatch,
-            columns,
-            tolerance=0,
-            reach=2 * float(hexagonal_spacing(n)),
-            evaluations=cell["max_steps"],
-            memory=30 if n < 5000 else 10,
-            enough=enough,
-        )
-        attempts.append((mismatch.worst(columns), done.steps, columns))
-        if done.energy <= 100 * enough:
-            break
-    else:
+    enough, reached = mismatch.weights[-1] * _REACHED**2, False
+    with resumable(_Design, lambda: _Design(rng)) as design:
+        attempts = design.attempts
+        while not reached and len(attempts) < _STARTS:
+            if design.columns is None:
+                design.columns = np.ascontiguousarray(random_points(n, design.rng).T)
+            done = minimize(
+                mismatch,
+                design.columns,
+                tolerance=0,
+                reach=2 * float(hexagonal_spacing(n)),
+                evaluations=cell["max_steps"],
+                memory=30 if n < 5000 else 10,
+                enough=enough,
+                pausable=True,
+            )
+            attempts.append((mismatch.worst(design.columns), done.steps, design.columns))
+            design.columns, reached = None, done.energy <= 100 * enough
+    if not reached:
         warnings.warn(
             f"S is still up to {min(a[0] for a in attempts):.2g} from its target; use more points, "
             "a smaller gap, or more max_steps",
@@ -142,6 +156,7 @@ GENERATORS = (
             Parameter("max_steps", int, "most steps from one start", 5000, minimum=1),
         ),
         complete=_complete,
+        iterative=True,
         cost=_cost,
         reports={
             "mismatch": "largest |S − target| within the gap",

@@ -58,6 +58,7 @@ STEPS = (
         _relax,
         (Parameter("relax_first", bool, "relax before the perturbation too", False),),
         lambda cell: cell["relax_first"] and _relaxes(cell),
+        iterative=True,
         cost=_relax_cost,
     ),
     Step(
@@ -88,6 +89,7 @@ STEPS = (
             ),
         ),
         _relaxes,
+        iterative=True,
         cost=_relax_cost,
         reports={
             "converged": "1 if the relaxation met its tolerance, else 0",

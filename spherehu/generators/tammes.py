@@ -6,6 +6,8 @@ contact distances estimates, from above, the diameter at which the arrangement j
 discs towards it sharpens the estimate, and an arrangement is dropped once it cannot be the best.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from spherehu.generators.search import EFFORT, moved, symmetric_start
@@ -13,6 +15,7 @@ from spherehu.generators.sizes import LATTICE_MEASURES
 from spherehu.numerics.descent import advance, new_state, settle
 from spherehu.numerics.geometry import Array, hexagonal_spacing
 from spherehu.numerics.jit import kernel
+from spherehu.numerics.pausing import may_pause, resumable
 from spherehu.parts.parameters import Values, size_parameter
 from spherehu.parts.specs import Generator, Sample
 
@@ -30,12 +33,26 @@ def _budget(n: int, effort: float) -> int:
     return int(effort * max(seconds / _evaluation_seconds(n), 100_000 * (n > 100)))
 
 
+@dataclass
+class _Walk:
+    """Symmetric `starts` at one diameter, then hops from the best of them, of energy `level`."""
+
+    diameter: float
+    walker: Array
+    level: float = np.inf
+    starts: int = 0
+    lowest: float | None = None  # since the hops began
+    idle: int = 0
+
+
 class _Search:
     def __init__(self, n: int, rng: np.random.Generator) -> None:
         self.n, self.rng, self.spent = n, rng, 0
         self.best = symmetric_start(n, rng)
         self.record = _closest(self.best)
         self._seen: set[tuple[float, float]] = set()
+        self.walking, self.end = False, 0.0
+        self.consider(symmetric_start(n, rng), min(float(hexagonal_spacing(n)), 2.01))
 
     def descend(self, columns: Array, diameter: float, sharpness: float) -> tuple[float, float]:
         energy, estimate, steps = _descend(columns, diameter, sharpness)
@@ -61,47 +78,58 @@ class _Search:
             if estimate > self.record and (closest := _closest(columns)) > self.record:
                 self.best, self.record = columns.copy(), closest
 
+    def _new_walk(self) -> _Walk:
+        # Larger discs smooth the landscape; smaller ones rank its minima more truly.
+        return _Walk(self.record * (1 + 0.005 * 10 ** self.rng.random()), self.best)
+
+    def walk(self, budget: float) -> None:
+        rng, self.walking = self.rng, True
+        with resumable(_Walk, self._new_walk) as walk:
+            while walk.starts < _PATIENCE and self.spent < budget:
+                trial = symmetric_start(self.n, rng, defects=int(rng.integers(3)))
+                if (energy := self.consider(trial, walk.diameter)) < walk.level:
+                    walk.walker, walk.level = trial, energy
+                walk.starts += 1
+                may_pause()
+            if walk.lowest is None:
+                if rng.random() < 0.25:
+                    walk.walker = self.best.copy()
+                    walk.level = self.consider(walk.walker, walk.diameter)
+                walk.lowest = walk.level
+            while walk.idle < _PATIENCE and self.spent < budget:
+                trial = moved(walk.walker, rng)
+                energy, walk.idle = self.consider(trial, walk.diameter), walk.idle + 1
+                if energy < walk.level * (1 + 0.02 * rng.exponential()):
+                    walk.walker, walk.level = trial, energy
+                if energy < walk.lowest * (1 - 1e-3):
+                    walk.lowest, walk.idle = energy, 0
+                may_pause()
+        self.walking = False
+
     def polish(self, budget: float) -> None:
         """Shake the best and jam it again, until the budget is spent.
 
         A symmetric arrangement can jam on a saddle, and a minimum can have close relatives that
         only discs of almost the right size tell apart.
         """
-        while self.spent < budget:
+        self.end = self.end or self.spent + budget
+        while self.spent < self.end:
             shake = self.record * 10 ** self.rng.uniform(-2.5, -0.7)
             shaken = self.best + self.rng.normal(0, shake, self.best.shape)
             shaken /= np.linalg.norm(shaken, axis=0)
             diameter = self.record * (1 + 10 ** self.rng.uniform(-4.5, -3))
             self.jam(shaken, diameter, self.descend(shaken, diameter, 1e-5)[1], 1e-9)
+            may_pause()
         self.jam(self.best.copy(), self.record * (1 + 1e-5), self.record * (1 + 1e-6), 1e-12)
 
 
 def tammes(n: int, effort: float, rng: np.random.Generator) -> Sample:
     """The best of jammed symmetric starts, and of basin hopping from the most promising ones."""
-    search, budget = _Search(n, rng), _budget(n, effort)
-    search.consider(symmetric_start(n, rng), min(float(hexagonal_spacing(n)), 2.01))
-    while search.spent < budget:
-        # Larger discs smooth the landscape; smaller ones rank its minima more truly.
-        diameter = search.record * (1 + 0.005 * 10 ** rng.random())
-        walker, level = search.best, np.inf
-        for _ in range(_PATIENCE):
-            trial = symmetric_start(n, rng, defects=int(rng.integers(3)))
-            if (energy := search.consider(trial, diameter)) < level:
-                walker, level = trial, energy
-            if search.spent >= budget:
-                break
-        if rng.random() < 0.25:
-            walker = search.best.copy()
-            level = search.consider(walker, diameter)
-        lowest, idle = level, 0
-        while idle < _PATIENCE and search.spent < budget:
-            trial = moved(walker, rng)
-            energy, idle = search.consider(trial, diameter), idle + 1
-            if energy < level * (1 + 0.02 * rng.exponential()):
-                walker, level = trial, energy
-            if energy < lowest * (1 - 1e-3):
-                lowest, idle = energy, 0
-    search.polish(search.spent + _POLISH * budget)
+    budget = _budget(n, effort)
+    with resumable(_Search, lambda: _Search(n, rng)) as search:
+        while search.walking or search.spent < budget:
+            search.walk(budget)
+        search.polish(_POLISH * budget)
     separation = 2 * np.arcsin(min(search.record / 2, 1))
     return Sample(np.ascontiguousarray(search.best.T), {"tammes_angle": separation})
 
@@ -188,6 +216,7 @@ GENERATORS = (
         tammes,
         (size_parameter(maximum=3000), EFFORT),
         once=True,
+        iterative=True,
         cost=_cost,
         reports={"tammes_angle": "the separation that the search reached, in radians"},
         measures=LATTICE_MEASURES,

@@ -1,5 +1,7 @@
 """The Thomson problem: the arrangement of least Coulomb energy."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from spherehu.generators.search import EFFORT, moved, symmetric_start
@@ -7,6 +9,7 @@ from spherehu.generators.sizes import LATTICE_MEASURES
 from spherehu.numerics.descent import advance, new_state, settle
 from spherehu.numerics.geometry import Array, hexagonal_spacing
 from spherehu.numerics.jit import kernel
+from spherehu.numerics.pausing import may_pause, resumable
 from spherehu.numerics.potentials import coulomb
 from spherehu.parts.parameters import Values, size_parameter
 from spherehu.parts.specs import Generator, Sample
@@ -24,27 +27,44 @@ def _budget(n: int, effort: float) -> int:
     return int(effort * max(seconds / _evaluation_seconds(n), min(80 * n, 40_000)))
 
 
+@dataclass
+class _Search:
+    """The `best` minimum, of energy `least`, and the `walker` that hops start from, at `level`."""
+
+    rng: np.random.Generator
+    best: Array
+    walker: Array
+    least: float = np.inf
+    level: float = np.inf
+    spent: int = 0
+
+    def try_one(self, budget: int, spacing: float) -> None:
+        rng, n = self.rng, self.best.shape[1]
+        hopping = self.spent > budget / 4 and rng.random() < 0.6
+        trial = moved(self.walker, rng) if hopping else symmetric_start(n, rng)
+        energy, steps = _descend(trial, _ROUGH, spacing, self.level)
+        self.spent += steps + 20
+        # Minima differ by about 10⁻⁵ of the energy, so the walker accepts smaller rises.
+        if energy < self.level * (1 + 2e-6 * rng.exponential() * hopping):
+            self.walker, self.level = trial, energy
+        if energy < self.least * (1 + 1e-7) and abs(energy - self.least) > 1e-10 * energy:
+            energy, steps = _descend(trial, 1e-3 * _ROUGH, spacing, np.inf)
+            self.spent += steps
+            if energy < self.least:
+                self.best, self.least = trial.copy(), energy
+
+
 def thomson(n: int, effort: float, rng: np.random.Generator) -> Sample:
     """The best of descents from symmetric starts, and of basin hopping from the best so far."""
     spacing, budget = float(hexagonal_spacing(n)), _budget(n, effort)
-    best = walker = symmetric_start(n, rng)
-    least = level = np.inf
-    spent = 0
-    while spent < budget or not spent:
-        hopping = spent > budget / 4 and rng.random() < 0.6
-        trial = moved(walker, rng) if hopping else symmetric_start(n, rng)
-        energy, steps = _descend(trial, _ROUGH, spacing, level)
-        spent += steps + 20
-        # Minima differ by about 10⁻⁵ of the energy, so the walker accepts smaller rises.
-        if energy < level * (1 + 2e-6 * rng.exponential() * hopping):
-            walker, level = trial, energy
-        if energy < least * (1 + 1e-7) and abs(energy - least) > 1e-10 * energy:
-            energy, steps = _descend(trial, 1e-3 * _ROUGH, spacing, np.inf)
-            spent += steps
-            if energy < least:
-                best, least = trial.copy(), energy
-    least, _ = _descend(best, _FINE, spacing, np.inf)
-    return Sample(np.ascontiguousarray(best.T), {"thomson_energy": least})
+    with resumable(
+        _Search, lambda: _Search(rng, start := symmetric_start(n, rng), start)
+    ) as search:
+        while search.spent < budget or not search.spent:
+            search.try_one(budget, spacing)
+            may_pause()
+    least, _ = _descend(search.best, _FINE, spacing, np.inf)
+    return Sample(np.ascontiguousarray(search.best.T), {"thomson_energy": least})
 
 
 @kernel
@@ -71,6 +91,7 @@ GENERATORS = (
         thomson,
         (size_parameter(maximum=10_000), EFFORT),
         once=True,
+        iterative=True,
         cost=_cost,
         reports={"thomson_energy": "the Coulomb energy that the search reached"},
         measures=LATTICE_MEASURES,

@@ -7,12 +7,14 @@ The caller evaluates; `advance` moves the points, held as columns `(d + 1, N)`, 
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import kernel
+from spherehu.numerics.pausing import may_pause, resumable
 
 RUNNING, CONVERGED, STUCK = 0, 1, 2
 # Slots of the scalar state.
@@ -153,6 +155,12 @@ def settle(state: Any, points: Array) -> tuple[float, float, int]:
     return scalars[_ENERGY], scalars[_FORCE], int(scalars[_STEPS]) - 1
 
 
+@dataclass
+class _Progress:
+    state: Any
+    evaluations: int = 0
+
+
 def minimize(
     objective: Callable[[Array], tuple[float, Array]],
     points: Array,
@@ -162,12 +170,20 @@ def minimize(
     evaluations: int,
     memory: int = 10,
     enough: float = -np.inf,
+    pausable: bool = False,
 ) -> Descent:
-    """Move `points` `(d + 1, N)` in place until forces ≤ `tolerance`, or energy ≤ `enough`."""
-    state, status = new_state(points.size, memory), RUNNING
-    for _ in range(evaluations + 1):
-        energy, gradient = objective(points)
-        allowed = np.inf if energy <= enough else float(tolerance)
-        if status := advance(state, points, float(energy), gradient, allowed, float(reach)):
-            break
-    return Descent(status == CONVERGED, *settle(state, points))
+    """Move `points` `(d + 1, N)` in place until forces ≤ `tolerance`, or energy ≤ `enough`.
+
+    A caller that holds `points` and the objective's state as `resumable` makes it `pausable`.
+    """
+    status = RUNNING
+    with resumable(_Progress, lambda: _Progress(new_state(points.size, memory))) as run:
+        while run.evaluations <= evaluations:
+            energy, gradient = objective(points)
+            allowed = np.inf if energy <= enough else float(tolerance)
+            if status := advance(run.state, points, float(energy), gradient, allowed, float(reach)):
+                break
+            run.evaluations += 1
+            if pausable:
+                may_pause()
+    return Descent(status == CONVERGED, *settle(run.state, points))

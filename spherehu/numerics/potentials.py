@@ -54,10 +54,13 @@ def energy_and_gradient(columns: Array, pair: Law) -> tuple[float, Array]:
 
 
 class NeighbourList:
-    """Energy and gradient over pairs nearer than `cutoff`, both shifted to end at zero."""
+    """Energy and gradient over pairs nearer than `cutoff`, both shifted to end at zero.
+
+    Its attributes are plain data, so that it is `resumable`.
+    """
 
     def __init__(self, pair: Law, cutoff: float, skin: float) -> None:
-        self._pair, self._cutoff, self._skin = pair, cutoff, skin
+        self._pair, self._cutoff, self._skin = (*pair,), cutoff, skin
         self._listed_at: Array | None = None
 
     def __call__(self, columns: Array) -> tuple[float, Array]:
@@ -66,7 +69,7 @@ class NeighbourList:
         ):
             self._listed_at = columns.copy()
             self._starts, self._others = _list_pairs(columns, self._cutoff + self._skin)
-        pair, cutoff = self._pair, self._cutoff
+        pair, cutoff = Law(*self._pair), self._cutoff
         edge = cutoff**2, pair.value(cutoff), pair.force(cutoff) / cutoff
         rows = np.ascontiguousarray(columns.T)
         gradient = np.zeros_like(rows)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from spherehu.limits import MAX_SAMPLES, require_memory
+from spherehu.numerics.pausing import resumable
 from spherehu.parts import registry
 from spherehu.parts.parameters import SEED, Parameter, Values, resolve
 from spherehu.parts.specs import Generator, Sample, Step, stream
@@ -20,6 +21,13 @@ from spherehu.parts.specs import Generator, Sample, Step, stream
 Seed = int | np.random.Generator | None
 
 _INDEX = Parameter("sample", int, "index of the sample", minimum=0, maximum=MAX_SAMPLES)
+
+
+@dataclass
+class _Place:
+    """The index of the sample that a chain yields next."""
+
+    index: int
 
 
 @dataclass(frozen=True)
@@ -71,51 +79,64 @@ class Source:
         """Rough seconds a sample."""
         return self.generator.cost(cell) + sum(step.cost(cell) for step in self.steps(cell))
 
+    def chosen(self, cell: Values) -> dict[str, Any]:
+        """The generator's values that tell this cell from others.
+
+        Defaults are left out, so that a new parameter changes no stream and no key.
+        """
+        own = ((p, cell[p.name]) for p in self.generator.parameters if p.name != "path")
+        return {p.name: value for p, value in own if value != p.default}
+
+    def label(self, cell: Values, seed: int) -> str:
+        """What names the cell's random streams.
+
+        Steps are left out of it, so cells that differ only in a step start from the same points.
+        """
+        return json.dumps([seed, self.name, self.chosen(cell)], sort_keys=True)
+
     def samples(
         self, cell: Values, seed: int, start: int, stop: int, loaded: Sequence[Sample] = ()
     ) -> Iterator[Sample]:
-        """Samples `start` to `stop` of a cell. For a file, `loaded` holds those it starts from.
-
-        A sample's stream depends on the seed, the generator's values and the index alone. Steps
-        are left out of it, so cells that differ only in a step start from the same points.
-        """
-        own = {p.name: cell[p.name] for p in self.generator.parameters}
-        # Defaults are left out so that a new parameter does not change existing streams.
-        chosen = {
-            p.name: own[p.name]
-            for p in self.generator.parameters
-            if own[p.name] != p.default and p.name != "path"
-        }
-        label = json.dumps([seed, self.name, chosen], sort_keys=True)
-        made = loaded if self.generator.reads_files else self._make(own, label, start, stop)
-        steps = self.steps(cell)
+        """Samples `start` to `stop` of a cell. For a file, `loaded` holds those it starts from."""
+        label, steps = self.label(cell, seed), self.steps(cell)
+        made = loaded if self.generator.reads_files else self.make(cell, label, start, stop)
         for index, item in zip(range(start, stop), made, strict=True):
-            sample = item if isinstance(item, Sample) else Sample(item)
-            own_label = f"{label}/{sample.label}{index}"
-            sample = replace(sample, label=own_label, reports=dict(sample.reports))
+            sample = item.numbered(label, index)
             for step in steps:
                 sample = step.apply(sample, cell)
             yield sample
 
-    def _make(self, own: Values, label: str, start: int, stop: int) -> Iterator[Any]:
+    def make(self, cell: Values, label: str, start: int, stop: int) -> Iterator[Sample]:
+        """What the generator alone gives for these samples."""
         generator = self.generator
+        own = {p.name: cell[p.name] for p in generator.parameters}
+        items: Iterator[Any]
         if not generator.random or generator.once:
             rng = {"rng": stream(f"{label}/0")} if generator.random else {}
-            yield from itertools.repeat(generator.make(**own, **rng), stop - start)
-        elif not generator.chain:
-            for index in range(start, stop):
-                yield generator.make(**own, rng=stream(f"{label}/{index}"))
+            items = itertools.repeat(generator.make(**own, **rng), stop - start)
+        elif generator.chain:
+            items = self._along_chains(own, label, start, stop)
         else:
-            length = own[generator.chain]
-            for first in range(start - start % length, stop, length):
-                chain = generator.make(**own, rng=stream(f"{label}/{first}"))
-                yield from itertools.islice(chain, max(start - first, 0), min(stop - first, length))
+            items = (generator.make(**own, rng=stream(f"{label}/{i}")) for i in range(start, stop))
+        for item in items:
+            yield item if isinstance(item, Sample) else Sample(item)
+
+    def _along_chains(self, own: Values, label: str, start: int, stop: int) -> Iterator[Any]:
+        """A chain is run from its beginning, unless a checkpoint has it further on."""
+        length = self.chain_length(own)
+        with resumable(_Place, lambda: _Place(start - start % length)) as place:
+            for first in range(place.index - place.index % length, stop, length):
+                chain = self.generator.make(**own, rng=stream(f"{label}/{first}"))
+                for item in itertools.islice(chain, min(first + length, stop) - place.index):
+                    place.index += 1
+                    if place.index > start:
+                        yield item
 
     def read(self, cell: Values, path: Path) -> list[Sample]:
-        """Every sample in one file, labelled by its content."""
+        """Every sample in one file, with the hash of its content."""
         own = {p.name: cell[p.name] for p in self.generator.parameters}
         samples = self.generator.make(**{**own, "path": str(path)})
-        return [replace(sample, label=sample.digest()) for sample in samples]
+        return [replace(sample, origin=sample.digest()) for sample in samples]
 
     def draw(self, given: Values, seed: Seed, first: int = 0, count: int = 1) -> list[Sample]:
         """`count` samples from index `first` on, for a caller outside a sweep."""

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import astuple, dataclass, field, is_dataclass
+from dataclasses import astuple, dataclass, field, is_dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,14 +22,19 @@ class Sample:
     """One configuration: unit vectors `(N, d + 1)`, or a `Packing`.
 
     `reports` are numbers that its generator has to tell, such as an acceptance rate. `notes` say
-    how a file was read.
+    how a file was read, and `origin` is then the hash of what was read.
     """
 
     value: Any
     reports: dict[str, float] = field(default_factory=dict)
     weights: Array | None = None
     notes: tuple[str, ...] = ()
+    origin: str = ""
     label: str = ""
+
+    def numbered(self, streams: str, index: int) -> "Sample":
+        """A copy that is sample `index` of the cell whose streams have this label."""
+        return replace(self, label=f"{streams}/{self.origin}{index}", reports=dict(self.reports))
 
     def stream(self, purpose: str) -> np.random.Generator:
         """A random stream of this sample's own, for a step or a measure that draws numbers."""
@@ -63,6 +68,10 @@ class Generator:
         The result is an optimum whose search draws numbers: a sweep computes it once.
     chain
         The parameter that holds how many successive samples one chain yields.
+    iterative
+        It is a search, a chain or a descent. Its time is hard to foresee, and another processor
+        would not repeat it, so a sweep keeps what it makes, and lets it pause
+        (`numerics.pausing`).
     fluctuating
         The number of points varies between samples, about a mean of n.
     cost
@@ -81,6 +90,7 @@ class Generator:
     once: bool = False
     complete: Callable[[dict[str, Any]], dict[str, Any]] = dict
     chain: str | None = None
+    iterative: bool = False
     fluctuating: bool = False
     reads_files: bool = False
     cost: Callable[[Values], float] = lambda cell: 3e-5 + 1e-7 * cell["n"]
@@ -102,6 +112,7 @@ class Step:
     parameters: tuple[Parameter, ...]
     active: Callable[[Values], bool]
     random: bool = False
+    iterative: bool = False
     cost: Callable[[Values], float] = lambda cell: 1e-7 * cell["n"]
     reports: Mapping[str, str] = field(default_factory=dict)
 

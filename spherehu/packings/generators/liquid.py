@@ -6,6 +6,7 @@ distance that the motion gains at each handover gives the pressure.
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from spherehu.errors import SpherehuWarning
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import kernel
+from spherehu.numerics.pausing import may_pause, resumable
 from spherehu.packings.generators.defaults import HARD_MEASURES
 from spherehu.packings.generators.start import separated
 from spherehu.packings.packing import Packing, cube_edge
@@ -21,6 +23,39 @@ from spherehu.parts.parameters import Parameter, size_parameter
 from spherehu.parts.specs import Generator, Sample
 
 _CHAIN = 2.0  # total displacement of one event chain, in diameters
+_CHAINS_A_CALL = 20_000  # the liquid can pause between two calls of its kernel
+
+
+@dataclass
+class _Run:
+    """A run of event chains so far: its cell lists, and the distance gained at handovers."""
+
+    lists: tuple[Array, Array, Array]
+    done: int = 0
+    gained: float = 0.0
+
+
+class _Liquid:
+    def __init__(self, n: int, phi: float, rng: np.random.Generator) -> None:
+        start = separated(n, phi, rng)
+        self.cell, self.rng, self.runs = start.cell, rng, 0
+        self.edge = float(start.cell[0, 0])
+        self.places = np.ascontiguousarray(start.fractions * self.edge)
+
+    def run(self, distance: float) -> float:
+        """Move each sphere by `distance` on average, and return P/ρkT."""
+        n, places, edge = len(self.places), self.places, self.edge
+        side = max(min(int(edge), int((2 * n) ** (1 / 3))), 3)
+        chains = max(round(distance * n / _CHAIN), 1)
+        with resumable(_Run, lambda: _Run(_cell_lists(places, edge, side))) as run:
+            while count := min(chains - run.done, _CHAINS_A_CALL):
+                run.gained = _event_chains(
+                    places, run.lists, edge, side, count, self.rng, run.gained
+                )
+                run.done += count
+                may_pause()
+        self.runs += 1
+        return 1 + run.gained / (chains * _CHAIN)
 
 
 def hard_sphere_liquid(
@@ -32,46 +67,53 @@ def hard_sphere_liquid(
     rng: np.random.Generator,
 ) -> Iterator[Sample]:
     """Equilibrate, then yield a sample whenever the spheres have moved by `interval` each."""
-    start = separated(n, phi, rng)
-    edge = float(start.cell[0, 0])
-    side = max(min(int(edge), int((2 * n) ** (1 / 3))), 3)
-    places = np.ascontiguousarray(start.fractions * edge)
-
-    def run(distance: float) -> float:
-        return _event_chains(places, edge, side, max(round(distance * n / _CHAIN), 1), rng)
-
-    run(equilibration / 2)
-    pressure, expected = run(equilibration / 2), carnahan_starling(phi)
+    expected = carnahan_starling(phi)
     noise = 5 * np.sqrt(expected / (n * equilibration)) + 3 / n
-    if abs(pressure / expected - 1) > 0.02 + noise:
-        warnings.warn(
-            f"the pressure is {pressure:.3g} where Carnahan-Starling gives {expected:.3g}: the"
-            " liquid has not equilibrated, or has begun to freeze",
-            SpherehuWarning,
-            stacklevel=2,
-        )
-    while True:
-        pressure = run(interval)
-        reports = {"pressure": pressure, "pressure_ratio": pressure / expected}
-        yield Sample(Packing(places, start.cell, 1.0), reports)
+    with resumable(_Liquid, lambda: _Liquid(n, phi, rng)) as liquid:
+        while liquid.runs < 2:
+            pressure = liquid.run(equilibration / 2)
+            if liquid.runs == 2 and abs(pressure / expected - 1) > 0.02 + noise:
+                warnings.warn(
+                    f"the pressure is {pressure:.3g} where Carnahan-Starling gives {expected:.3g}:"
+                    " the liquid has not equilibrated, or has begun to freeze",
+                    SpherehuWarning,
+                    stacklevel=2,
+                )
+        while True:
+            pressure = liquid.run(interval)
+            reports = {"pressure": pressure, "pressure_ratio": pressure / expected}
+            yield Sample(Packing(liquid.places, liquid.cell, 1.0), reports)
+
+
+@kernel
+def _cell_lists(places: Array, edge: float, side: int) -> tuple[Array, Array, Array]:
+    """Each sphere's cell, the first sphere of each cell, and the one that follows each sphere."""
+    n, size = len(places), edge / side
+    cells = np.minimum((places / size).astype(np.int64), side - 1)
+    heads, following = np.full(side**3, -1, np.int64), np.empty(n, np.int64)
+    for i in range(n):
+        home = (cells[i, 0] * side + cells[i, 1]) * side + cells[i, 2]
+        following[i], heads[home] = heads[home], i
+    return cells, heads, following
 
 
 @kernel
 def _event_chains(
-    places: Array, edge: float, side: int, chains: int, rng: np.random.Generator
+    places: Array,
+    lists: tuple[Array, Array, Array],
+    edge: float,
+    side: int,
+    chains: int,
+    rng: np.random.Generator,
+    gained: float,
 ) -> float:
-    """Move the spheres in place, and return P/ρkT. Cells are at least a diameter wide."""
+    """Move the spheres in place, and add to `gained`. Cells are at least a diameter wide."""
     n, size = len(places), edge / side
-    cells = np.minimum((places / size).astype(np.int64), side - 1)
-    heads, following = np.full(side**3, -1, np.int64), np.empty(n, np.int64)
+    cells, heads, following = lists
     strides = (side * side, side, 1)
-    for i in range(n):
-        home = (cells[i, 0] * side + cells[i, 1]) * side + cells[i, 2]
-        following[i], heads[home] = heads[home], i
     # For the cell index plus one: the wrapped index, and the shift of that periodic copy.
     wrapped = (np.arange(side + 2) - 1) % side
     shifts = (np.arange(side + 2) - 1) // side * edge
-    gained = 0.0
     for _ in range(chains):
         i, direction = int(rng.random() * n), int(rng.random() * 6)
         a, b, c, sign = (
@@ -121,7 +163,7 @@ def _event_chains(
                 home += (wrapped[p] - cells[i, a]) * strides[a]
                 cells[i, a], places[i, a] = wrapped[p], wall - shifts[p]
                 following[i], heads[home] = heads[home], i
-    return 1 + gained / (chains * _CHAIN)
+    return gained
 
 
 def _complete(cell: dict[str, Any]) -> dict[str, Any]:
@@ -146,6 +188,7 @@ GENERATORS = (
         ),
         complete=_complete,
         chain="chain_length",
+        iterative=True,
         cost=lambda cell: (
             4e-6 * cell["n"] * (cell["interval"] + cell["equilibration"] / cell["chain_length"])
         ),

@@ -35,6 +35,7 @@ GENERATORS = (
                 maximum=1,
             ),
         ),
+        iterative=True,
         cost=lambda cell: cell["n"] * (5e-3 + 1e-5 / cell["growth_rate"]),
         reports={"pressure": "the last reduced pressure P/ρkT"},
         measures=HARD_MEASURES,

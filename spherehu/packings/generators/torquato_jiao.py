@@ -5,11 +5,13 @@ least its projection on the old bond, so the linear constraints rule out every o
 """
 
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 
 from spherehu.errors import SpherehuWarning
 from spherehu.numerics.geometry import Array
+from spherehu.numerics.pausing import may_pause, resumable
 from spherehu.packings.generators.defaults import HARD_MEASURES
 from spherehu.packings.generators.start import separated
 from spherehu.packings.packing import Packing
@@ -59,21 +61,39 @@ def _program(packing: Packing, move: float, strain: float) -> tuple[Array, Array
     return move * result.x[: 3 * n].reshape(n, 3), move * tensor
 
 
+@dataclass
+class _Compression:
+    """`moves` has the largest move of each pass that is left."""
+
+    centres: Array
+    cell: Array
+    moves: list[float]
+    programs: int = 0
+
+
 def torquato_jiao(
     n: int, step: float, strain: float, initial_phi: float, rng: np.random.Generator
 ) -> Sample:
     """Compress a random arrangement until no move and no strain can shrink the cell."""
-    packing, programs = separated(n, initial_phi, rng), 0
-    # The second, finer pass removes what the solver's tolerance left in the contacts' gaps.
-    for move in (step, step / 100):
-        gain = np.inf
-        while gain > _JAMMED and programs < _MOST_PROGRAMS:
+
+    def start() -> _Compression:
+        packing = separated(n, initial_phi, rng)
+        # The second, finer pass removes what the solver's tolerance left in the contacts' gaps.
+        return _Compression(packing.centres, packing.cell, [step, step / 100])
+
+    with resumable(_Compression, start) as state:
+        while state.moves and state.programs < _MOST_PROGRAMS:
+            packing, move = Packing(state.centres, state.cell, 1.0), state.moves[0]
             moves, tensor = _program(packing, move, strain * move / step)
             stretch = np.eye(3) + tensor
-            centres = packing.fractions @ packing.cell @ stretch + moves
-            packing, gain = Packing(centres, packing.cell @ stretch, 1.0), -np.trace(tensor)
-            programs += 1
-    if gain > _JAMMED:
+            state.centres = packing.fractions @ packing.cell @ stretch + moves
+            state.cell = packing.cell @ stretch
+            state.programs += 1
+            if -np.trace(tensor) <= _JAMMED:
+                del state.moves[0]
+            may_pause()
+    packing, programs = Packing(state.centres, state.cell, 1.0), state.programs
+    if state.moves:
         warnings.warn(f"not jammed after {programs} programs", SpherehuWarning, stacklevel=2)
     scale = 1 / packing.closest
     return Sample(
@@ -108,6 +128,7 @@ GENERATORS = (
                 maximum=0.55,
             ),
         ),
+        iterative=True,
         cost=lambda cell: 1 + 7 * (cell["n"] / 200) ** 2.7,
         reports={"programs": "number of linear programs solved"},
         measures=HARD_MEASURES,

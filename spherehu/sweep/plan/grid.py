@@ -291,7 +291,7 @@ def _file_cells(
                 found = source.read(values, path)
                 notes.append(f"{path.name}: read as {'; '.join(found[0].notes)}")
                 for sample in found:
-                    contents[reading][len(sample.value)][path].append(sample.label)
+                    contents[reading][len(sample.value)][path].append(sample.origin)
         sizes = sorted(n for n in contents[reading] if n in axes.get("n", [n]))
         if not sizes:
             held = ", ".join(map(str, sorted(contents[reading])[:10]))

@@ -85,7 +85,7 @@ def _loaded(sweep: Sweep, work: Work) -> list[Sample]:
 def _frames(
     source: Any, values: tuple[Any, ...], path: Path, labels: tuple[str, ...]
 ) -> list[Sample]:
-    found = {sample.label: sample for sample in source.read(dict(values), path)}
+    found = {sample.origin: sample for sample in source.read(dict(values), path)}
     if not set(labels) <= set(found):
         raise ValueError(f"{path} changed during the run; run again")
     return [found[label] for label in labels]
