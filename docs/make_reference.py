@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from spherehu.parts import registry
 from spherehu.parts.parameters import Parameter
-from spherehu.parts.reduction import fit_options, reductions
 
 TITLES = {"sphere": "on the sphere", "box": "of packings"}
 
@@ -71,10 +70,10 @@ def sections() -> Iterator[str]:
         yield f"## Fits {title}"
         yield "A sweep gets every fit that its measures and axes allow. Most come with an `*_err`."
         yield from results(
-            {k: v for r in reductions() if r.space == space for k, v in r.variables.items()}
+            {k: v for r in registry.reductions(space) for k, v in r.variables.items()}
         )
     yield "## Options under `fit:`"
-    yield from parameters(fit_options())
+    yield from parameters(registry.fit_options())
 
 
 if __name__ == "__main__":

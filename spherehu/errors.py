@@ -41,6 +41,14 @@ def unknown(what: str, name: object, valid: Iterable[object]) -> ValueError:
     return ValueError(f"unknown {what} {name!r}; {hint}")
 
 
+def counted(number: int, noun: str) -> str:
+    """
+    >>> counted(1, "cell"), counted(1200, "cell")
+    ('1 cell', '1,200 cells')
+    """
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra provides it."""
     try:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from spherehu.fits.lines import cap_share, fit_line, has_axis, sine, sphere_dim
-from spherehu.numerics.geometry import as_angles
+from spherehu.numerics.geometry import Array, as_angles
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.reduction import Reduction
 
@@ -40,9 +40,7 @@ def fit_ab(variance: xr.DataArray) -> xr.Dataset:
     """
     if not isinstance(variance, xr.DataArray) or not {"theta", "n"} <= set(variance.coords):
         raise ValueError("fit_ab needs a result of cap_variance, with coordinates `theta` and `n`")
-    as_angles(variance.theta.values)
-    if not _enough(variance.theta):
-        raise ValueError("fitting A and B needs at least two angles with different sin θ above 0")
+    require_two_angles(as_angles(variance.theta.values))
     a, b = _solve(variance.drop_vars("error", errors="ignore"))
     return xr.Dataset(
         {name: fit.assign_attrs(description=_VARIABLES[name]) for name, fit in (("A", a), ("B", b))}
@@ -62,8 +60,13 @@ def ab_curve(fit: xr.Dataset, a: str = "A", b: str = "B") -> xr.DataArray:
     return fit[a] * random + fit[b] * rim
 
 
-def _enough(theta: xr.DataArray) -> bool:
-    sines = np.sin(np.atleast_1d(theta.values)).round(9)
+def require_two_angles(theta: Array) -> None:
+    if not _enough(theta):
+        raise ValueError("fitting A and B needs at least two angles with different sin θ above 0")
+
+
+def _enough(theta: Array) -> bool:
+    sines = np.sin(np.atleast_1d(theta)).round(9)
     return len(np.unique(sines[sines > 0])) >= 2
 
 
@@ -87,7 +90,7 @@ def _window(data: xr.Dataset, options: Values) -> xr.Dataset:
 
 def _per_sample(chunk: xr.Dataset, means: xr.Dataset, options: Values) -> xr.Dataset:
     variance = _window(chunk, options).cap_variance
-    if not _enough(variance.theta):
+    if not _enough(variance.theta.values):
         return xr.Dataset()
     a, b = _solve(variance)
     return xr.Dataset({"A_sample": a, "B_sample": b, "_A_plus_B": a + b})

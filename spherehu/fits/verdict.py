@@ -65,18 +65,24 @@ def verdict_dataset(name: str, limit: Limit, reason: str, n: int) -> xr.Dataset:
 
 
 def over_cells(
-    one: Callable[..., tuple[Any, ...]], along: str, *inputs: xr.DataArray
+    one: Callable[..., Judgement | None], along: str, *inputs: xr.DataArray
 ) -> xr.Dataset:
-    """Apply a function that returns a verdict and its `Limit` to each cell of a sweep."""
+    """Judge each cell of a sweep. `one` gives None for a cell without data."""
+
+    def fields(*arguments: Any) -> tuple[Any, ...]:
+        found = one(*arguments) or Judgement("", Limit(np.nan, np.nan, np.nan), "", False)
+        return (found.verdict, *found.limit, found.reason, found.uneven)
+
+    names = [*VARIABLES, "_reason", "_uneven"]
     outputs = xr.apply_ufunc(
-        one,
+        fields,
         *inputs,
         input_core_dims=[[along] if along in item.dims else [] for item in inputs],
-        output_core_dims=[[]] * len(VARIABLES),
-        output_dtypes=[object, float, float, float],
+        output_core_dims=[[]] * len(names),
+        output_dtypes=[object, float, float, float, object, bool],
         vectorize=True,
     )
-    return xr.Dataset(dict(zip(VARIABLES, outputs, strict=True)))
+    return xr.Dataset(dict(zip(names, outputs, strict=True)))
 
 
 def window(n: int, dim: int = 2) -> int:
@@ -151,17 +157,16 @@ def _uneven(means: Array, freedom: Array, threshold: float) -> bool:
 
 
 def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
-    def one(values: Array, errors: Array, n: int, dim: int, samples: int) -> tuple[Any, ...]:
+    def one(values: Array, errors: Array, n: int, dim: int, samples: int) -> Judgement | None:
         if not np.isfinite(values).all():
-            return ("", np.nan, np.nan, np.nan)
+            return None
         independent = float(samples)
         if summary.attrs["chained"] and np.all(errors[:3] > 0):
             # Correlated samples count for fewer: as many as would give their standard errors.
             modes = multiplicity(np.arange(1, len(errors[:3]) + 1), dim)
             worth = 1 / np.mean(modes / 2 * (errors[:3] / values[:3]) ** 2)
             independent = float(np.clip(worth, 1, samples))
-        found = judge(values, int(n), int(dim), independent, options["threshold"])
-        return (found.verdict, *found.limit)
+        return judge(values, int(n), int(dim), independent, options["threshold"])
 
     low = summary.isel(ell=slice(1, None))
     spectra = low.structure_factor, low.structure_factor_sem

@@ -21,6 +21,7 @@ from spherehu.numerics.potentials import (
     Law,
     NeighbourList,
     energy_and_gradient,
+    ignored_alpha,
     law,
 )
 from spherehu.parts.parameters import Parameter
@@ -52,7 +53,7 @@ class Relaxation(NamedTuple):
 def relax(
     points: ArrayLike,
     potential: str = "v3",
-    alpha: float = 7,
+    alpha: float | None = None,
     *,
     tolerance: float = 1e-8,
     method: str = "lbfgs",
@@ -62,6 +63,7 @@ def relax(
 
     With r the chord and r₀ the hexagonal spacing, the potentials are "v1" or "riesz", r^−α; "v2",
     r^−α exp(−r/r₀); "v3" and "v4", those times r₀^α, with the same minima; "coulomb"; and "log".
+    α is 7 unless given, and the last two have none.
     It has converged when no net force exceeds `tolerance` times the force between the closest pair.
     Beyond 4,000 points, a steep potential is cut off smoothly where 10⁻⁴ of its pressure is left.
 
@@ -70,6 +72,8 @@ def relax(
     >>> round(sh.local_order(grid).peak_spread.item(), 5)
     0.04789
     """
+    for text in ignored_alpha(POTENTIAL.normalize(potential), alpha):
+        warnings.warn(text, SpherehuWarning, stacklevel=2)
     return relaxation(
         points, potential, alpha, tolerance=tolerance, method=method, max_steps=max_steps
     ).points
@@ -78,7 +82,7 @@ def relax(
 def relaxation(
     points: ArrayLike,
     potential: str = "v3",
-    alpha: float = 7,
+    alpha: float | None = None,
     *,
     tolerance: float = 1e-8,
     method: str = "lbfgs",

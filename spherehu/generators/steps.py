@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from spherehu.generators import relaxation
 from spherehu.numerics.geometry import hexagonal_spacing, normalize
-from spherehu.numerics.potentials import POTENTIALS, law
+from spherehu.numerics.potentials import POTENTIALS, Law, ignored_alpha, law
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.specs import Sample, Step
 
@@ -19,6 +19,16 @@ def _relaxes(cell: Values) -> bool:
     if _potential(cell) and cell.get("dim", 2) != 2:
         raise ValueError("relaxation exists only for dim = 2")
     return _potential(cell) is not None
+
+
+def _law(cell: Values) -> Law:
+    return law(_potential(cell) or "", relaxation.ALPHA.normalize(cell["alpha"]), cell["n"])
+
+
+def _relax_meaning(cell: Values) -> Values:
+    """Potentials that differ by a constant factor, such as V₁ and V₃, are descended alike."""
+    pair, descent = _law(cell), ("relax_tolerance", "relax_method", "relax_max_steps")
+    return {"alpha": pair.alpha, "screened": pair.decay > 0, **{k: cell[k] for k in descent}}
 
 
 def _relax(sample: Sample, cell: Values) -> Sample:
@@ -37,8 +47,7 @@ def _relax(sample: Sample, cell: Values) -> Sample:
 
 
 def _relax_cost(cell: Values) -> float:
-    n = cell["n"]
-    pair = law(_potential(cell) or "", relaxation.ALPHA.normalize(cell["alpha"]), n)
+    n, pair = cell["n"], _law(cell)
     reach = relaxation.cutoff(pair, n)
     pairs = n * n / 2 if reach is None else 4 * n * reach**2
     return (50 + 3 * n**0.5) * (3e-5 + pairs * (8e-9 if pair.decay else 2e-9))
@@ -58,6 +67,7 @@ STEPS = (
         _relax,
         (Parameter("relax_first", bool, "relax before the perturbation too", False),),
         lambda cell: cell["relax_first"] and _relaxes(cell),
+        _relax_meaning,
         iterative=True,
         cost=_relax_cost,
     ),
@@ -67,10 +77,16 @@ STEPS = (
         _perturb,
         (
             Parameter(
-                "perturb", float, "standard deviation of the noise, in units of r₀", 0, minimum=0
+                "perturb",
+                float,
+                "standard deviation of the noise, in units of r₀",
+                0,
+                minimum=0,
+                units="spacing",
             ),
         ),
         lambda cell: cell["perturb"] > 0,
+        lambda cell: {"perturb": cell["perturb"]},
         random=True,
     ),
     Step(
@@ -89,6 +105,8 @@ STEPS = (
             ),
         ),
         _relaxes,
+        _relax_meaning,
+        doubts=lambda cell: ignored_alpha(_potential(cell) or "", cell["alpha"]),
         iterative=True,
         cost=_relax_cost,
         reports={

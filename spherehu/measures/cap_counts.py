@@ -25,7 +25,7 @@ def _angles(value: object) -> tuple[float, ...]:
     try:
         return tuple(np.unique(as_angles([float(v) for v in expand("theta", value)])).tolist())
     except (ValueError, TypeError) as error:
-        raise ValueError(str(error).removeprefix("theta ")) from None
+        raise ValueError(str(error)) from None
 
 
 THETA = Parameter(
@@ -110,4 +110,5 @@ MEASURE = Measure(
     (THETA, CAPS),
     coords=lambda v: {"theta": np.array(v["theta"]), "count": np.arange(most_points(v) + 1)},
     cost=lambda values: values["caps"] * (5e-7 + 6e-9 * values["n"]),
+    in_analysis=False,
 )

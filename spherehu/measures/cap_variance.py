@@ -110,8 +110,7 @@ def variances(
     count, n, width = stack.shape
     require_memory(32 * count * len(theta), "the cap variance")
     method = _choose(method, n, width - 1)
-    if weights is not None:
-        weights = weights / np.sqrt((weights**2).mean(axis=1, keepdims=True))
+    weights = _scaled(weights)
     folded = np.minimum(theta, np.pi - theta)  # what a cap holds, its complement lacks
     if method == "pairs" or n < 2:
         share = cap_fraction(folded, width - 1)
@@ -145,6 +144,18 @@ def long_spectrum(points: Array, weights: Array | None, lmax: int | None = None)
     low = min(lmax, 200)
     spectrum[: low + 1] = harmonics.power(harmonics.transform(angles, low, weights), low) / norm
     return spectrum
+
+
+def spectrum_of(sample: Sample) -> Array:
+    """`long_spectrum` of a sample, for `Sample.shared`."""
+    return long_spectrum(sample.value, _scaled(sample.weights))
+
+
+def _scaled(weights: Array | None) -> Array | None:
+    """To a mean square of 1."""
+    if weights is None:
+        return None
+    return weights / np.sqrt((weights**2).mean(axis=-1, keepdims=True))
 
 
 def from_spectrum(
@@ -188,6 +199,8 @@ def _coincident_shares(points: Array, weights: Array | None) -> tuple[float, flo
 
 def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
     theta, method = np.array(values["theta"]), values["cap_method"]
+    found = {"point_count": np.array([len(sample.value) for sample in samples], float)}
+    fewest = int(found["point_count"].min())
 
     def compute(group: Sequence[Sample], rng: np.random.Generator | None) -> Array:
         return over_samples(
@@ -196,9 +209,16 @@ def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
 
     if method == "random_caps":
         result = np.concatenate([compute([sample], sample.stream("caps")) for sample in samples])
+    elif method == "auto" and _choose(method, fewest, values.get("dim", 2)) == "spectrum":
+        folded = np.minimum(theta, np.pi - theta)
+        rows = [
+            from_spectrum(s.value, _scaled(s.weights), folded, s.shared(spectrum_of))
+            for s in samples
+        ]
+        result, found["cap_variance_error"] = np.swapaxes(rows, 0, 1)
     else:
         result = compute(samples, None)
-    return {"cap_variance": result, "point_count": np.array([len(s.value) for s in samples], float)}
+    return {"cap_variance": result, **found}
 
 
 def _check(values: Values) -> None:
@@ -223,4 +243,5 @@ MEASURE = Measure(
     coords=lambda values: {"theta": np.array(values["theta"])},
     check=_check,
     cost=_cost,
+    details={"cap_variance_error": Variable(("theta",), "estimated error of σ² from the spectrum")},
 )

@@ -62,4 +62,5 @@ MEASURE = Measure(
     coords=_coords,
     only_s2=True,
     cost=lambda values: 5e-4 + 1.5e-5 * values["n"],
+    in_analysis=False,
 )

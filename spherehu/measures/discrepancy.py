@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.measures.cap_variance import PAIRS_UP_TO, long_spectrum
+from spherehu.measures.cap_variance import PAIRS_UP_TO, spectrum_of
 from spherehu.numerics.geometry import Array, as_points, as_weights
 from spherehu.numerics.jit import kernel
 from spherehu.parts.labels import labelled
-from spherehu.parts.specs import Measure, Variable, each
+from spherehu.parts.specs import Measure, Sample, Variable, each
 
 _VARIABLES = {"discrepancy": Variable((), "cap L² discrepancy")}
 
@@ -23,7 +23,7 @@ def discrepancy(points: ArrayLike, weights: ArrayLike | None = None) -> xr.DataA
     1.0
     """
     unit = as_points(points, only_s2="the discrepancy")
-    value = from_points(unit, as_weights(weights, unit))
+    value = of_sample(Sample(unit, weights=as_weights(weights, unit)))
     return labelled({"discrepancy": value}, _VARIABLES, {}, len(unit)).discrepancy
 
 
@@ -34,10 +34,11 @@ def from_spectrum(spectrum: Array) -> float:
     return float(np.sqrt(max(total, 0) / spectrum[0]))
 
 
-def from_points(points: Array, weights: Array | None) -> float:
-    """D of unit vectors, with no checks."""
+def of_sample(sample: Sample) -> float:
+    """D, with no checks."""
+    points, weights = sample.value, sample.weights
     if len(points) > PAIRS_UP_TO:
-        return from_spectrum(long_spectrum(points, weights))
+        return from_spectrum(sample.shared(spectrum_of))
     own = np.ones(len(points)) if weights is None else weights
     if not own.sum():
         return np.nan
@@ -60,7 +61,7 @@ def _distance_deficit(columns: Array, weights: Array) -> float:
 
 MEASURE = Measure(
     "The cap L² discrepancy.",
-    each(lambda sample, values: {"discrepancy": from_points(sample.value, sample.weights)}),
+    each(lambda sample, values: {"discrepancy": of_sample(sample)}),
     _VARIABLES,
     only_s2=True,
     cost=lambda values: 2e-5 + 1e-9 * min(values["n"], 2 * PAIRS_UP_TO) ** 2,

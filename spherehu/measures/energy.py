@@ -1,14 +1,16 @@
 """Energies of a point set on S² (Del Bono Eqs. 3-7 and 14-17)."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from spherehu.errors import SpherehuWarning
 from spherehu.measures.local_order import shortest_chords
 from spherehu.numerics.geometry import Array, as_points
-from spherehu.numerics.potentials import POTENTIALS, energy_and_gradient, law
+from spherehu.numerics.potentials import POTENTIALS, energy_and_gradient, ignored_alpha, law
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.specs import Measure, Sample, Variable, each
@@ -26,17 +28,21 @@ _STORED = {
 }
 
 
-def energy(points: ArrayLike, potential: str = "coulomb", alpha: float = 7) -> xr.DataArray:
+def energy(
+    points: ArrayLike, potential: str = "coulomb", alpha: float | None = None
+) -> xr.DataArray:
     """The sum of a potential of the chord r over all pairs i < j, with no cut-off.
 
-    `potential` is one of those of `relax`, with the exponent `alpha`; "harmonic", r²; or "spacing",
-    which gives the shortest r. Points that coincide have infinite energy.
+    `potential` is one of those of `relax`, with the exponent `alpha`, 7 unless given; "harmonic",
+    r²; or "spacing", which gives the shortest r. Points that coincide have infinite energy.
 
     >>> energy([[0, 0, 1], [0, 0, -1]]).item()
     0.5
     """
     unit, potential = as_points(points, only_s2="the energy"), _POTENTIAL.normalize(potential)
-    value = _energy(unit, potential, replace(_S, name="alpha").normalize(alpha))
+    for text in ignored_alpha(potential, alpha):
+        warnings.warn(text, SpherehuWarning, stacklevel=2)
+    value = _energy(unit, potential, replace(_S, name="alpha", default=7).normalize(alpha))
     return labelled(
         {"energy": value}, {"energy": Variable((), f"{potential} energy")}, {}, len(unit)
     ).energy
@@ -66,4 +72,5 @@ MEASURE = Measure(
     (_S,),
     only_s2=True,
     cost=lambda values: 3e-4 + 5e-9 * values["n"] ** 2,
+    in_analysis=False,
 )

@@ -91,4 +91,5 @@ MEASURE = Measure(
     (BINS,),
     coords=lambda values: _centres(values["bins"]),
     cost=_cost,
+    in_analysis=False,
 )

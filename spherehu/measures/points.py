@@ -14,4 +14,5 @@ MEASURE = Measure(
         "axis": np.arange(values.get("dim", 2) + 1),
     },
     cost=lambda values: 1e-5 + 1e-7 * values["n"],
+    in_analysis=False,
 )

@@ -8,7 +8,8 @@ from spherehu.errors import unknown
 from spherehu.numerics.geometry import Array, hexagonal_spacing
 from spherehu.numerics.jit import inline_kernel, kernel
 
-POTENTIALS = ("v1", "v2", "v3", "v4", "riesz", "coulomb", "log")
+_WITH_ALPHA = ("v1", "v2", "v3", "v4", "riesz")
+POTENTIALS = (*_WITH_ALPHA, "coulomb", "log")
 SOFT = -1.0  # the α that stands for (1 − r/length)², a soft disc
 _ROW = 256
 
@@ -43,6 +44,13 @@ def law(potential: str, alpha: float, n: int) -> Law:
         spacing if potential in ("v3", "v4") else 1.0,
         1 / spacing if potential in ("v2", "v4") else 0.0,
     )
+
+
+def ignored_alpha(potential: str, alpha: float | None) -> list[str]:
+    """A warning, if an α is given that this potential does not have."""
+    if alpha is None or potential in _WITH_ALPHA or (potential, alpha) == ("coulomb", 1):
+        return []
+    return [f"alpha has no effect on the potential {potential!r}; 'riesz' is r^−alpha"]
 
 
 def energy_and_gradient(columns: Array, pair: Law) -> tuple[float, Array]:

@@ -1,12 +1,19 @@
 """Fits for packings: the growth of the number variance, and the limit of S(k) at k → 0."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from spherehu.fits.low_limit import Limit, low_limit
-from spherehu.fits.verdict import THRESHOLD, VARIABLES, decide, over_cells, verdict_dataset
+from spherehu.fits.verdict import (
+    THRESHOLD,
+    VARIABLES,
+    Judgement,
+    decide,
+    over_cells,
+    verdict_dataset,
+)
 from spherehu.numerics.geometry import Array
 from spherehu.packings.measures.number_distribution import GAUSSIAN_DISTANCE, gaussian_distance
 from spherehu.packings.theory import radial_transform
@@ -58,13 +65,16 @@ def verdict(spectrum: xr.Dataset, threshold: float = 0.01, k_fit: float = 2.5) -
         raise ValueError("verdict needs a result of structure_factor or spectral_density")
     k, values = spectrum.get("k_mean", spectrum.k).values, spectrum.structure_factor.values
     modes = spectrum["modes"].values if "modes" in spectrum else np.ones(len(k))
-    limit = _limit(k, values, modes, _K_FIT.normalize(k_fit))
+    found = _judge(k, values, modes, _K_FIT.normalize(k_fit), THRESHOLD.normalize(threshold))
+    return verdict_dataset(found.verdict or "undecided", found.limit, found.reason, int(spectrum.n))
+
+
+def _judge(k: Array, values: Array, freedom: Array, k_fit: float, threshold: float) -> Judgement:
+    limit = _limit(k, values, freedom, k_fit)
     if np.isnan(limit.value):
-        name, reason = "undecided", f"The box has too few wave vectors up to k = {k_fit:g}."
-    else:
-        name, comparison = decide(limit, THRESHOLD.normalize(threshold))
-        reason = f"S(k) up to k = {k_fit:g} extrapolates to {comparison}."
-    return verdict_dataset(name, limit, reason, int(spectrum.n))
+        return Judgement("", limit, f"The box has too few wave vectors up to k = {k_fit:g}.", False)
+    name, comparison = decide(limit, threshold)
+    return Judgement(name, limit, f"S(k) up to k = {k_fit:g} extrapolates to {comparison}.", False)
 
 
 def _limit(k: Array, values: Array, freedom: Array, k_fit: float) -> Limit:
@@ -78,10 +88,7 @@ def _limit(k: Array, values: Array, freedom: Array, k_fit: float) -> Limit:
 
 
 def _verdicts(summary: xr.Dataset, options: Values) -> xr.Dataset:
-    def one(k: Array, values: Array, freedom: Array) -> tuple[Any, ...]:
-        limit = _limit(k, values, freedom, options["k_fit"])
-        return ("" if np.isnan(limit.value) else decide(limit, options["threshold"])[0], *limit)
-
+    one = partial(_judge, k_fit=options["k_fit"], threshold=options["threshold"])
     return over_cells(
         one, "k", summary.k_mean, summary.structure_factor, summary.modes * summary.samples
     )
@@ -123,11 +130,8 @@ REDUCTIONS = (
         _growth_per_sample,
         _GROWTH | {f"{name}_err": f"standard error of {name}" for name in _GROWTH},
         (_R_MIN,),
-        space="box",
     ),
-    Reduction(
-        "limit", ("structure_factor",), _verdicts, None, VARIABLES, (THRESHOLD, _K_FIT), space="box"
-    ),
+    Reduction("limit", ("structure_factor",), _verdicts, None, VARIABLES, (THRESHOLD, _K_FIT)),
     Reduction(
         "gaussian",
         ("number_distribution",),
@@ -135,13 +139,11 @@ REDUCTIONS = (
             {"gaussian_distance": gaussian_distance(summary.number_distribution)}
         ),
         variables={"gaussian_distance": GAUSSIAN_DISTANCE},
-        space="box",
     ),
     Reduction(
         "second_route",
         ("s2", "chi"),
         _second_route,
         variables={"chi_from_s2": "spectral density as the transform of S₂ − φ² (Klatt Eq. 11)"},
-        space="box",
     ),
 )

@@ -1,5 +1,6 @@
-"""Wraps a measure's arrays as xarray objects, from its declared variables."""
+"""Wraps a measure's arrays as xarray objects, and gives every variable its name and units."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,52 @@ import xarray as xr
 
 from spherehu.numerics.geometry import Array
 from spherehu.parts.specs import Sample, Variable, padded
+
+# The long name and the units of each dimension of a measure. Packings are measured in diameters.
+DIMENSIONS = {
+    "n": ("number of points N", "1"),
+    "dim": ("dimension d of the sphere", "1"),
+    "seed": ("index of the sample", "1"),
+    "point": ("index of the point", "1"),
+    "axis": ("Cartesian axis", "1"),
+    "ell": ("degree ℓ", "1"),
+    "theta": ("cap angle θ", "rad"),
+    "count": ("number of points in the window", "1"),
+    "chord": ("chord between two points", "radius"),
+    "angle": ("angle between two points", "rad"),
+    "cosine": ("scalar product of two points", "1"),
+    "kind": ("kind of pair", "1"),
+    "distance": ("chord between two points", "spacing"),
+    "k": ("wave number k", "1/diameter"),
+    "r": ("distance r", "diameter"),
+    "canonical_r": ("distance r", "diameter"),
+    "window": ("window radius R", "diameter"),
+    "count_window": ("window radius R", "diameter"),
+    "delta": ("pore radius δ", "diameter"),
+    "exclusion_r": ("radius r of the empty ball", "diameter"),
+}
+
+
+def variable_attributes(description: str) -> dict[str, str]:
+    """The `long_name`, which labels plots, is the description without its remarks.
+
+    >>> variable_attributes("structure factor S(ℓ); S(0) = N")["long_name"]
+    'structure factor S(ℓ)'
+    """
+    return {"description": description, "long_name": re.split("[;:] ", description)[0]}
+
+
+def described(data: xr.Dataset) -> xr.Dataset:
+    """`data` with a `long_name` on every variable, and `units` on every coordinate."""
+    data = data.copy()
+    for key, variable in data.variables.items():
+        name, attributes = str(key), variable.attrs
+        long_name, units = DIMENSIONS.get(name, (name, "1"))
+        if "description" in attributes:
+            long_name = variable_attributes(attributes["description"])["long_name"]
+        defaults = {"long_name": long_name} | ({"units": units} if name in data.coords else {})
+        variable.attrs = defaults | attributes
+    return data
 
 
 def labelled(
@@ -25,7 +72,7 @@ def labelled(
             dims = ("sample", *dims)
         data[name] = (dims, array, {"description": description})
     extra = {} if dim in (None, 2) else {"dim": dim}
-    return xr.Dataset(data, coords={**coords, "n": n, **extra})
+    return described(xr.Dataset(data, coords={**coords, "n": n, **extra}))
 
 
 def over_samples(

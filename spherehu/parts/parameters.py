@@ -1,9 +1,11 @@
 """Declared parameters. One declaration checks a value from Python, the CLI or a config."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +14,12 @@ from spherehu.limits import MAX_DIM, MAX_GRID_VALUES, MAX_POINTS
 
 Values = Mapping[str, Any]
 
+_ROUNDING = 1e-14  # relative; what a hundred additions can leave
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+class SeveralValues(ValueError):
+    """A list or a range stands where one value is expected."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +29,7 @@ class Parameter:
     `kind` is `int`, `float`, `bool`, `str`, or a function that normalises a value and raises
     `ValueError` for a bad one. With `many`, the value is a tuple of such items, given as a list or
     a range. `above` is an exclusive lower bound. A default of None means "not given". Unless
-    `axis` is false, a sweep takes a list of a generator's parameter as an axis.
+    `axis` is false, a sweep takes a list of a generator's parameter as an axis, in these `units`.
     """
 
     name: str
@@ -36,6 +43,7 @@ class Parameter:
     many: bool = False
     required: bool = False
     axis: bool = True
+    units: str = "1"
 
     def normalize(self, value: Any) -> Any:
         """The canonical form of `value`, so that 1, 1.0 and "1" are one and the same."""
@@ -51,6 +59,8 @@ class Parameter:
         return self._item(value)
 
     def _item(self, value: Any) -> Any:
+        if self.kind in _CONVERTERS and isinstance(value, Mapping | list | tuple):
+            raise SeveralValues(f"{self.name} must be one value; got {value!r}")
         if self.choices:
             text = str(value).strip().lower()
             if text not in self.choices:
@@ -60,7 +70,8 @@ class Parameter:
         try:
             value = convert(value)
         except ValueError as error:
-            raise ValueError(f"{self.name} {error}") from None
+            is_named = re.match(rf"{self.name}\b", str(error))
+            raise ValueError(str(error) if is_named else f"{self.name} {error}") from None
         if isinstance(value, int | float):
             self._check_range(value)
         return value
@@ -85,6 +96,24 @@ def number(value: Any) -> float:
     return result + 0.0  # -0.0 becomes 0.0
 
 
+def as_meant(value: Any) -> Any:
+    """A float, or a tuple of them, without the rounding that arithmetic leaves in its last bits.
+
+    What lies that close to a short decimal or a simple fraction becomes it. All else stays.
+
+    >>> as_meant((0.1 + 0.2, 1 - 2 / 3, math.pi)) == (0.3, 1 / 3, math.pi)
+    True
+    """
+    if isinstance(value, tuple):
+        return tuple(map(as_meant, value))
+    if not isinstance(value, float):
+        return value
+    meant = float(f"{value:.9g}")
+    if not math.isclose(meant, value, rel_tol=_ROUNDING):
+        meant = float(Fraction(value).limit_denominator(1000))
+    return meant if math.isclose(meant, value, rel_tol=_ROUNDING) else value
+
+
 def integer(value: Any) -> int:
     """An int from a whole number or its text."""
     if isinstance(value, Integral) and not isinstance(value, bool):
@@ -103,17 +132,11 @@ def _truth(value: Any) -> bool:
     return _TRUTH[text]
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, Mapping | list | tuple):
-        raise ValueError(f"must be text; got {value!r}")
-    return str(value)
-
-
 _CONVERTERS: dict[Any, Callable[[Any], Any]] = {
     int: integer,
     float: number,
     bool: _truth,
-    str: _text,
+    str: str,
 }
 
 

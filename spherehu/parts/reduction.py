@@ -1,10 +1,7 @@
-"""How a fit describes itself to the sweep."""
+"""How a fit describes itself to `analyze` and to the sweep."""
 
-import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from spherehu.parts.parameters import Parameter, Values
@@ -27,12 +24,13 @@ class Reduction:
     Attributes
     ----------
     needs
-        The reduction runs if the summary has all these variables, and is of its `space`.
+        The reduction runs if the summary has all these variables.
     compute
         From the summary and the fit options to new variables. One with exactly the axes as its
         dimensions is also a column of `fits.csv`; one with fewer goes to `extrapolations.csv`.
         It returns an empty Dataset, or NaN, where the data do not suffice; it does not raise. A
-        sweep may have 10⁴ cells, so work per cell should be vectorised.
+        sweep may have 10⁴ cells, so work per cell should be vectorised. A variable whose name
+        starts with an underscore is not stored.
     per_sample
         For errors that come from the spread between samples. From a chunk of `samples.zarr`, the
         summary of the chunk's cells and the fit options to variables that keep the dimension
@@ -53,23 +51,7 @@ class Reduction:
     variables: Mapping[str, str] = field(default_factory=dict)
     options: tuple[Parameter, ...] = ()
     order: int = 0
-    space: str = "sphere"
+    revision: int = 1
 
     def suits(self, data: "Dataset") -> bool:
-        return data.attrs["space"] == self.space and all(name in data for name in self.needs)
-
-
-@cache
-def reductions() -> list[Reduction]:
-    """Every reduction that a module of `spherehu.fits`, or `packings.fits`, declares."""
-    package = import_module("spherehu.fits")
-    names = [f"spherehu.fits.{m.name}" for m in pkgutil.iter_modules(package.__path__)]
-    modules = map(import_module, [*names, "spherehu.packings.fits"])
-    found = (reduction for module in modules for reduction in getattr(module, "REDUCTIONS", ()))
-    return sorted(found, key=lambda reduction: reduction.order)
-
-
-def fit_options(space: str | None = None) -> list[Parameter]:
-    """The keys of a sweep's `fit:` section."""
-    suited = [reduction for reduction in reductions() if space in (None, reduction.space)]
-    return list({o.name: o for reduction in suited for o in reduction.options}.values())
+        return all(name in data for name in self.needs)

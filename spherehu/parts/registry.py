@@ -9,6 +9,8 @@ from functools import cache
 from importlib import import_module
 
 from spherehu.errors import unknown
+from spherehu.parts.parameters import Parameter
+from spherehu.parts.reduction import Reduction
 from spherehu.parts.specs import Generator, Measure, Step
 
 GENERATORS = {
@@ -45,6 +47,7 @@ GENERATORS = {
 }
 STEPS = {"sphere": ("spherehu.generators.steps",), "box": ()}
 MEASURES = {"sphere": "spherehu.measures", "box": "spherehu.packings.measures"}
+FITS = {"sphere": "spherehu.fits", "box": "spherehu.packings.fits"}
 
 
 def space_of(name: str) -> str:
@@ -92,3 +95,19 @@ def measure(name: str, space: str = "sphere") -> Measure:
     if found := _declared(name, space):
         return found
     raise unknown("measure", name, measures(space))
+
+
+@cache
+def reductions(space: str) -> list[Reduction]:
+    """The fits of a space, in order: those of its module, or of every module of its package."""
+    home = import_module(FITS[space])
+    inside = pkgutil.iter_modules(getattr(home, "__path__", []), f"{home.__name__}.")
+    modules = [home, *(import_module(module.name) for module in inside)]
+    found = (reduction for module in modules for reduction in getattr(module, "REDUCTIONS", ()))
+    return sorted(found, key=lambda reduction: reduction.order)
+
+
+def fit_options(*spaces: str) -> list[Parameter]:
+    """The keys of a sweep's `fit:` section, in these spaces or else in any."""
+    fits = (reduction for space in spaces or FITS for reduction in reductions(space))
+    return list({option.name: option for fit in fits for option in fit.options}.values())

@@ -4,6 +4,7 @@ import glob
 import itertools
 import json
 import secrets
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import SpherehuWarning
 from spherehu.limits import MAX_SAMPLES, require_memory
 from spherehu.numerics.pausing import resumable
 from spherehu.parts import registry
-from spherehu.parts.parameters import SEED, Parameter, Values, resolve
+from spherehu.parts.parameters import SEED, Parameter, Values, as_meant, resolve
 from spherehu.parts.specs import Generator, Sample, Step, stream
 
 Seed = int | np.random.Generator | None
@@ -48,7 +50,8 @@ class Source:
 
     def cell(self, given: Values) -> dict[str, Any]:
         """Check `given`, and fill in defaults and derived values."""
-        return self.complete(resolve(self.parameters, given, f"parameter of {self.name}"))
+        values = resolve(self.parameters, given, f"parameter of {self.name}")
+        return self.complete({name: as_meant(value) for name, value in values.items()})
 
     def complete(self, values: Values) -> dict[str, Any]:
         """Fill in what the generator derives from values that are already normalised."""
@@ -65,6 +68,10 @@ class Source:
     def steps(self, cell: Values) -> list[Step]:
         """The steps that `cell` asks for."""
         return [step for step in registry.steps(self.space) if step.active(cell)]
+
+    def doubts(self, cell: Values) -> list[str]:
+        """Warnings about values of `cell` that have no effect."""
+        return [text for step in self.steps(cell) for text in step.doubts(cell)]
 
     def is_random(self, cell: Values) -> bool:
         """Whether a second sample of `cell` tells anything new."""
@@ -141,6 +148,8 @@ class Source:
     def draw(self, given: Values, seed: Seed, first: int = 0, count: int = 1) -> list[Sample]:
         """`count` samples from index `first` on, for a caller outside a sweep."""
         cell = self.cell(given)
+        for text in self.doubts(cell):
+            warnings.warn(text, SpherehuWarning, stacklevel=3)
         first = _INDEX.normalize(first)
         count = replace(_INDEX, name="samples", minimum=1).normalize(count)
         require_memory(100 * count * (cell.get("n") or 0), f"generating {self.name}")

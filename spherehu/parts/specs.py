@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, is_dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from spherehu.numerics.geometry import Array
 from spherehu.parts.parameters import Parameter, Values
+
+T = TypeVar("T")
 
 
 def stream(label: str) -> np.random.Generator:
@@ -31,6 +33,13 @@ class Sample:
     notes: tuple[str, ...] = ()
     origin: str = ""
     label: str = ""
+    _shared: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def shared(self, compute: Callable[["Sample"], T]) -> T:
+        """`compute(self)`, done once for all the measures that ask for it."""
+        if compute not in self._shared:
+            self._shared[compute] = compute(self)
+        return self._shared[compute]
 
     def numbered(self, streams: str, index: int) -> "Sample":
         """A copy that is sample `index` of the cell whose streams have this label."""
@@ -80,6 +89,9 @@ class Generator:
         Name and description of each number in `Sample.reports`.
     measures
         What a sweep measures unless told otherwise.
+    revision
+        Raise it when the part's numbers move beyond their stated accuracy, and only then: a sweep
+        computes again what an earlier revision made. Steps, measures and fits have one too.
     """
 
     name: str
@@ -96,6 +108,7 @@ class Generator:
     cost: Callable[[Values], float] = lambda cell: 3e-5 + 1e-7 * cell["n"]
     reports: Mapping[str, str] = field(default_factory=dict)
     measures: tuple[str, ...] = ("structure_factor", "cap_variance")
+    revision: int = 1
 
 
 @dataclass(frozen=True)
@@ -103,7 +116,9 @@ class Step:
     """Something done to every sample on the sphere after its generator, such as relaxation.
 
     Its parameters are part of the cell. `active` says whether a cell asks for the step, and raises
-    `ValueError` if its values do not go together.
+    `ValueError` if its values do not go together. `meaning` is all that decides the result, spelt
+    in one way, so that cells which mean the same share it. `doubts` names values that have no
+    effect. The other attributes are as in a `Generator`.
     """
 
     name: str
@@ -111,10 +126,13 @@ class Step:
     apply: Callable[[Sample, Values], Sample]
     parameters: tuple[Parameter, ...]
     active: Callable[[Values], bool]
+    meaning: Callable[[Values], Values]
+    doubts: Callable[[Values], list[str]] = lambda cell: []
     random: bool = False
     iterative: bool = False
     cost: Callable[[Values], float] = lambda cell: 1e-7 * cell["n"]
     reports: Mapping[str, str] = field(default_factory=dict)
+    revision: int = 1
 
 
 class Variable(NamedTuple):
@@ -126,7 +144,7 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True)
 class Measure:
-    """Quantities that a sweep computes for every sample. Its name is that of its module.
+    """Quantities that `analyze` and a sweep compute for every sample, named after their module.
 
     Each function below takes one mapping that holds the cell's values, the `settings`, the
     `generator`'s name, and its `fluctuating`.
@@ -146,6 +164,10 @@ class Measure:
         Raises `ValueError` for a cell that cannot be measured, before any work. It must be quick.
     cost
         Rough seconds a sample on one core.
+    in_analysis
+        `analyze` runs it. False suits what is bulky, or too slow for a large set.
+    details
+        Further variables that `compute` gives for some samples. Only `analyze` reports them.
     """
 
     summary: str
@@ -156,6 +178,12 @@ class Measure:
     check: Callable[[Values], None] = lambda values: None
     only_s2: bool = False
     cost: Callable[[Values], float] = lambda values: 1e-4 + 1e-5 * values["n"]
+    in_analysis: bool = True
+    details: Mapping[str, Variable] = field(default_factory=dict)
+    revision: int = 1
+
+    def exists_for(self, values: Values) -> bool:
+        return not self.only_s2 or values.get("dim", 2) == 2
 
 
 def each(

@@ -81,7 +81,7 @@ def test_plain_descent_reaches_the_same_minimum_in_more_steps():
 
 
 @pytest.mark.parametrize(
-    ("potential", "alpha"), [("coulomb", 1), ("log", 1), ("v1", 100), ("v4", 3), ("riesz", 2.5)]
+    ("potential", "alpha"), [("coulomb", 1), ("log", None), ("v1", 100), ("v4", 3), ("riesz", 2.5)]
 )
 def test_the_stated_tolerance_holds_for_the_true_forces(potential, alpha):
     points = sh.relax(sh.generate("uniform", 120), potential, alpha)

@@ -92,6 +92,8 @@ def test_energies_match_their_sums():
         "v4": (r0 / r) ** 2.5 * np.exp(-r / r0),
     }
     for name, terms in expected.items():
-        assert sh.energy(UNIFORM, name, 2.5).item() == pytest.approx(terms.sum(), rel=1e-12)
+        assert sh.energy(UNIFORM, name, 2.5 if name[0] in "rv" else None).item() == pytest.approx(
+            terms.sum(), rel=1e-12
+        )
     assert sh.energy(UNIFORM, "v1", 11).item() == pytest.approx((r**-11).sum(), rel=1e-12)
     assert sh.energy(UNIFORM[[0, 0, 1]]) == np.inf

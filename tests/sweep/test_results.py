@@ -6,8 +6,8 @@ import pytest
 from scipy.signal import lfilter
 
 import spherehu as sh
+from spherehu.fits.means import _BatchMoments
 from spherehu.report.study import write_report
-from spherehu.sweep.reduce.means import _BatchMoments
 from spherehu.sweep.store.stores import open_store
 from spherehu.theory import estimates
 from tests.runs import store

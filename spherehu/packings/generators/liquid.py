@@ -181,9 +181,21 @@ GENERATORS = (
             size_parameter(maximum=2_000_000),
             Parameter("phi", float, "volume fraction", 0.478, above=0, maximum=0.55),
             Parameter(
-                "equilibration", float, "distance each sphere moves before sampling", 100, above=0
+                "equilibration",
+                float,
+                "distance each sphere moves before sampling",
+                100,
+                above=0,
+                units="diameter",
             ),
-            Parameter("interval", float, "distance each sphere moves between samples", 10, above=0),
+            Parameter(
+                "interval",
+                float,
+                "distance each sphere moves between samples",
+                10,
+                above=0,
+                units="diameter",
+            ),
             Parameter("chain_length", int, "samples that one Markov chain yields", 10, minimum=1),
         ),
         complete=_complete,

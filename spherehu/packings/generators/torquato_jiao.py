@@ -115,6 +115,7 @@ GENERATORS = (
                 0.1,
                 minimum=1e-3,
                 maximum=0.25,
+                units="diameter",
             ),
             Parameter(
                 "strain", float, "largest strain a program", 0.004, minimum=1e-5, maximum=0.1

@@ -110,4 +110,5 @@ MEASURE = Measure(
     (_R.setting, *_TEST, _PROBES),
     coords=_R.coords,
     cost=lambda values: 1.5e-6 * values["canonical_probes"] * len(_R.values(values)),
+    in_analysis=False,
 )

@@ -77,4 +77,5 @@ MEASURE = Measure(
     (_RADII.setting, THROWS),
     coords=lambda values: _RADII.coords(values) | {"count": np.arange(_most(values))},
     cost=lambda values: 3e-5 * values["throws"],
+    in_analysis=False,
 )

@@ -15,7 +15,6 @@ from spherehu.errors import SizeError, unknown
 from spherehu.limits import MAX_CELLS, MAX_SAMPLES, require_memory
 from spherehu.parts import registry
 from spherehu.parts.parameters import Parameter, Values, expand, resolve
-from spherehu.parts.reduction import fit_options
 from spherehu.parts.sampling import Source, matching_files
 from spherehu.parts.specs import Variable
 from spherehu.sweep.plan.fingerprint import code_version, digest
@@ -176,7 +175,7 @@ def _fit(given: Any, recipe: Recipe) -> dict[str, Any]:
         return {}
     if not isinstance(given, Mapping):
         raise ValueError("fit must hold indented `key: value` lines")
-    options = resolve(fit_options(recipe.space), given, "fit option")
+    options = resolve(registry.fit_options(recipe.space), given, "fit option")
     if {"theta_min", "theta_max"} & set(given):
         theta = recipe.settings.get("theta", ())
         if sum(options["theta_min"] <= angle <= options["theta_max"] for angle in theta) < 2:
@@ -191,7 +190,7 @@ def _unknown_key(key: str, valid: list[str], space: str) -> ValueError:
         return ValueError(
             "seed belongs at the top level; `samples` sets the length of the seed axis"
         )
-    if key in (option.name for option in fit_options()):
+    if key in (option.name for option in registry.fit_options()):
         return ValueError(f"{key} is an option of the fits; put it under `fit:`")
     for name, measure in registry.measures(space).items():
         if key in (setting.name for setting in measure.settings):

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spherehu.fits.apply import apply_fits, without_working_variables
 from spherehu.io.write import write_atomically
+from spherehu.parts import registry
 from spherehu.parts.parameters import Values, resolve
-from spherehu.parts.reduction import fit_options, reductions
-from spherehu.sweep.reduce.means import average, chunk_sizes
-from spherehu.sweep.store.stores import Region, StoreWriter, new_store, open_store
+from spherehu.sweep.reduce.means import chunk_sizes, chunks_of
+from spherehu.sweep.store.stores import Region, new_store, open_store
 
 _FIRST_COLUMNS = ("samples", "A", "B", "A_err", "B_err")
 
@@ -20,56 +21,20 @@ def write_summary(
     samples_path: Path, means_path: Path, folder: Path, fit: Values, check: Callable[[], None]
 ) -> None:
     """summary.zarr, fits.csv and extrapolations.csv."""
-    options = resolve(fit_options(), fit, "fit option")
-    summary = open_store(means_path).load()
+    samples, means = open_store(samples_path), open_store(means_path).load()
+    options = resolve(registry.fit_options(), fit, "fit option")
     with new_store(folder / "summary.zarr") as store:
-        samples = open_store(samples_path)
-        derived = _average_per_sample(samples, summary, options, store, check)
-        summary = summary.assign(derived.variables)
-        for reduction in reductions():
-            if reduction.suits(summary):
-                check()
-                with np.errstate(all="ignore"):  # cells that do not exist are NaN throughout
-                    added = reduction.compute(summary, options)
-                for name, variable in added.data_vars.items():
-                    known = summary[name].attrs if name in summary else {}
-                    text = reduction.variables.get(str(name)) or known["description"]
-                    ordered = variable.transpose(*summary.attrs["axes"], ..., missing_dims="ignore")
-                    summary[name] = ordered.drop_attrs(deep=False).assign_attrs(description=text)
-        summary = summary.drop_vars([name for name in summary.data_vars if str(name)[0] == "_"])
+
+        def keep(region: Region, values: xr.DataArray) -> None:
+            name, sizes = str(values.name), {str(dim): samples.sizes[dim] for dim in values.dims}
+            store.declare(name, sizes, chunk_sizes(samples), values.attrs["description"])
+            store.write(name, region, values.values)
+
+        fitted = apply_fits(samples, means, options, chunks_of(samples, check), keep)
+        summary = without_working_variables(fitted)
         write_atomically(folder / "fits.csv", _csv(cell_table(summary)))
         write_atomically(folder / "extrapolations.csv", _csv(extrapolation_table(summary)))
         store.finish(summary.assign_coords(seed=samples.seed.variable).assign_attrs(fit=options))
-
-
-def _average_per_sample(
-    samples: xr.Dataset,
-    means: xr.Dataset,
-    options: Values,
-    store: StoreWriter,
-    check: Callable[[], None],
-) -> xr.Dataset:
-    """Evaluate the fits that need each sample, store those meant to be kept, and average all."""
-    axes = list(samples.attrs["axes"])
-    leading = {name: samples.sizes[name] for name in [*axes, "seed"]}
-    active = [r for r in reductions() if r.per_sample and r.suits(samples)]
-    needed = {name for reduction in active for name in reduction.needs}
-
-    def derive(chunk: xr.Dataset, region: Region) -> dict[str, xr.DataArray]:
-        chunk = chunk.assign({name: chunk[name].load() for name in needed})
-        own_means = means.isel(dict(zip(axes, region, strict=False)))
-        found = {}
-        for reduction in active:
-            with np.errstate(all="ignore"):
-                added = reduction.per_sample(chunk, own_means, options)  # type: ignore[misc]
-            for name, variable in added.data_vars.items():
-                found[f"_{str(name).lstrip('_')}"] = variable
-                if isinstance(name, str) and name[0] != "_":
-                    store.declare(name, leading, chunk_sizes(samples), reduction.variables[name])
-                    store.write(name, region, variable.transpose(*leading).values)
-        return found
-
-    return average(samples, derive, check) if active else xr.Dataset()
 
 
 def cell_table(summary: xr.Dataset) -> pd.DataFrame:

@@ -1,0 +1,62 @@
+"""Runs every declared fit that suits some samples: those of a sweep, or of one analysis."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import xarray as xr
+
+from spherehu.fits.means import Region, average
+from spherehu.parts import registry
+from spherehu.parts.parameters import Values
+
+Keep = Callable[[Region, xr.DataArray], None]
+
+
+def apply_fits(
+    samples: xr.Dataset,
+    means: xr.Dataset,
+    options: Values,
+    regions: Iterable[Region],
+    keep: Keep = lambda region, values: None,
+) -> xr.Dataset:
+    """`means` and the fits, working variables included. `keep` gets each sample's fitted values."""
+    summary = means.assign(_average_per_sample(samples, means, options, regions, keep).variables)
+    for reduction in registry.reductions(means.attrs["space"]):
+        if reduction.suits(summary):
+            with np.errstate(all="ignore"):  # cells that do not exist are NaN throughout
+                added = reduction.compute(summary, options)
+            for name, variable in added.data_vars.items():
+                known = summary[name].attrs if name in summary else {}
+                text = reduction.variables.get(str(name)) or known.get("description", "")
+                ordered = variable.transpose(*summary.attrs["axes"], ..., missing_dims="ignore")
+                summary[name] = ordered.drop_attrs(deep=False).assign_attrs(description=text)
+    return summary
+
+
+def without_working_variables(summary: xr.Dataset) -> xr.Dataset:
+    return summary.drop_vars([name for name in summary.data_vars if str(name)[0] == "_"])
+
+
+def _average_per_sample(
+    samples: xr.Dataset, means: xr.Dataset, options: Values, regions: Iterable[Region], keep: Keep
+) -> xr.Dataset:
+    """Evaluate the fits that need each sample, and average them."""
+    axes, fits = samples.attrs["axes"], registry.reductions(means.attrs["space"])
+    active = [(fit, fit.per_sample) for fit in fits if fit.per_sample and fit.suits(samples)]
+    needed = {name for reduction, _ in active for name in reduction.needs}
+
+    def derive(chunk: xr.Dataset, region: Region) -> dict[str, xr.DataArray]:
+        chunk = chunk.assign({name: chunk[name].load() for name in needed})
+        own_means = means.isel(dict(zip(axes, region, strict=False)))
+        found = {}
+        for reduction, per_sample in active:
+            with np.errstate(all="ignore"):
+                added = per_sample(chunk, own_means, options)
+            for name, variable in added.data_vars.items():
+                found[f"_{str(name).lstrip('_')}"] = variable
+                if isinstance(name, str) and name[0] != "_":
+                    ordered = variable.transpose(*axes, "seed")
+                    keep(region, ordered.assign_attrs(description=reduction.variables[name]))
+        return found
+
+    return average(samples, derive, regions) if active else xr.Dataset()

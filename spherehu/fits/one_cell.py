@@ -1,0 +1,67 @@
+"""An analysis is a sweep of one cell, held in memory: the same measures, means and fits."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spherehu.fits.apply import apply_fits
+from spherehu.fits.means import means_of
+from spherehu.parts import registry
+from spherehu.parts.parameters import Values, resolve
+from spherehu.parts.specs import Sample
+
+Progress = Callable[[str], None]
+
+
+def measure_all(
+    samples: Sequence[Sample],
+    space: str,
+    values: Values,
+    progress: Progress,
+    leave_out: Collection[str] = (),
+) -> xr.Dataset:
+    """Every measure that is `in_analysis`, over `seed`.
+
+    `values` holds `n`, `dim` if it is not 2, and the settings that differ from their defaults.
+    """
+    data: dict[str, Any] = {"samples": len(samples)}
+    coords = {name: values[name] for name in ("n", "dim") if name in values}
+    for name, measure in registry.measures(space).items():
+        if measure.in_analysis and measure.exists_for(values) and name not in leave_out:
+            progress(name.replace("_", " "))
+            defaults = resolve(measure.settings, {}, "setting")
+            context = {**defaults, **values, "generator": "file", "fluctuating": False}
+            measure.check(context)
+            coords |= measure.coords(context)
+            computed = measure.compute(samples, context)
+            for key, (dims, text) in {**measure.variables, **measure.details}.items():
+                if key in computed:
+                    data[key] = (
+                        ("seed", *dims),
+                        np.asarray(computed[key], float),
+                        {"description": text},
+                    )
+    attributes = {"space": space, "axes": [], "generator": "file"}
+    return xr.Dataset(data, coords, attributes | {"fluctuating": False, "chained": ""})
+
+
+def fit_all(measured: xr.Dataset, options: Values) -> xr.Dataset:
+    """The means of `measure_all` and every fit that suits them. One sample has no errors."""
+    whole = [(slice(0, measured.sizes["seed"]),)]
+    means = means_of(measured, whole)
+    for name in set(means.data_vars) & set(measured.data_vars) - {"samples"}:
+        # A sweep's means leave out what is infinite; here it is worth seeing.
+        infinite = np.isposinf(measured[name].values).all(axis=0)
+        means[name].values[infinite] = np.inf
+    options = resolve(registry.fit_options(measured.attrs["space"]), options, "fit option")
+    result = apply_fits(measured, means, options, whole).drop_attrs(deep=False)
+    if measured.sizes["seed"] == 1:
+        errors = [name for name in result.data_vars if str(name).endswith(("_sem", "_err"))]
+        result = result.drop_vars(errors)
+    return result.assign(
+        verdict=result.verdict.copy(data=result.verdict.item() or "undecided"),
+        reason=result["_reason"].item(),
+        threshold=options["threshold"],
+    )
