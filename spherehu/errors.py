@@ -41,12 +41,13 @@ def unknown(what: str, name: object, valid: Iterable[object]) -> ValueError:
     return ValueError(f"unknown {what} {name!r}; {hint}")
 
 
-def counted(number: int, noun: str) -> str:
-    """
+def counted(number: int, noun: str, grouping: str = ",") -> str:
+    """`grouping` stands between thousands; lines that scripts read have none.
+
     >>> counted(1, "cell"), counted(1200, "cell")
     ('1 cell', '1,200 cells')
     """
-    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+    return f"1 {noun}" if number == 1 else f"{number:{grouping}} {noun}s"
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -30,10 +30,14 @@ def name(page):
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    run_examples(name(page), page.read_text(), tmp_path)
+
+
+def run_examples(title, text, tmp_path):
     namespace, path = {}, f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    for language, code in BLOCK.findall(page.read_text()):
+    for language, code in BLOCK.findall(text):
         if language == "python":
-            exec(compile(code, name(page), "exec"), namespace)
+            exec(compile(code, title, "exec"), namespace)
         elif language == "sh":
             run(["bash", "-eo", "pipefail", "-c", code], tmp_path, PATH=path)
         else:

@@ -12,12 +12,23 @@ import click
 from spherehu import __version__
 from spherehu.cli.analyze import analyze
 from spherehu.cli.generate import generate
-from spherehu.cli.sweep import prune, status, sweep
+from spherehu.cli.sweep import prune, report, status, sweep
 from spherehu.errors import SpherehuWarning
+
+# What people type who mean one of the commands. By spelling alone, `run` is nearest to `prune`.
+_MEANT = {"run": "sweep", "start": "sweep", "resume": "sweep", "plot": "report", "clean": "prune"}
+
+
+class _Commands(click.Group):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in _MEANT:
+            ctx.fail(f"No such command {cmd_name!r}. Did you mean {_MEANT[cmd_name]!r}?")
+        return super().get_command(ctx, cmd_name)
 
 
 @click.group(
-    commands=[analyze, generate, sweep, status, prune],
+    cls=_Commands,
+    commands=[analyze, generate, sweep, report, status, prune],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="spherehu")

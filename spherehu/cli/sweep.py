@@ -1,11 +1,23 @@
-"""`spherehu sweep`, `status` and `prune`."""
+"""`spherehu sweep`, `report`, `status` and `prune`."""
 
 import json
+import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from spherehu.errors import counted
+
+if TYPE_CHECKING:
+    from spherehu.sweep.run.study import Study
+    from spherehu.sweep.store.blocks import Block
+    from spherehu.sweep.store.cache import BlockCache
+    from spherehu.sweep.store.folder import Folder
+
+_STORAGE = click.option(
+    "--config", type=click.Path(path_type=Path), help="For the options of its storage."
+)
 _FOLDER = click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 
 
@@ -18,7 +30,12 @@ _FOLDER = click.argument("folder", metavar="DIR", type=click.Path(file_okay=Fals
 )
 @click.option("--scheduler", help="Address or file of a running dask scheduler; implies cloud.")
 @click.option("--storage", metavar="URL", help="Keep the block cache and the results here too.")
-@click.option("-n", "--dry-run", is_flag=True, help="Say how many samples would be computed.")
+@click.option(
+    "-n",
+    "--dry-run",
+    is_flag=True,
+    help="Say what would be computed and why, and the time and the disk that it takes.",
+)
 @click.argument("options", metavar="[-- SNAKEMAKE OPTIONS]", nargs=-1, type=click.UNPROCESSED)
 def sweep(
     config: Path,
@@ -44,27 +61,58 @@ def sweep(
         }
         profile = "cloud" if profile == "default" else profile
     if dry_run:
-        click.echo(load_study(config, changes).dry_run())
-        return 0
+        return _dry_run(load_study(config, changes))
     return launch(config, changes, profile, cores, options)
 
 
-def _studies(configs: tuple[Path, ...], folder: Path) -> list[Any]:
-    from spherehu.sweep.run.launch import load_study
+def _dry_run(study: "Study") -> int:
+    from spherehu.sweep.run.forecast import NoRoom, dry_run
 
-    return [load_study(config, {"out": str(folder)}) for config in configs]
+    try:
+        for text in dry_run(study):
+            click.echo(text)
+    except NoRoom as error:
+        click.echo(f"error: {error}", err=True)
+        return 1
+    return 0
+
+
+def _open(path: Path, *configs: Path | None) -> tuple["Folder", list["Study"]]:
+    from spherehu.sweep.run.launch import load_study
+    from spherehu.sweep.store.folder import Folder
+
+    return Folder(path.resolve()), [load_study(c, {"out": str(path)}) for c in configs if c]
+
+
+def _cache(folder: "Folder", studies: list["Study"]) -> "BlockCache":
+    from spherehu.sweep.store.last_run import open_cache
+
+    return studies[0].cache if studies else open_cache(folder)
 
 
 @click.command()
 @_FOLDER
-@click.option("--config", type=click.Path(path_type=Path), help="For the options of its storage.")
+@_STORAGE
+def report(folder: Path, config: Path | None) -> None:
+    """Draw DIR/report.html from the stores, or from what an unfinished run has so far."""
+    from spherehu.report.study import write_report
+
+    place, studies = _open(folder, config)
+    if unfinished := write_report(place, lambda: _cache(place, studies)):
+        click.echo(f"note: the report is partial; not finished: {', '.join(unfinished)}", err=True)
+    click.echo(place.root / "report.html")
+
+
+@click.command()
+@_FOLDER
+@_STORAGE
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def status(folder: Path, config: Path | None, as_json: bool) -> None:
     """Say how far the sweeps in DIR have come."""
-    from spherehu.sweep.run import status as state
-    from spherehu.sweep.store.folder import Folder
+    from spherehu.sweep.store import status as state
 
-    found = state.status(Folder(folder.resolve()), _studies((config,) if config else (), folder))
+    place, studies = _open(folder, config)
+    found = state.status(place, _cache(place, studies))
     click.echo(json.dumps(found, indent=1) if as_json else state.describe(found))
 
 
@@ -78,10 +126,44 @@ def status(folder: Path, config: Path | None, as_json: bool) -> None:
     help="Keep this config's blocks too. May be repeated.",
 )
 @click.option("-n", "--dry-run", is_flag=True, help="Only say what would be removed.")
-def prune(folder: Path, configs: tuple[Path, ...], dry_run: bool) -> None:
-    """Remove the cached blocks that the last run in DIR does not use."""
-    from spherehu.sweep.run import status as state
-    from spherehu.sweep.store.folder import Folder
+@click.option("-y", "--yes", is_flag=True, help="Do not ask, and remove kept configurations too.")
+def prune(folder: Path, configs: tuple[Path, ...], dry_run: bool, yes: bool) -> None:
+    """Remove the cached blocks that the last run in DIR does not use.
 
-    count, size = state.prune(Folder(folder.resolve()), _studies(configs, folder), dry_run)
-    click.echo(f"{'would remove' if dry_run else 'removed'} {count} blocks, {size / 1e6:,.1f} MB")
+    It first says what exists nowhere else, and on a terminal asks. Where it cannot ask, it keeps
+    the configurations of searches, chains and relaxations.
+    """
+    from spherehu.sweep.store.prune import plan_pruning, remove
+
+    place, studies = _open(folder, *configs)
+    place.read_run()
+    place.lock()
+    try:
+        cache = _cache(place, studies)
+        sweeps = [s for study in studies for s in (*study.sweeps.values(), *study.as_written())]
+        spare, values, dear = plan_pruning(place, cache, sweeps)
+
+        def amount(blocks: list["Block"]) -> str:
+            size = sum(cache.sizes[block] for block in blocks)
+            return f"{counted(len(blocks), 'block')}, {size / 1e6:,.1f} MB"
+
+        for blocks, what in ((values, "the values of"), (dear, "the configurations of")):
+            if blocks:
+                samples = counted(sum(block.samples for block in blocks), "sample")
+                click.echo(
+                    f"warning: {what} {samples} exist nowhere else, and would have to be computed"
+                    f" again ({amount(blocks)})",
+                    err=True,
+                )
+        if not yes and sys.stdin.isatty():
+            if (values or dear) and not dry_run and not click.confirm("Remove them too?", err=True):
+                values, dear = [], []
+        elif not yes and dear:
+            click.echo("note: those configurations stay; --yes removes them", err=True)
+            dear = []
+        done = f"{'would remove' if dry_run else 'removed'} {amount([*spare, *values, *dear])}"
+        if not dry_run:
+            remove(cache, [*spare, *values, *dear])
+        click.echo(done)
+    finally:
+        place.unlock()

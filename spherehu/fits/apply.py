@@ -30,7 +30,8 @@ def apply_fits(
                 text = reduction.variables.get(str(name)) or known.get("description", "")
                 ordered = variable.transpose(*summary.attrs["axes"], ..., missing_dims="ignore")
                 summary[name] = ordered.drop_attrs(deep=False).assign_attrs(description=text)
-    return summary
+    # Arithmetic drops the attributes of some coordinates.
+    return summary.assign_coords(means.coords)
 
 
 def without_working_variables(summary: xr.Dataset) -> xr.Dataset:

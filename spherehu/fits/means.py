@@ -10,7 +10,6 @@ from spherehu.numerics.geometry import Array
 
 Region = tuple[slice, ...]
 
-REVISION = 1
 _BATCHES = 32
 _FEW_CHAINS = 8
 

@@ -111,3 +111,12 @@ def fit_options(*spaces: str) -> list[Parameter]:
     """The keys of a sweep's `fit:` section, in these spaces or else in any."""
     fits = (reduction for space in spaces or FITS for reduction in reductions(space))
     return list({option.name: option for fit in fits for option in fit.options}.values())
+
+
+def revisions(space: str) -> dict[str, int]:
+    """The revision of every generator, step and measure of a space. This imports them all."""
+    return {
+        **{name: generator(name, space).revision for name in GENERATORS[space]},
+        **{step.name: step.revision for step in steps(space)},
+        **{name: found.revision for name, found in measures(space).items()},
+    }

@@ -19,12 +19,11 @@ THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1, "
 
 @dataclass(frozen=True)
 class SweepResult:
-    """One finished sweep. `examples` holds the first sample's points of a few cells, by label."""
+    """One sweep. `examples` holds the first sample's points of a few cells, by label."""
 
     name: str
     summary: xr.Dataset
     examples: dict[str, Array] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
 
     @property
     def axes(self) -> list[str]:

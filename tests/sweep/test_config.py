@@ -1,10 +1,9 @@
 import pytest
 
+import spherehu as sh
+from spherehu.errors import SpherehuWarning
 from spherehu.sweep.plan.config import read_config
 from spherehu.sweep.run.study import Study
-from spherehu.sweep.run.tasks import missing_work
-from spherehu.sweep.store.blocks import Block, Content, CorruptBlock, decode, encode
-from spherehu.sweep.store.cache import BlockCache
 from tests.runs import ROOT
 
 
@@ -39,7 +38,9 @@ def one(tmp_path, keys):
         ("generator: uniform, n: {start: 3, stop: 1e12}", "the limit is"),
         ("generator: uniform, n: 9, samples: 0", "at least 1"),
         ("generator: uniform, n: 9, samples: yes", "finite number"),
-        ("generator: uniform, n: 9, lmax: [3, 4]", "lmax must be"),
+        ("generator: uniform, n: 9, lmax: [3, 4]", "lmax must be one value.*a sweep for each"),
+        ("generator: uniform, n: 9, theta: []", "a: theta is an empty list"),
+        ("generator: uniform, n: 9, theta: {start: 1}", "a: theta: stop is required"),
         ("generator: uniform, n: 9, theta: [10, 20]", "looks like degrees"),
         ("generator: uniform, n: 9, bins: 5", "not among the measures"),
         ("generator: uniform, n: 9, seed: 5", "top level"),
@@ -144,37 +145,17 @@ def test_shipped_configs_are_valid(tmp_path, path):
     assert all(sweep.cells for sweep in Study.plan(read_config(path), [tmp_path]).sweeps.values())
 
 
-def test_jobs_share_the_missing_samples_without_overlap(tmp_path):
-    sweep, cache = (
-        one(tmp_path, "generator: uniform, n: [900, 1000], samples: 500"),
-        BlockCache(tmp_path),
-    )
-    key = sweep.cells[(0,)].series[0].key
-    for span in ((0, 70), (50, 120), (300, 310), (480, 900)):
-        cache.write(Block(key, *span), b"")
-    shares = [[work.block for work in missing_work(sweep, cache, part, 3)] for part in range(3)]
-    samples = [
-        (block.key == key, i)
-        for share in shares
-        for block in share
-        for i in range(block.start, block.stop)
-    ]
-    assert all(shares)
-    assert sorted(samples) == [(False, i) for i in range(500)] + [
-        (True, i) for i in (*range(120, 300), *range(310, 480))
-    ]
-
-
-def test_any_damage_to_a_block_is_noticed(tmp_path):
-    recipe, block = (
-        (sweep := one(tmp_path, "generator: uniform, n: 5, lmax: 2, theta: 1")).recipe,
-        Block("a" * 24, 0, 2),
-    )
-    data = encode(block, Content(recipe.compute(sweep.cells[(0,)].values, 0, 2), []))
-    assert decode(block, data).arrays["structure_factor"][:, 0].tolist() == [5, 5]
-    flipped = [data[:i] + bytes([data[i] ^ 1]) + data[i + 1 :] for i in range(len(data))]
-    for damaged in (*flipped, data[:-1], data[:20], b""):
-        with pytest.raises(CorruptBlock):
-            decode(block, damaged)
-    with pytest.raises(CorruptBlock):
-        decode(Block(block.key, 2, 4), data)
+def test_an_alpha_without_effect_gets_a_warning(tmp_path):
+    keys = "generator: spiral, n: 9, relax: [coulomb, log, v3]"
+    assert [text[:38] for text in one(tmp_path, f"{keys}, alpha: [1, 3]").doubts] == [
+        "alpha has no effect on the potential '"
+    ] * 2
+    assert not one(tmp_path, keys).doubts
+    points = sh.generate("spiral", 9)
+    for call in (
+        lambda: sh.generate("spiral", 9, relax="log", alpha=3),
+        lambda: sh.relax(points, "coulomb", 3),
+        lambda: sh.energy(points, alpha=3),
+    ):
+        with pytest.warns(SpherehuWarning, match="alpha has no effect"):
+            call()

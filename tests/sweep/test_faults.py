@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -17,12 +18,24 @@ from tests.runs import (
     run,
     running,
     samples_in,
+    store,
     sweep,
     sweep_command,
     wait_until,
     write_config,
 )
 from tests.sweep.in_process import run_study
+
+
+def assert_no_traceback(errors):
+    assert not re.search(r"Traceback|Exception|WorkflowError|KeyboardInterrupt|File .*line", errors)
+
+
+def assert_interrupted(driver):
+    errors = driver.communicate(timeout=60)[1]
+    assert_no_traceback(errors)
+    assert errors.splitlines()[-1].startswith("interrupted: ")
+    assert driver.returncode == 130
 
 
 def test_a_run_survives_ctrl_c_a_killed_driver_killed_workers_and_damaged_blocks(tmp_path):
@@ -44,15 +57,15 @@ def test_a_run_survives_ctrl_c_a_killed_driver_killed_workers_and_damaged_blocks
         ]
         assert set(listening) == {"127.0.0.1"}
         os.killpg(driver.pid, signal.SIGINT)
-        assert "interrupted" in driver.communicate(timeout=60)[1]
+        assert_interrupted(driver)
         wait_until(lambda: not alive(processes))
-        assert driver.returncode != 0
 
     with running(command, tmp_path) as driver:
         wait_for_more()
         processes = [psutil.Process(driver.pid), *family(driver)]
         driver.send_signal(signal.SIGSTOP)
         assert "in use by another run" in run(command, tmp_path, code=2).stderr
+        assert "partial" in run([*SPHEREHU, "report", out], tmp_path).stderr
         driver.kill()
         wait_until(lambda: not alive(processes))
     state = json.loads(run([*SPHEREHU, "status", out, "--json"], tmp_path).stdout)
@@ -74,6 +87,7 @@ def test_a_run_survives_ctrl_c_a_killed_driver_killed_workers_and_damaged_blocks
         assert driver.returncode == 0, errors
     done = json.loads((out / "run.json").read_text())
     assert (done["computed"], done["reused"]) == (12 * 160 - intact, intact)
+    assert "partial" not in (out / "report.html").read_text()[:2000]
     run_study(tmp_path / "undisturbed", SLOW)
     assert_same_results(out, tmp_path / "undisturbed", SLOW)
 
@@ -95,16 +109,54 @@ def test_a_cell_that_raises_stops_no_other(tmp_path):
         "error: discs: cell density=1.14, n=40 failed: ValueError: hard cores still overlap"
         in errors
     )
+    assert_no_traceback(errors)
+    assert "Traceback" in next(out.glob("logs/discs/sample-*.log")).read_text()
     assert (out / "fine" / "fits.csv").exists()
-    assert not (out / "discs" / "samples.zarr" / "zarr.json").exists()
+    assert store(out, "discs").A.isnull().values.ravel().tolist() == [False, True]
+    assert "hard cores still overlap" in (out / "report.html").read_text()
+    assert "samples.zarr partial" in run([*SPHEREHU, "status", out], tmp_path).stdout
+    again = sweep(config, out, code=1)
+    assert (again["status"], again["computed"], again["reused"]) == ("failed", 0, 2)
+    assert list(again["sweeps"]["discs"]["failed"]) == ["density=1.14, n=40"]
     discs["density"] = [0.2]
     done = sweep(write_config(tmp_path, {"discs": discs}), out)
     assert (done["computed"], done["reused"]) == (0, 1)
 
 
-def test_a_full_disk_is_named(tmp_path):
+def test_a_cheap_sweep_is_fitted_while_a_search_runs_which_leaves_a_checkpoint(tmp_path):
+    dear = {"generator": "thomson", "n": 200, "effort": 1000, "measures": "energy"}
+    cheap = {"generator": "spiral", "n": 9, "measures": "energy"}
+    sweeps = {"dear": dear, "dearer": dear | {"n": 201}, "cheap": cheap}
+    config, out = write_config(tmp_path, sweeps), tmp_path / "out"
+    with running(sweep_command(config, out, "--cores", "2"), tmp_path) as driver:
+        wait_until(lambda: (out / "cheap" / "summary.zarr" / "zarr.json").exists())
+        wait_until(lambda: list(out.glob("cache/*/*.checkpoint")))
+        os.killpg(driver.pid, signal.SIGINT)
+        assert_interrupted(driver)
+    assert "from a checkpoint" in run(sweep_command(config, out, "--dry-run"), tmp_path).stdout
+
+
+def test_ctrl_c_while_the_workers_start(tmp_path):
+    with running(sweep_command(write_config(tmp_path, SLOW), "out"), tmp_path) as driver:
+        wait_until(lambda: len(family(driver)) > 1)
+        os.killpg(driver.pid, signal.SIGINT)
+        assert_interrupted(driver)
+
+
+@pytest.mark.parametrize(
+    ("megabytes", "meanwhile", "said"),
+    [
+        (1, "true", "does not fit"),
+        (
+            20,
+            "until test -e disk/out/run.json; do sleep 0.05; done; cat /dev/zero >disk/x",
+            "free some",
+        ),
+    ],
+)
+def test_a_full_disk_is_named(tmp_path, megabytes, meanwhile, said):
     (tmp_path / "disk").mkdir()
-    mount = "mount -t tmpfs -o size=1m tmpfs disk"
+    mount = f"mount -t tmpfs -o size={megabytes}m tmpfs disk"
     private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
     try:
         subprocess.run([*private, mount], cwd=tmp_path, check=True, capture_output=True)
@@ -112,4 +164,7 @@ def test_a_full_disk_is_named(tmp_path):
         pytest.skip("this system does not let a user mount a small file system")
     config = write_config(tmp_path, {"u": {"generator": "uniform", "n": 10, "samples": 3000}})
     command = shlex.join(map(str, sweep_command(config, "disk/out")))
-    assert "the disk is full" in run([*private, f"{mount} && {command}"], tmp_path, code=1).stderr
+    script = f"{mount} && {{ ({meanwhile}) & {command}; }}"
+    errors = run([*private, script], tmp_path, code=1).stderr
+    assert "the disk is full" in errors
+    assert said in errors

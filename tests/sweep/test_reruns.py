@@ -1,6 +1,7 @@
 """The real workflow, through `spherehu sweep` and plain `snakemake`."""
 
 import json
+import re
 import shutil
 import sys
 
@@ -59,7 +60,7 @@ def test_a_rerun_computes_only_what_changed(tmp_path):
     cached = len(blocks(out))
     assert "my grid: 40 of 40 samples cached" in run([*SPHEREHU, "status", out], tmp_path).stdout
     assert (
-        "removed 1 blocks"
+        "removed 1 block,"
         in run([*SPHEREHU, "prune", out, "--config", "other.yaml"], tmp_path).stdout
     )
     assert len(blocks(out)) == cached - 1
@@ -85,3 +86,23 @@ def test_plain_snakemake_runs_the_same_workflow(tmp_path):
         "did you mean 'uniform'"
         in run([*snakemake, "--configfile", config], tmp_path, code=2).stderr
     )
+
+
+def test_comments_and_docstrings_can_change_everywhere(tmp_path):
+    sweeps = {"t": {"generator": "thomson", "n": 8, "alpha": 3, "measures": "energy"}}
+    config, out = write_config(tmp_path, sweeps), tmp_path / "out"
+    assert sweep(config, out)["generated"] == 1
+    results = [out / "report.html", *out.glob("t/*.zarr/zarr.json")]
+    written = [path.stat().st_mtime_ns for path in results]
+    edited = tmp_path / "edited"
+    for name in ("spherehu", "workflow", "profiles"):
+        shutil.copytree(ROOT / name, edited / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "Snakefile", edited)
+    for path in edited.rglob("*.py"):
+        path.write_text(
+            "# A remark.\n" + re.sub(r'(?m)^( *""")(?=\w)', r"\1New. ", path.read_text())
+        )
+    said = run(sweep_command(config, out), tmp_path, PYTHONPATH=str(edited)).stderr
+    assert str(edited) in said
+    assert "computed 0 samples, reused 1" in said
+    assert [path.stat().st_mtime_ns for path in results] == written

@@ -1,13 +1,15 @@
 """What the stores hold, against the library and plain NumPy."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy.signal import lfilter
 
 import spherehu as sh
 from spherehu.fits.means import _BatchMoments
-from spherehu.report.study import write_report
 from spherehu.sweep.store.stores import open_store
 from spherehu.theory import estimates
 from tests.runs import store
@@ -213,10 +215,17 @@ SWEEPS = {
 }
 
 
+def assert_labelled_and_portable(data, path):
+    for name, variable in data.variables.items():
+        assert variable.attrs["long_name"] != name, name
+        assert name not in data.coords or variable.attrs["units"], name
+    data.to_netcdf(path)
+    xr.testing.assert_equal(xr.load_dataset(path), data)
+
+
 def test_every_kind_of_sweep_reaches_the_report(tmp_path):
     sh.packings.write(tmp_path / "fcc.xyz", sh.packings.generate("fcc", 32))
-    write_report(run_study(tmp_path, SWEEPS))
-    page = (tmp_path / "report.html").read_text()
+    page = run_study(tmp_path, SWEEPS).report()
     drawn = {path.stem for path in tmp_path.rglob("figures/*.png")}
     assert drawn >= {
         "first_peak",
@@ -232,7 +241,11 @@ def test_every_kind_of_sweep_reaches_the_report(tmp_path):
     assert "http://" not in page
     assert "https://" not in page
 
+    for name, kind in itertools.product(SWEEPS, ("samples", "summary")):
+        assert_labelled_and_portable(store(tmp_path, name, kind), tmp_path / "copy.nc")
+
     fluid = store(tmp_path, "fluid")
+    assert (fluid.theta.units, fluid.radius.units) == ("rad", "sigma")
     assert fluid.n.values.tolist() == [57, 101]
     np.testing.assert_allclose(fluid.cap_variance_from_g2, fluid.cap_variance, rtol=0.01)
     assert abs(store(tmp_path, "stability").stability_shift.sel(relax="v3")).max() < 1e-7

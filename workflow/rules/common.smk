@@ -1,5 +1,6 @@
 # The checked config, and the names of files.
 
+import contextlib
 import os
 import re
 import sys
@@ -8,23 +9,31 @@ from pathlib import Path
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
-from spherehu.sweep.store.folder import STATE, stamp
+from spherehu.sweep.run.forecast import NoRoom, dry_run
 from spherehu.sweep.run.jobs import Jobs
 from spherehu.sweep.run.launch import study_for_snakemake
+from spherehu.sweep.store.folder import STATE, stamp
 
-try:
+
+@contextlib.contextmanager
+def errors_in_one_line():
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, NoRoom) else 2)
+
+
+with errors_in_one_line():
     study = study_for_snakemake(config, workflow.overwrite_configfiles)
+    jobs = Jobs(study, WorkflowError, remote_job=workflow.remote_exec)
     if workflow.output_settings.dryrun:
-        print(study.dry_run())
-except ValueError as error:
-    print(f"error: {error}", file=sys.stderr)
-    sys.exit(2)
+        for text in dry_run(study):
+            print(text)
+    elif not workflow.remote_exec:
+        jobs.prepare()
 
-# Snakemake's remarks on its own scheduling would bury the progress line.
-CHATTER = ("Select jobs", "Execute ", "Using shell", "Assuming unrestricted")
-logger.addFilter(lambda record: not str(record.msg).startswith(CHATTER))
-
-jobs = Jobs(study, WorkflowError, remote_job=workflow.remote_exec)
+logger.addFilter(jobs.is_worth_showing)
 
 # `spherehu sweep` works inside the output folder, so no character of its path reaches a pattern.
 OUT = os.path.relpath(study.folder.root, Path.cwd().resolve())
@@ -54,7 +63,7 @@ def sampled(sweep):
 
 
 def fit_stamp(sweep):
-    return f"{WORK.format(sweep=sweep)}/fit-{study.fit_key(sweep)}.json"
+    return f"{WORK.format(sweep=sweep)}/fit-{study.sweeps[sweep].fit_key}.json"
 
 
 def targets(wildcards):
@@ -72,8 +81,6 @@ def cluster(resources, threads):
 
 
 def start():
-    try:
-        jobs.start(local=not workflow.non_local_exec)
-    except (ValueError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+    due = (job for job in workflow.dag.needrun_jobs() if job.name in ("sample", "collect"))
+    with errors_in_one_line():
+        jobs.start({job.wildcards.sweep for job in due}, local=not workflow.non_local_exec)

@@ -1,4 +1,4 @@
-# A stamp that changes with the fit options and with the code of the fits.
+# A stamp that changes with the fit options and with the revisions of the fits.
 rule fit_options:
     output:
         stamp=f"{WORK}/fit-{{key}}.json",

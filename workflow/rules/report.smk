@@ -1,4 +1,4 @@
-# A stamp that changes with the list of sweeps and with the code of the report.
+# A stamp that changes with the list of sweeps and with the version of spherehu.
 rule report_options:
     output:
         stamp=REPORT_STAMP,
@@ -20,9 +20,9 @@ rule report:
         f"{OUT}logs/report.log",
     run:
         with jobs.job("report", log[0]):
-            from spherehu.report.study import write_report
+            from spherehu.report.study import write_final_report
 
-            write_report(study)
+            write_final_report(study.folder, study.sweeps, jobs.check)
 
 
 # Copy the stores, tables and report to the storage URL.

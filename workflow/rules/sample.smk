@@ -4,7 +4,7 @@ rule sample:
         stamp=f"{WORK}/sampled-{{key}}-{{scatteritem}}.json",
     log:
         f"{LOGS}/sample-{{key}}-{{scatteritem}}.log",
-    priority: 1
+    priority: lambda wildcards: jobs.priority(wildcards.sweep)
     run:
         jobs.sample(
             wildcards.sweep,
@@ -22,7 +22,6 @@ rule collect:
         sampled=lambda wildcards: sampled(wildcards.sweep),
     output:
         samples=SAMPLES,
-        examples=f"{WORK}/examples.npz",
     log:
         f"{LOGS}/collect.log",
     params:

@@ -5,121 +5,77 @@ import itertools
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from spherehu.errors import SizeError, unknown
 from spherehu.limits import MAX_CELLS, MAX_SAMPLES, require_memory
 from spherehu.parts import registry
-from spherehu.parts.parameters import Parameter, Values, expand, resolve
+from spherehu.parts.parameters import Parameter, SeveralValues, Values, as_meant, expand, resolve
 from spherehu.parts.sampling import Source, matching_files
-from spherehu.parts.specs import Variable
-from spherehu.sweep.plan.fingerprint import code_version, digest
+from spherehu.sweep.plan.cells import Cell, Files, Series, Sweep
+from spherehu.sweep.plan.fingerprint import digest
 from spherehu.sweep.plan.recipe import Recipe
 
 SAMPLES = Parameter("samples", int, "samples a cell", 1, minimum=1, maximum=MAX_SAMPLES)
 _SPACE = Parameter("space", str, "", choices=tuple(registry.GENERATORS))
 _OWN_KEYS = ("generator", "space", "samples", "measures", "fit")
-_code_version = cache(code_version)
+
+Tidy = Callable[[Any], Any]
 
 
-class Series(NamedTuple):
-    """Samples that are cached under one key: all of a cell's, or those from one file."""
+def plan_sweep(
+    name: str,
+    given: Values,
+    seed: int,
+    folders: Sequence[Path],
+    *,
+    files: Files | None = None,
+    as_written: bool = False,
+) -> Sweep:
+    """Check a sweep whole. Files are looked for in the first of `folders` that has them.
 
-    key: str
-    samples: int
-    path: Path | None = None
-    labels: tuple[str, ...] = ()  # of the file's frames that belong to the cell
-
-
-class Cell(NamedTuple):
-    """One point of the grid."""
-
-    values: dict[str, Any]
-    series: tuple[Series, ...]
-
-    @property
-    def samples(self) -> int:
-        return sum(series.samples for series in self.series)
-
-
-@dataclass
-class Sweep:
-    """A checked sweep. `cells` maps a place on the `axes` to the cell there, if it exists."""
-
-    name: str
-    recipe: Recipe
-    axes: dict[str, list[Any]]
-    cells: dict[tuple[int, ...], Cell]
-    fit: dict[str, Any]
-    resolved: dict[str, Any]
-    notes: list[str]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.axes.values()))
-
-    @cached_property
-    def samples(self) -> int:
-        return sum(cell.samples for cell in self.cells.values())
-
-    @cached_property
-    def key(self) -> str:
-        """Changes whenever anything in samples.zarr would."""
-        series = [
-            (s.key, s.samples, s.path and s.path.name)
-            for c in self.cells.values()
-            for s in c.series
-        ]
-        return digest(
-            list(self.axes.items()), series, _code_version(("spherehu.sweep.store.collect",))
-        )
-
-    @cached_property
-    def variables(self) -> dict[str, Variable]:
-        return {
-            k: v for c in self.cells.values() for k, v in self.recipe.variables(c.values).items()
-        }
-
-    @cached_property
-    def coords(self) -> dict[str, Any]:
-        """The coordinates of the variables: for each dimension, the longest of any cell."""
-        longest: dict[str, Any] = {}
-        distinct = {(c.values["n"], c.values.get("dim")): c for c in self.cells.values()}
-        for cell in distinct.values():
-            for name, values in self.recipe.coords(cell.values).items():
-                longest[name] = max(longest.get(name, ()), values, key=len)
-        return longest
-
-    @cached_property
-    def sample_bytes(self) -> int:
-        sizes = (math.prod(len(self.coords[d]) for d in v.dims) for v in self.variables.values())
-        return 8 * sum(sizes)
-
-    def describe(self, cell: Cell) -> str:
-        """The cell as its user would name it."""
-        names = dict.fromkeys([*self.axes, "n"])
-        return ", ".join(f"{name}={cell.values[name]}" for name in names)
-
-
-def plan_sweep(name: str, given: Values, seed: int, folders: Sequence[Path]) -> Sweep:
-    """Check a sweep whole. Files are looked for in the first of `folders` that has them."""
+    `files` are those of an earlier plan, which are then not read. With `as_written`, numbers keep
+    their rounding errors, as they did in format 1.
+    """
     try:
-        return _plan(name, given, seed, folders)
+        return _plan(name, given, seed, folders, files, (lambda v: v) if as_written else as_meant)
+    except SeveralValues as error:
+        hint = "only what makes the points can be an axis, so write a sweep for each value"
+        raise ValueError(f"sweeps.{name}: {error}; {hint}") from None
     except ValueError as error:
         raise ValueError(f"sweeps.{name}: {error}") from None
 
 
-def _plan(name: str, given: Values, seed: int, folders: Sequence[Path]) -> Sweep:
-    recipe = _recipe(given, seed)
+def plan_again(
+    name: str,
+    resolved: Values,
+    seed: int,
+    folders: Sequence[Path] = (),
+    *,
+    files: Files | None = None,
+    as_written: bool = False,
+) -> Sweep:
+    """A sweep from its resolved config, whose sizes need not all exist for every other value."""
+    given = dict(resolved)
+    if "n" in given:
+        given["n"] = [{"start": n, "stop": n} for n in given["n"]]
+    if files:
+        given.setdefault("path", "files")
+    return plan_sweep(name, given, seed, folders, files=files, as_written=as_written)
+
+
+def _plan(
+    name: str, given: Values, seed: int, folders: Sequence[Path], files: Files | None, tidy: Tidy
+) -> Sweep:
+    recipe = _recipe(given, seed, tidy)
     source, samples = recipe.source, SAMPLES.normalize(given.get("samples"))
-    axes, fixed = _axes(source, given)
+    axes, fixed = _axes(source, given, tidy)
     notes: list[str] = []
     if source.generator.reads_files:
-        found = list(_file_cells(recipe, axes, fixed, given, samples, folders, notes))
+        files = files or _read_files(source, axes, fixed, given["path"], folders, notes)
+        found = list(_file_cells(recipe, axes, fixed, samples, files))
     else:
         found = [
             Cell(values, (_series(recipe, values, samples),))
@@ -143,14 +99,15 @@ def _plan(name: str, given: Values, seed: int, folders: Sequence[Path]) -> Sweep
     if source.generator.reads_files:
         resolved["path"] = given["path"]
     resolved = {key: value for key, value in resolved.items() if value is not None}
-    sweep = Sweep(name, recipe, axes, dict(sorted(cells.items())), fit, resolved, notes)
+    cells = dict(sorted(cells.items()))
+    sweep = Sweep(name, recipe, axes, cells, fit, resolved, files or {}, notes)
     if sweep.samples > MAX_SAMPLES:
         raise ValueError(f"it has {sweep.samples:,} samples in all; the limit is {MAX_SAMPLES:,}")
     require_memory(8 * math.prod(sweep.shape) * sweep.sample_bytes, "its summary")
     return sweep
 
 
-def _recipe(given: Values, seed: int) -> Recipe:
+def _recipe(given: Values, seed: int, tidy: Tidy) -> Recipe:
     if given.get("generator") is None:
         for key in given:
             if key != "generator" and difflib.get_close_matches(key.lower(), ["generator"]):
@@ -165,7 +122,7 @@ def _recipe(given: Values, seed: int) -> Recipe:
     for key in given:
         if key not in valid:
             raise _unknown_key(key, valid, source.space)
-    values = {name: setting.normalize(given.get(name)) for name, setting in settings.items()}
+    values = {name: tidy(setting.normalize(given.get(name))) for name, setting in settings.items()}
     return Recipe(generator, source.space, names, values, seed)
 
 
@@ -198,7 +155,7 @@ def _unknown_key(key: str, valid: list[str], space: str) -> ValueError:
     return unknown("key", key, valid)
 
 
-def _axes(source: Source, given: Values) -> tuple[dict[str, list[Any]], dict[str, Any]]:
+def _axes(source: Source, given: Values, tidy: Tidy) -> tuple[dict[str, list[Any]], dict[str, Any]]:
     """Lists and ranges become sorted axes, with n last; all else is fixed."""
     axes, fixed = {}, {}
     for parameter in sorted(source.parameters, key=lambda parameter: parameter.name == "n"):
@@ -208,10 +165,10 @@ def _axes(source: Source, given: Values) -> tuple[dict[str, list[Any]], dict[str
         elif parameter.axis and (
             isinstance(value, list | tuple | Mapping) or (name == "n" and value is not None)
         ):
-            values = {parameter.normalize(item) for item in expand(name, value)}
+            values = {tidy(parameter.normalize(item)) for item in expand(name, value)}
             axes[name] = sorted(values, key=_natural_order)
         else:
-            fixed[name] = parameter.normalize(value)
+            fixed[name] = tidy(parameter.normalize(value))
     if (count := math.prod(map(len, axes.values()))) > MAX_CELLS:
         raise ValueError(f"its grid has {count:,} cells; the limit is {MAX_CELLS:,}")
     return axes, fixed
@@ -262,43 +219,63 @@ def _generated_cells(
     return cells
 
 
-def _series(recipe: Recipe, values: Values, samples: int, labels: tuple[str, ...] = ()) -> Series:
-    recipe.check(values)
-    key = digest(recipe.key, values, labels, _code_version(recipe.modules(values)))
-    repeats = samples if recipe.source.is_random(values) else 1
-    return Series(key, repeats * max(len(labels), 1), labels=labels)
-
-
-def _file_cells(
+def _series(
     recipe: Recipe,
+    values: dict[str, Any],
+    samples: int,
+    path: Path | None = None,
+    origins: tuple[str, ...] = (),
+) -> Series:
+    recipe.check(values)
+    repeats = samples if recipe.source.is_random(values) else 1
+    return Series(recipe, values, repeats * max(len(origins), 1), path, origins)
+
+
+def _reading(source: Source, values: Values) -> str:
+    """Names the options with which files are read."""
+    chosen = source.chosen(values)
+    return digest({name: as_meant(chosen[name]) for name in chosen if name != "n"})
+
+
+def _read_files(
+    source: Source,
     axes: Mapping[str, list[Any]],
     fixed: Values,
-    given: Values,
-    samples: int,
+    patterns: Any,
     folders: Sequence[Path],
     notes: list[str],
-) -> Iterator[Cell]:
-    source = recipe.source
-    patterns = expand("path", given["path"])
-    paths = sorted({path.absolute() for p in patterns for path in matching_files(str(p), folders)})
-    own = [p.name for p in source.generator.parameters if p.name != "n"]
-    contents: dict[str, dict[int, dict[Path, list[str]]]] = {}
+) -> Files:
+    matches = (matching_files(str(pattern), folders) for pattern in expand("path", patterns))
+    paths = sorted({path.absolute() for found in matches for path in found})
+    files: Files = {}
     for values in _combinations(axes, {**fixed, "n": None}):
-        if (reading := digest([values[name] for name in own])) not in contents:
-            contents[reading] = defaultdict(lambda: defaultdict(list))
+        if (reading := _reading(source, values)) not in files:
+            files[reading] = []
             for path in paths:
                 found = source.read(values, path)
                 notes.append(f"{path.name}: read as {'; '.join(found[0].notes)}")
-                for sample in found:
-                    contents[reading][len(sample.value)][path].append(sample.origin)
-        sizes = sorted(n for n in contents[reading] if n in axes.get("n", [n]))
+                files[reading].append((path, [(len(s.value), s.origin) for s in found]))
+    return files
+
+
+def _file_cells(
+    recipe: Recipe, axes: Mapping[str, list[Any]], fixed: Values, samples: int, files: Files
+) -> Iterator[Cell]:
+    for values in _combinations(axes, {**fixed, "n": None}):
+        by_size: dict[int, dict[tuple[int, Path], list[str]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
+        for index, (path, frames) in enumerate(files[_reading(recipe.source, values)]):
+            for n, origin in frames:
+                by_size[n][index, path].append(origin)
+        sizes = sorted(n for n in by_size if n in axes.get("n", [n]))
         if not sizes:
-            held = ", ".join(map(str, sorted(contents[reading])[:10]))
+            held = ", ".join(map(str, sorted(by_size)[:10]))
             raise ValueError(f"no file has a size that n asks for; they have n = {held}")
         for n in sizes:
-            cell = source.complete({**values, "n": n})
+            cell = recipe.source.complete({**values, "n": n})
             series = (
-                _series(recipe, cell, samples, tuple(labels))._replace(path=path)
-                for path, labels in contents[reading][n].items()
+                _series(recipe, cell, samples, path, tuple(origins))
+                for (_, path), origins in by_size[n].items()
             )
             yield Cell(cell, tuple(series))

@@ -1,19 +1,18 @@
 """What a sweep makes of each cell: enough for a worker to compute any block of it."""
 
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from spherehu.numerics.geometry import Array
 from spherehu.parts import registry
 from spherehu.parts.parameters import Values
 from spherehu.parts.sampling import Source
-from spherehu.parts.specs import Measure, Sample, Variable
+from spherehu.parts.specs import Measure, Variable
 from spherehu.sweep.plan.fingerprint import digest
 
+# The part of a sample's values that its generator and steps report, beside those of the measures.
+REPORTS = "r"
+# Among the reports of sample 0: its points, for the picture in the report.
 EXAMPLE = "_example"
 _EXAMPLE_UP_TO = 20_000
 
@@ -33,21 +32,21 @@ class Recipe:
         return Source(self.generator, self.space)
 
     @cached_property
-    def measures(self) -> list[Measure]:
-        return [registry.measure(name, self.space) for name in self.measure_names]
+    def measures(self) -> dict[str, Measure]:
+        return {name: registry.measure(name, self.space) for name in self.measure_names}
 
     @cached_property
-    def key(self) -> str:
-        return digest(astuple(self))
+    def tags(self) -> dict[str, str]:
+        """Each measure's name by its tag, a hash of the name, its revision and its own settings."""
+        return {
+            digest(name, m.revision, {p.name: self.settings[p.name] for p in m.settings})[:10]: name
+            for name, m in self.measures.items()
+        }
 
-    def modules(self, cell: Values) -> tuple[str, ...]:
-        """Where the code that computes a cell begins."""
-        return (
-            __name__,
-            registry.GENERATORS[self.space][self.generator],
-            *(f"{registry.MEASURES[self.space]}.{name}" for name in self.measure_names),
-            *(step.apply.__module__ for step in self.source.steps(cell)),
-        )
+    @cached_property
+    def parts(self) -> tuple[str, ...]:
+        """The parts in which a sample's values are cached."""
+        return (REPORTS, *self.tags)
 
     def context(self, cell: Values) -> dict[str, Any]:
         """What a measure's functions are given."""
@@ -57,50 +56,29 @@ class Recipe:
     def check(self, cell: Values) -> None:
         """Raise `ValueError` if the cell cannot be measured."""
         context = self.context(cell)
-        for name, measure in zip(self.measure_names, self.measures, strict=True):
-            if measure.only_s2 and cell.get("dim", 2) != 2:
+        for name, measure in self.measures.items():
+            if not measure.exists_for(cell):
                 raise ValueError(f"the measure {name} exists only for dim = 2")
             measure.check(context)
 
-    def variables(self, cell: Values) -> dict[str, Variable]:
-        """Everything that is stored for a sample of the cell."""
-        reports = {name: Variable((), text) for name, text in self.source.reports(cell).items()}
-        measured = {k: v for measure in self.measures for k, v in measure.variables.items()}
+    def variables(self, cell: Values, part: str) -> dict[str, Variable]:
+        """What one part holds for a sample of the cell."""
+        if part == REPORTS:
+            return {name: Variable((), text) for name, text in self.source.reports(cell).items()}
         # What the generator was told to make, such as φ, is a coordinate already.
-        return {k: v for k, v in measured.items() if k not in cell} | reports
+        return {k: v for k, v in self.measures[self.tags[part]].variables.items() if k not in cell}
+
+    def has_example(self, cell: Values) -> bool:
+        return self.space == "sphere" and cell.get("dim", 2) == 2 and cell["n"] <= _EXAMPLE_UP_TO
 
     def coords(self, cell: Values) -> dict[str, Any]:
-        """The coordinates of those variables."""
+        """The coordinates of all variables."""
         context = self.context(cell)
-        return {k: v for measure in self.measures for k, v in measure.coords(context).items()}
+        return {k: v for m in self.measures.values() for k, v in m.coords(context).items()}
 
-    def cost(self, cell: Values) -> float:
-        """Rough seconds a sample."""
+    def costs(self, cell: Values) -> dict[str, float]:
+        """Rough seconds a sample for each part."""
         context = self.context(cell)
-        return self.source.cost(cell) + sum(measure.cost(context) for measure in self.measures)
-
-    def compute(
-        self, cell: Values, start: int, stop: int, loaded: Sequence[Sample] = ()
-    ) -> dict[str, Array]:
-        """The variables of samples `start` to `stop`, and the points of sample 0 for the report."""
-        samples = list(self.source.samples(cell, self.seed, start, stop, loaded))
-        context = self.context(cell)
-        arrays = {}
-        for name in self.source.reports(cell):
-            arrays[name] = np.array([sample.reports.get(name, np.nan) for sample in samples], float)
-        for measure in self.measures:
-            computed = measure.compute(samples, context)
-            arrays |= {
-                name: np.asarray(computed[name], float)
-                for name in measure.variables
-                if name not in cell
-            }
-        first = samples[0].value
-        if (
-            start == 0
-            and self.space == "sphere"
-            and first.shape[1] == 3
-            and len(first) <= _EXAMPLE_UP_TO
-        ):
-            arrays[EXAMPLE] = first
-        return arrays
+        return {REPORTS: 0.0} | {
+            tag: self.measures[k].cost(context) for tag, k in self.tags.items()
+        }

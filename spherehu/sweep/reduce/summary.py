@@ -11,6 +11,7 @@ from spherehu.fits.apply import apply_fits, without_working_variables
 from spherehu.io.write import write_atomically
 from spherehu.parts import registry
 from spherehu.parts.parameters import Values, resolve
+from spherehu.sweep.plan.fingerprint import fit_key, fit_revisions
 from spherehu.sweep.reduce.means import chunk_sizes, chunks_of
 from spherehu.sweep.store.stores import Region, new_store, open_store
 
@@ -22,7 +23,10 @@ def write_summary(
 ) -> None:
     """summary.zarr, fits.csv and extrapolations.csv."""
     samples, means = open_store(samples_path), open_store(means_path).load()
-    options = resolve(registry.fit_options(), fit, "fit option")
+    space = samples.attrs["space"]
+    options = resolve(registry.fit_options(space), fit, "fit option")
+    made = {"fit": options, "fit_key": fit_key(space, fit)}
+    made["revisions"] = samples.attrs["revisions"] | fit_revisions(space)
     with new_store(folder / "summary.zarr") as store:
 
         def keep(region: Region, values: xr.DataArray) -> None:
@@ -34,7 +38,7 @@ def write_summary(
         summary = without_working_variables(fitted)
         write_atomically(folder / "fits.csv", _csv(cell_table(summary)))
         write_atomically(folder / "extrapolations.csv", _csv(extrapolation_table(summary)))
-        store.finish(summary.assign_coords(seed=samples.seed.variable).assign_attrs(fit=options))
+        store.finish(summary.assign_coords(seed=samples.seed.variable).assign_attrs(made))
 
 
 def cell_table(summary: xr.Dataset) -> pd.DataFrame:

@@ -3,10 +3,12 @@
 import contextlib
 import logging
 import math
+import signal
 import sys
 import time
 from collections.abc import Callable
 from importlib import import_module
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +79,11 @@ def _closing(resource: Any) -> Any:
 
 
 def _local(workers: int) -> LocalCluster:
+    # Ctrl-C reaches every process of the terminal's group, but the driver decides what ends.
+    # Workers inherit this thread's mask, so they are deaf to it even while they start.
+    # Starting multiprocessing's tracker would lift the mask again.
+    resource_tracker.ensure_running()
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
@@ -88,9 +95,6 @@ def _local(workers: int) -> LocalCluster:
         memory_limit=0,  # spherehu checks memory before it allocates
         silence_logs=logging.CRITICAL,
         env=_ONE_THREAD,
-        preload=[
-            "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)\n"
-        ],  # the driver decides
     )
 
 

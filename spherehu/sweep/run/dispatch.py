@@ -5,11 +5,18 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from spherehu.sweep.plan.fingerprint import installation
 
 T = TypeVar("T")
+
+
+class Task(NamedTuple, Generic[T]):
+    """What the caller knows a task by, and the arguments of `worker.run_task`."""
+
+    item: T
+    arguments: tuple[Any, ...]
 
 
 class Interrupted(Exception):
@@ -28,7 +35,7 @@ def _remote_functions() -> tuple[Callable[..., Any], Callable[[], str]]:
 
         from spherehu.sweep.run.worker import run_task
 
-        return run_task(pickle.loads(payload))  # noqa: S301 (made by the driver, a moment ago)
+        return run_task(*pickle.loads(payload))  # noqa: S301 (made by the driver, a moment ago)
 
     def version() -> str:
         try:
@@ -45,7 +52,7 @@ def _remote_functions() -> tuple[Callable[..., Any], Callable[[], str]]:
 
 
 class Dispatcher:
-    """One lazily started client, shared by all jobs of a process."""
+    """One lazily started client, driven by one thread at a time."""
 
     def __init__(
         self,
@@ -54,14 +61,17 @@ class Dispatcher:
         worker_timeout: float | None,
     ) -> None:
         self._start, self._stop, self._worker_timeout = start, stop, worker_timeout
-        self._lock = threading.Lock()
+        self._stopped = False
         self._stack = contextlib.ExitStack()
         self._client: Any = None
-        self._failure: Exception | None = None
         self._checked: set[str] = set()
         self._threads = 0
         self._polled = self._last_worker = 0.0
         self.most_threads = 0
+
+    def stop(self) -> None:
+        """Make `map` raise `Interrupted`, from any thread."""
+        self._stopped = True
 
     def close(self) -> None:
         self._stack.close()
@@ -69,20 +79,13 @@ class Dispatcher:
 
     def _poll(self) -> None:
         """Connect if need be, count the workers, and refuse any with other code."""
-        if self._stop.is_set():
+        if self._stopped or self._stop.is_set():
             raise Interrupted
-        with self._lock:
-            if self._failure:
-                raise self._failure
-            try:
-                if self._client is None:
-                    self._client = self._start(self._stack)
-                    self._last_worker = time.monotonic()
-                if time.monotonic() - self._polled > (1 if self._threads else 0.1):
-                    self._survey()
-            except Exception as error:
-                self._failure = error
-                raise
+        if self._client is None:
+            self._client = self._start(self._stack)
+            self._last_worker = time.monotonic()
+        if time.monotonic() - self._polled > (1 if self._threads else 0.1):
+            self._survey()
 
     def _survey(self) -> None:
         client = self._client
@@ -113,22 +116,25 @@ class Dispatcher:
             )
 
     def map(
-        self, tasks: Iterator[T], payload: Callable[[T], Any], waiting: Callable[[int], None]
+        self, next_task: Callable[[], Task[T] | None], waiting: Callable[[int], None]
     ) -> Iterator[tuple[T, Any]]:
-        """Each task with its result or `WorkersDied`, as they finish. No task, no cluster."""
+        """Each task with its result or `WorkersDied`, as they finish. No task, no cluster.
+
+        `next_task` is asked again after every result, even if it had none before.
+        """
         import pickle
 
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         pending: dict[Any, T] = {}
-        task = next(tasks, None)
+        task: Task[T] | None = None
         try:
-            while task is not None or pending:
+            while (task := task or next_task()) or pending:
                 self._poll()
-                while task is not None and self._threads and len(pending) < 2 * self._threads + 1:
-                    data = pickle.dumps(payload(task))
+                while task and self._threads and len(pending) < 2 * self._threads + 1:
+                    data = pickle.dumps(task.arguments)
                     future = self._client.submit(_remote_functions()[0], data, pure=False)
                     future.add_done_callback(finished.put)
-                    pending[future], task = task, next(tasks, None)
+                    pending[future], task = task.item, next_task()
                 try:
                     future = finished.get(timeout=0.2)
                 except queue.Empty:

@@ -3,136 +3,163 @@
 import atexit
 import contextlib
 import errno
+import logging
 import os
-import platform
 import signal
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from spherehu import __version__
+from spherehu.errors import counted
 from spherehu.io.write import write_atomically
-from spherehu.sweep.plan.grid import Sweep
-from spherehu.sweep.run import status
+from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.run import run_file
 from spherehu.sweep.run.dispatch import Interrupted
-from spherehu.sweep.run.sampler import CellsFailed, Sampler
-from spherehu.sweep.run.study import Study, wanted_blocks
-from spherehu.sweep.store.blocks import CorruptBlock
+from spherehu.sweep.run.forecast import Forecast
+from spherehu.sweep.run.sampler import Sampler
+from spherehu.sweep.run.study import Study
+from spherehu.sweep.run.work import whole_requests
+from spherehu.sweep.store.blocks import Block, CorruptBlock
 from spherehu.sweep.store.cache import remote
 from spherehu.sweep.store.folder import stamp
-from spherehu.sweep.store.stores import FORMAT_VERSION, store_attributes, upload
+from spherehu.sweep.store.last_run import save_plan
+from spherehu.sweep.store.ownership import require_ours
+from spherehu.sweep.store.stores import store_attributes, upload
 
-_LIBRARIES = ("numpy", "scipy", "numba", "ducc0", "xarray", "zarr", "dask", "snakemake")
 _SECONDS_TO_STOP = 8
+_REPAIRS = 3
+# Snakemake's remarks on its own scheduling would bury the progress line.
+_CHATTER = ("Select jobs", "Execute ", "Using shell", "Assuming unrestricted")
 
 
 class Jobs:
-    """`error` is the exception that Snakemake prints without a traceback."""
+    """`error` is the exception that fails a job. A `remote_job` has a process to itself."""
 
     def __init__(self, study: Study, error: type[Exception], remote_job: bool) -> None:
         self.study, self.folder = study, study.folder
         self._error, self._remote_job = error, remote_job
         self._stop = threading.Event()
+        self._signal = signal.SIGINT
         self._sampler = Sampler(study, self._stop)
+        self._forecast = Forecast(study, ())
         self._errors: list[str] = []
         self._started = time.monotonic()
         self._run: dict[str, Any] = {}
 
-    def start(self, local: bool) -> None:
-        """Claim the folder, and arrange for Ctrl-C. `local` says that jobs run in this process."""
-        study = self.study
-        self.folder.lock()
-        self.folder.clear_ledger()
-        self._run = {
-            "format_version": FORMAT_VERSION,
-            "status": "running",
-            "started": datetime.now(UTC).isoformat(timespec="seconds"),
-            "versions": {"spherehu": __version__, "python": platform.python_version()}
-            | {name: metadata.version(name) for name in _LIBRARIES},
-            "config": {
-                "seed": study.config.seed,
-                "sweeps": {name: sweep.resolved for name, sweep in study.sweeps.items()},
-                **study.config.public(),
-            },
-        }
-        self.folder.write_run(self._run)
-        status.save_plan(study)
-        unfinished = [sweep for sweep in study.sweeps.values() if study.missing(sweep)]
-        for sweep in unfinished:
-            _say(sweep.notes, "note")
-        if local:
-            self._sampler.expect(unfinished)
+    def prepare(self) -> None:
+        """Before Snakemake looks at the folder: make what failed or was left partial due again."""
+        study, folder = self.study, self.folder
+        require_ours(folder, study.sweeps)
+        stale = list(folder.state.glob("report-*.json")) if folder.partial_report.exists() else []
+        for name, sweep in study.sweeps.items():
+            if folder.failures(name, sweep.key) or store_attributes(folder.samples(name)).get(
+                "failures"
+            ):
+                stale += folder.sampled(name, sweep.key)
+        for path in stale:
+            folder.lock()
+            path.unlink(missing_ok=True)
+        self._forecast = Forecast(study, study.uncollected())
+
+    def priority(self, name: str) -> float:
+        """Of a sweep's sampling job: below all others, and lower the later it will end."""
+        load = self._forecast.loads.get(name)
+        return -load.dearest if load else 0
+
+    def is_worth_showing(self, record: logging.LogRecord) -> bool:
+        """Of Snakemake's log. What has gone wrong here, `finish` says in a line."""
+        if self._run and (
+            self._stop.is_set() or (self._errors and record.levelno >= logging.ERROR)
+        ):
+            return False
+        return not str(record.msg).startswith(_CHATTER)
+
+    def start(self, names: Collection[str], local: bool) -> None:
+        """Claim the folder, and arrange for Ctrl-C.
+
+        The stores of the sweeps in `names` will be built. With `local`, jobs run in this process.
+        """
+        study, folder, forecast = self.study, self.folder, self._forecast
+        folder.lock()
+        if set(names) != set(forecast.sweeps):
+            forecast = Forecast(study, [name for name in study.sweeps if name in names])
+        forecast.require_room()
+        folder.clear_ledger()
+        self._run = run_file.opening(study)
+        folder.write_run(self._run)
+        save_plan(folder, study.sweeps, names)
+        _say(study.doubts(), "warning")
+        for name, load in forecast.loads.items():
+            _say(study.sweeps[name].notes if load.samples else [], "note")
+        _say(forecast.notes(), "note", most=len(names))
         atexit.register(self._sampler.close)
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, self._interrupt)
+        try:
+            if names:
+                study.earlier.take_over(forecast.sweeps)
+        except (KeyboardInterrupt, OSError) as error:
+            self._errors += [_cause(error)] if isinstance(error, OSError) else []
+            self.finish(succeeded=False)
+        if local:
+            self._sampler.expect(
+                zip(forecast.sweeps.values(), forecast.loads.values(), strict=True)
+            )
 
     def _interrupt(self, number: int, frame: Any) -> None:
         if not self._stop.is_set():
+            self._signal = signal.Signals(number)
             self._stop.set()
-            watchdog = threading.Timer(_SECONDS_TO_STOP, _abort)
+            watchdog = threading.Timer(_SECONDS_TO_STOP, _abort, [128 + number])
             watchdog.daemon = True
             watchdog.start()
             raise KeyboardInterrupt
 
     def finish(self, succeeded: bool) -> None:
-        """Close the cluster, write run.json, and say how the run went."""
-        self._sampler.close()
+        """Close the cluster, write run.json, say how the run went, and exit if it went wrong."""
+        own = self._sampler.close()
         if not self._run:
             return
-        ledger, sweeps = self.folder.ledger(), {}
-        for name, sweep in self.study.sweeps.items():
-            computed = sum(entry.get("computed", 0) for entry in ledger if entry["sweep"] == name)
-            whole = self.study.is_collected(sweep)
-            present = sweep.samples - (0 if whole else self._missing_now(sweep))
-            sweeps[name] = {"computed": computed, "reused": max(present - computed, 0)}
-            if whole:
-                _say(
-                    [
-                        f"{name}: {w}"
-                        for w in store_attributes(self.folder.samples(name))["warnings"]
-                    ],
-                    "warning",
-                )
-        errors = sorted({*self._errors, *(text for entry in ledger for text in entry["errors"])})
-        outcome = "interrupted" if self._stop.is_set() else "finished" if succeeded else "failed"
-        self._run |= {
-            "status": outcome,
-            **{
-                key: sum(counts[key] for counts in sweeps.values())
-                for key in ("computed", "reused")
-            },
-            "sweeps": sweeps,
-            "errors": errors,
-            "wall_seconds": round(time.monotonic() - self._started, 2),
-            "worker_seconds": round(sum(entry.get("seconds", 0) for entry in ledger), 2),
-            "driver_seconds": round(sum(entry.get("driver_seconds", 0) for entry in ledger), 2),
-            "workers": max((entry.get("workers", 0) for entry in ledger), default=0),
-        }
+        if others := self.folder.ledger():
+            self.study.list_cache_anew()
+        self._run |= run_file.closing(
+            self.study, [own | {"errors": self._errors}, *others], self._started
+        )
+        errors = self._run["errors"]
+        outcome = "finished" if succeeded and not errors else "failed"
+        self._run["status"] = outcome = "interrupted" if self._stop.is_set() else outcome
         with contextlib.suppress(OSError) if errors else contextlib.nullcontext():
             self.folder.write_run(self._run)
+        if sys.stderr.isatty():
+            sys.stderr.write("\r\x1b[K")  # of the progress line
+        for name, sweep in self.study.sweeps.items():
+            if (attributes := store_attributes(self.folder.samples(name))).get("key") == sweep.key:
+                _say([f"{name}: {text}" for text in attributes["warnings"]], "warning")
         _say(errors, "error")
-        counts = f"computed {self._run['computed']} samples, reused {self._run['reused']}"
-        advice = "" if outcome == "finished" else "; finished blocks are kept for the next run"
-        print(f"{outcome}: {counts}{advice}", file=sys.stderr)
-        if outcome == "finished":
+        counts = (
+            f"computed {counted(self._run['computed'], 'sample', '')}, reused {self._run['reused']}"
+        )
+        print(f"{outcome}: {counts}{self._advice(succeeded)}", file=sys.stderr)
+        if succeeded:
             print(self.folder.root / "report.html")
+        if outcome != "finished":
+            sys.exit(128 + self._signal if self._stop.is_set() else 1)
 
-    def _missing_now(self, sweep: Sweep) -> int:
-        if self._sampler.progress.samples == 0:  # other processes may have written blocks
-            vars(self.study).pop("cache", None)
-        try:
-            return self.study.missing(sweep)
-        except ValueError:
-            return sweep.samples
+    def _advice(self, succeeded: bool) -> str:
+        if not succeeded:
+            return "; finished work is kept for the next run, and `spherehu report` shows it"
+        if failed := sum(len(tally["failed"]) for tally in self._run["sweeps"].values()):
+            return f"; {counted(failed, 'cell')} left as NaN, to be tried again by the next run"
+        return ""
 
-    def _check(self) -> None:
+    def check(self) -> None:
+        """Long jobs call this now and then, so that Ctrl-C ends them."""
         if self._stop.is_set():
             raise Interrupted
 
@@ -146,21 +173,24 @@ class Jobs:
                 print(redact(text), file=file)
 
         try:
-            self._check()
+            self.check()
             Path(log_path).write_text(f"{datetime.now(UTC):%F %T} started\n")
             yield log
-        except (Interrupted, CellsFailed) as error:
-            raise self._error(str(error) or "interrupted") from None
+        except Interrupted:
+            raise self._error("interrupted") from None
         except Exception as error:
             log(traceback.format_exc())
             text = redact(f"{name}: {_cause(error)}")
             self._errors.append(text)
-            with contextlib.suppress(OSError):
-                self.folder.record({"sweep": name, "errors": [text]})
             raise self._error(text) from None
         finally:
             if self._remote_job:
-                self._sampler.close()
+                entry = self._sampler.close() | {"errors": self._errors}
+                self._sampler = Sampler(self.study, self._stop)
+                with contextlib.suppress(
+                    OSError
+                ):  # a full disk is reported by the write that met it
+                    self.folder.enter_in_ledger(entry)
 
     def sample(
         self, name: str, key: str, share: str, backend: str, cores: int, output: str, log_path: str
@@ -170,41 +200,43 @@ class Jobs:
             sweep, (part, parts) = self.study.sweeps[name], map(int, share.split("-of-"))
             if key != sweep.key:
                 raise ValueError("the config or an input file changed during the run; run again")
-            self._sampler.fill(sweep, backend, cores, log, (part - 1, parts))
-            stamp(Path(output), {"samples": sweep.samples})
+            failures = self._sampler.fill(sweep, backend, cores, log, (part - 1, parts))
+            stamp(Path(output), {"failures": failures})
 
     def collect(self, name: str, backend: str, cores: int, log_path: str) -> None:
         from spherehu.sweep.store.collect import collect
 
         with self.job(name, log_path) as log:
-            sweep, cache = self.study.sweeps[name], self.study.cache
-            paths = self.folder.samples(name), self.folder.work(name) / "examples.npz"
-            try:
-                collect(sweep, cache, *paths, self._check)
-            except CorruptBlock:
-                for block in wanted_blocks(sweep):
-                    self._verify(block, log)
-                self._sampler.fill(sweep, backend, cores, log)
-                collect(sweep, cache, *paths, self._check)
+            sweep, store = self.study.sweeps[name], self.folder.samples(name)
+            failures = self.folder.failures(name, sweep.key)
+            for _ in range(_REPAIRS):
+                try:
+                    return collect(sweep, self.study.cache, store, failures, self.check)
+                except CorruptBlock:
+                    self._verify(sweep, log)
+                    failures |= self._sampler.fill(sweep, backend, cores, log, again=True)
+            raise ValueError("its blocks are damaged again and again; check the disk")
 
-    def _verify(self, wanted: Any, log: Callable[[str], None]) -> None:
+    def _verify(self, sweep: Sweep, log: Callable[[str], None]) -> None:
         """Read every block that would be used; the cache drops those that are damaged."""
         cache = self.study.cache
-        try:
-            for _, holder in cache.cover(wanted):
-                self._check()
-                if holder:
-                    cache.read(holder)
-        except CorruptBlock as error:
-            log(f"dropped the damaged block {error}")
-            self._verify(wanted, log)
+        for request in whole_requests(sweep):
+            sound: set[Block] = set()
+            while unread := cache.held.holders(request.values) - sound:
+                for block in unread:
+                    self.check()
+                    try:
+                        cache.read_bytes(block)
+                        sound.add(block)
+                    except CorruptBlock:
+                        log(f"dropped the damaged block {block.name}")
 
     def means(self, name: str, log_path: str) -> None:
         from spherehu.sweep.reduce.means import write_means
 
         with self.job(name, log_path):
             write_means(
-                self.folder.samples(name), self.folder.work(name) / "means.zarr", self._check
+                self.folder.samples(name), self.folder.work(name) / "means.zarr", self.check
             )
 
     def fit(self, name: str, log_path: str) -> None:
@@ -212,7 +244,7 @@ class Jobs:
 
         with self.job(name, log_path):
             paths = self.folder.samples(name), self.folder.work(name) / "means.zarr"
-            write_summary(*paths, self.folder.root / name, self.study.sweeps[name].fit, self._check)
+            write_summary(*paths, self.folder.root / name, self.study.sweeps[name].fit, self.check)
 
     def publish(self, output: str, log_path: str) -> None:
         """Copy the results to the storage URL."""
@@ -222,7 +254,7 @@ class Jobs:
                 files = ["report.html"]
                 for name in self.study.sweeps:
                     for store in (self.folder.samples(name), self.folder.summary(name)):
-                        self._check()
+                        self.check()
                         if Path(root).resolve() != self.folder.root:
                             upload(store, system, f"{root}/{name}/{store.name}")
                     files += [f"{name}/fits.csv", f"{name}/extrapolations.csv"]
@@ -246,11 +278,11 @@ def _say(lines: list[str], kind: str, most: int = 10) -> None:
         print(f"{kind}: and {len(lines) - most} more like these", file=sys.stderr)
 
 
-def _abort() -> None:
+def _abort(code: int) -> None:
     """End a run that does not stop in time. Everything on disk is written atomically."""
     import psutil
 
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
             child.kill()
-    os._exit(130)
+    os._exit(code)

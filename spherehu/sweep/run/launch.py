@@ -12,6 +12,7 @@ import spherehu
 from spherehu.errors import import_extra, unknown
 from spherehu.sweep.plan.config import merged, read_config
 from spherehu.sweep.run.study import Study
+from spherehu.sweep.store.ownership import require_ours
 
 # Batch jobs inherit the environment, and unlike a command line it appears in no log.
 _VARIABLE = "SPHEREHU_LAUNCH"
@@ -80,6 +81,7 @@ def launch(
         *(("--cores", str(cores)) if cores else ()),
         *options,
     ]
+    require_ours(study.folder, study.sweeps)
     study.folder.lock()
     os.environ[_VARIABLE] = _describe(path, changes)
     from snakemake.cli import main

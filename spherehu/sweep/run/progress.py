@@ -1,11 +1,14 @@
 """One line on standard error: how much is done, and how long the rest will take."""
 
+import math
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections import defaultdict
 
-from spherehu.sweep.run.tasks import Work
+from spherehu.errors import counted
+from spherehu.sweep.run.tasks import Outcome
+from spherehu.sweep.run.work import Work, block_size
 
 
 def duration(seconds: float) -> str:
@@ -13,7 +16,7 @@ def duration(seconds: float) -> str:
     >>> duration(42), duration(200), duration(8000)
     ('42 s', '3 min 20 s', '2 h 13 min')
     """
-    minutes, rest = divmod(round(seconds), 60)
+    minutes, rest = divmod(math.ceil(seconds), 60)
     if minutes >= 60:
         return f"{minutes // 60} h {minutes % 60} min"
     return f"{minutes} min {rest} s" if minutes else f"{rest} s"
@@ -24,46 +27,64 @@ class Progress:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self.samples = self.blocks = self._done = 0
+        self._samples = self._blocks = self._done = 0
         self._cost = self._cost_done = self._worked = 0.0
+        self._counted_early: dict[str, float] = defaultdict(float)  # for work that paused, by key
         self._shown = time.monotonic()
         self._first: tuple[float, float] | None = None
 
-    def expect(self, work: Iterable[Work]) -> None:
+    def expect(self, samples: int, blocks: int, seconds: float) -> None:
         with self._lock:
-            for item in work:
-                self.samples += item.block.samples
-                self.blocks += 1
-                self._cost += item.cost
+            self._samples += samples
+            self._blocks += blocks
+            self._cost += seconds
 
     def left(self) -> tuple[float, int]:
         """Seconds on one core, and blocks, that are still to be computed."""
         pace = (self._worked + 1) / (self._cost_done + 1)
-        return max((self._cost - self._cost_done) * pace, 1e-3), max(self.blocks, 0)
+        return max((self._cost - self._cost_done) * pace, 1e-3), self._blocks
 
-    def advance(self, work: Iterable[Work], seconds: float) -> None:
+    def advance(self, work: Work, outcome: Outcome) -> None:
+        values, cost = work.values, work.cost
         with self._lock:
-            for item in work:
-                self._done += item.block.samples
-                self.blocks -= 1
-                self._cost_done += item.cost
-            self._worked += seconds
-            # The pace is taken from the first result on, which leaves out starting and compiling.
-            self._first = self._first or (time.monotonic(), self._cost_done)
-        self.show(1)
+            early = min(self._counted_early.pop(values.key, 0.0), cost)
+            if outcome.paused:  # its estimate is taken to be right
+                gained = min(outcome.seconds, cost - early)
+                self._counted_early[values.key] = early + gained
+            else:
+                gained = cost - early
+                self._done += 0 if outcome.failure else values.samples
+                if values.stop == work.request.series.samples or not values.stop % block_size(
+                    work.request
+                ):
+                    self._blocks = max(self._blocks - 1, 1)  # only `finish` knows that none is left
+            self._cost_done += gained
+            self._worked += outcome.seconds
+            # The pace is taken from the first results on, which leaves out starting and compiling.
+            if not self._first or time.monotonic() - self._first[0] < 0.1:
+                self._first = self._first[0] if self._first else time.monotonic(), self._cost_done
+
+    def finish(self) -> None:
+        self._blocks = 0
+        self._write(self._count(), "\n")
+
+    def _count(self) -> str:
+        return f"{self._done:,} of {counted(self._samples, 'sample')} computed"
 
     def show(self, threads: int) -> None:
-        terminal, now = sys.stderr.isatty(), time.monotonic()
-        finished = self.blocks <= 0
-        if now - self._shown < (0.3 if terminal else 5) and not finished:
+        now = time.monotonic()
+        if now - self._shown < (0.3 if sys.stderr.isatty() else 5):
             return
-        self._shown = now
-        text = f"{self._done:,} of {self.samples:,} samples computed"
+        self._shown, remark = now, ""
         if not threads:
-            text += ", waiting for workers"
-        elif self._first and self._cost_done > self._first[1] and not finished:
+            remark = ", waiting for workers"
+        elif not self._first:
+            remark = "; loading kernels, or compiling them if this is their first use"
+        elif self._first[1] < self._cost_done < self._cost:
             pace = (now - self._first[0]) / (self._cost_done - self._first[1])
-            text += f", about {duration((self._cost - self._cost_done) * pace)} left"
-        line = f"\r\x1b[K{text}" + "\n" * finished if terminal else f"{text}\n"
-        sys.stderr.write(line)
+            remark = f", about {duration((self._cost - self._cost_done) * pace)} left"
+        self._write(self._count() + remark)
+
+    def _write(self, text: str, end: str = "") -> None:
+        sys.stderr.write(f"\r\x1b[K{text}{end}" if sys.stderr.isatty() else f"{text}\n")
         sys.stderr.flush()

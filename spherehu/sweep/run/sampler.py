@@ -1,49 +1,102 @@
 """Computes what the block cache lacks."""
 
 import contextlib
-import errno
-import shutil
 import threading
 import time
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
 
-from spherehu.sweep.plan.grid import Sweep
-from spherehu.sweep.run.dispatch import Dispatcher, WorkersDied
+from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.plan.fingerprint import installation
+from spherehu.sweep.run.agenda import Agenda, Claim
+from spherehu.sweep.run.dispatch import Dispatcher, Task, WorkersDied
+from spherehu.sweep.run.forecast import Load, all_work
 from spherehu.sweep.run.progress import Progress
 from spherehu.sweep.run.study import Study
-from spherehu.sweep.run.tasks import Work, missing_work, pack, payload
+from spherehu.sweep.run.tasks import Failure, Outcome, order_for
+from spherehu.sweep.run.work import EVERYTHING, Share, assignments
 
 _CLOUD_WORKER_TIMEOUT = 300.0
 
 
-class CellsFailed(Exception):
-    """Some cells raised. The others are in the cache."""
-
-
 class Sampler:
-    """Owns this process's cluster, and the progress of all sweeps that use it."""
+    """Owns this process's cluster, and one agenda for all the sweeps that use it.
+
+    A thread of its own works through the agenda. A sweep's job only waits until its part is done.
+    """
 
     def __init__(self, study: Study, stop: threading.Event) -> None:
         self._study, self._stop = study, stop
-        self._lock = threading.Lock()
+        self._changed = threading.Condition()
+        self._agenda: Agenda | None = None
         self._dispatcher: Dispatcher | None = None
-        self._expected: set[str] = set()
+        self._thread: threading.Thread | None = None
+        self._error: Exception | None = None
+        self._expected: list[Sweep] = []
+        self._added: set[str] = set()
+        self._ran: dict[str, Counter[str]] = defaultdict(Counter)
+        self._computed: Counter[str] = Counter()
+        self._tracebacks: dict[str, list[str]] = defaultdict(list)
+        self._seconds = self._driver_seconds = 0.0
         self.progress = Progress()
 
-    def expect(self, sweeps: Iterable[Sweep]) -> None:
-        """Count these sweeps into the time left, before their turn comes."""
-        for sweep in sweeps:
-            self.progress.expect(missing_work(sweep, self._study.cache))
-            self._expected.add(sweep.name)
+    def expect(self, sweeps: Iterable[tuple[Sweep, Load]]) -> None:
+        """These sweeps will be computed whole, so their cheap cells need not wait for a job."""
+        for sweep, load in sweeps:
+            self.progress.expect(load.samples, load.blocks, load.seconds)
+            self._expected.append(sweep)
+            self._added.add(sweep.name)
 
-    def close(self) -> None:
-        if self._dispatcher:
-            self._dispatcher.close()
-            self._dispatcher = None
+    def fill(
+        self,
+        sweep: Sweep,
+        backend: str,
+        cores: int,
+        log: Callable[[str], None],
+        share: Share = EVERYTHING,
+        *,
+        again: bool = False,
+    ) -> dict[str, str]:
+        """Compute and cache one share of the missing blocks; give the cause for each failed cell.
 
-    def _dispatch(self, backend: str, cores: int) -> Dispatcher:
+        `again` is for blocks that have turned out to be damaged.
+        """
+        with self._changed:
+            agenda = self._agenda = self._agenda or Agenda(self._study.cache)
+            while self._expected:
+                agenda.add(assignments(self._expected.pop(0)))
+            is_new = sweep.name not in self._added
+            if is_new or (again and agenda.is_done(sweep)):
+                self._add(agenda, sweep, share)
+            if not agenda.is_done(sweep) and not self._thread and not self._error:
+                self._dispatcher = self._dispatcher or self._new_dispatcher(backend, cores)
+                arguments = agenda, self._dispatcher
+                self._thread = threading.Thread(target=self._drive, args=arguments, daemon=True)
+                self._thread.start()
+            self._changed.wait_for(lambda: agenda.is_done(sweep) or self._error)
+            for text in self._tracebacks.pop(sweep.name, ()):
+                log(text)
+            log(f"computed {self._computed[sweep.name]} samples")
+            if self._error and not agenda.is_done(sweep):
+                raise self._error
+        return self.failures().get(sweep.name, {})
+
+    def _add(self, agenda: Agenda, sweep: Sweep, share: Share) -> None:
+        held, load = self._study.cache.held, Load()
+        own = list(assignments(sweep, share))
+        for work in all_work((r for item in own for r in item.requests(held)), held.copy()):
+            load.add(work)
+        self.progress.expect(load.samples, load.blocks, load.seconds)
+        agenda.add(own)
+
+    def failures(self) -> dict[str, dict[str, str]]:
+        """For each sweep the cause, without credentials, for each cell that failed."""
+        redact, found = self._study.config.redact, self._agenda.failures if self._agenda else {}
+        with self._changed:
+            return {k: {cell: redact(v[cell]) for cell in v} for k, v in found.items()}
+
+    def _new_dispatcher(self, backend: str, cores: int) -> Dispatcher:
         study, settings = self._study, self._study.config.cluster
 
         def start(stack: contextlib.ExitStack) -> Any:
@@ -63,78 +116,73 @@ class Sampler:
         timeout = settings.worker_timeout or (
             None if backend == "jobqueue" else _CLOUD_WORKER_TIMEOUT
         )
-        with self._lock:
-            self._dispatcher = self._dispatcher or Dispatcher(start, self._stop, timeout)
-            return self._dispatcher
+        return Dispatcher(start, self._stop, timeout)
 
-    def fill(
-        self,
-        sweep: Sweep,
-        backend: str,
-        cores: int,
-        log: Callable[[str], None],
-        share: tuple[int, int] = (0, 1),
-    ) -> None:
-        """Compute and cache one share of the missing blocks. A cell that raises stops no other."""
-        cache = self._study.cache
-        if sweep.name not in self._expected:
-            self.progress.expect(missing_work(sweep, cache, *share))
-        elif share[1] == 1:
-            self._expected.remove(sweep.name)
-        self._require_disk(sweep, share)
-        dispatcher = self._dispatch(backend, cores)
-        entry: dict[str, Any] = {"sweep": sweep.name, "computed": 0, "seconds": 0.0}
-        failures: dict[str, str] = {}
+    def _drive(self, agenda: Agenda, dispatcher: Dispatcher) -> None:
+        def next_task() -> Task[list[Claim]] | None:
+            with self._changed:
+                claims = agenda.next_task()
+                self._changed.notify_all()
+            orders = [order_for(claim.work, claim.inputs) for claim in claims]
+            return Task(claims, (installation(), orders)) if claims else None
+
         first_result = None
-        tasks = pack(sweep, missing_work(sweep, cache, *share))
         try:
-            for task, outcome in dispatcher.map(
-                tasks, lambda t: payload(sweep, t), self.progress.show
-            ):
-                if isinstance(outcome, WorkersDied):
-                    outcome = {"results": [(str(outcome), "")] * len(task), "seconds": 0.0}
-                for work, result in zip(task, outcome["results"], strict=True):
-                    if isinstance(result, bytes):
-                        cache.write(work.block, result)
-                        entry["computed"] += work.block.samples
-                    elif (cell := _name(sweep, work)) not in failures:
-                        failures[cell] = result[0]
-                        log(f"{cell}: {result[1] or result[0]}")
-                entry["seconds"] += outcome["seconds"]
-                first_result = first_result or time.process_time()
-                self.progress.advance(task, outcome["seconds"])
+            while True:
+                for claims, outcomes in dispatcher.map(next_task, self.progress.show):
+                    if isinstance(outcomes, WorkersDied):
+                        outcomes = [Outcome(failure=Failure(str(outcomes)))] * len(claims)
+                    for claim, outcome in zip(claims, outcomes, strict=True):
+                        self._take(agenda, claim, outcome)
+                    first_result = first_result or time.process_time()
+                    self.progress.show(1)
+                with self._changed:
+                    if agenda.is_done():  # a job may have added to it just now
+                        self._thread = None
+                        self.progress.finish()
+                        return
+        except Exception as error:
+            with self._changed:
+                self._error, self._thread = error, None
+                self._changed.notify_all()
         finally:
             # The whole process counts, since a local scheduler lives in it too.
-            entry["driver_seconds"] = time.process_time() - (first_result or time.process_time())
-            errors = [
-                f"{sweep.name}: cell {cell} failed: {cause}" for cell, cause in failures.items()
-            ]
-            entry |= {
-                "workers": dispatcher.most_threads,
-                "errors": list(map(self._study.config.redact, errors)),
-            }
-            log(f"computed {entry['computed']} samples in {entry['seconds']:.1f} s of worker time")
-            with contextlib.suppress(OSError):  # a full disk is reported by the write that met it
-                self._study.folder.record(entry)
-        if failures:
-            raise CellsFailed(f"{len(failures)} of {len(sweep.cells)} cells of {sweep.name} failed")
+            self._driver_seconds += time.process_time() - (first_result or time.process_time())
 
-    def _require_disk(self, sweep: Sweep, share: tuple[int, int]) -> None:
-        """Refuse hours of work whose results would have nowhere to go."""
-        cache = self._study.cache
-        if not cache.is_local or sweep.samples * sweep.sample_bytes < 2**27:
-            return
-        needed = sweep.sample_bytes * sum(
-            w.block.samples for w in missing_work(sweep, cache, *share)
-        )
-        Path(cache.root).mkdir(parents=True, exist_ok=True)
-        if needed > (free := shutil.disk_usage(cache.root).free):
-            text = (
-                f"the blocks of {sweep.name} need {needed / 1e9:.2f} GB, and {free / 1e9:.2f} GB is"
-                " free"
-            )
-            raise OSError(errno.ENOSPC, text, cache.root)
+    def _take(self, agenda: Agenda, claim: Claim, outcome: Outcome) -> None:
+        work, failure = claim.work, outcome.failure
+        sweep, is_done = work.request.sweep, not outcome.paused and not outcome.failure
+        for block, data in outcome.blocks.items():
+            self._study.cache.write(block, data)
+        with self._changed:
+            if failure:
+                if not agenda.has_failed(work.request):
+                    cell = sweep.describe(work.request.cell)
+                    self._tracebacks[sweep.name].append(
+                        f"{cell}: {failure.traceback or failure.cause}"
+                    )
+                agenda.fail(work, failure.cause, failure.configurations)
+            agenda.release(claim, is_finished=not outcome.paused)
+            self._ran[sweep.name].update(outcome.ran)
+            self._computed[sweep.name] += work.values.samples if is_done else 0
+            self._seconds += outcome.seconds
+            self._changed.notify_all()
+        self.progress.advance(work, outcome)
 
-
-def _name(sweep: Sweep, work: Work) -> str:
-    return sweep.describe(work.cell) + (f" ({work.series.path.name})" if work.series.path else "")
+    def close(self) -> dict[str, Any]:
+        """Stop the cluster, and tell what was done on it."""
+        if not (dispatcher := self._dispatcher):
+            return {}
+        dispatcher.stop()
+        if thread := self._thread:
+            thread.join()
+        dispatcher.close()
+        self._dispatcher = None
+        return {
+            "computed": self._computed,
+            "ran": self._ran,
+            "failures": self.failures(),
+            "seconds": self._seconds,
+            "driver_seconds": self._driver_seconds,
+            "workers": dispatcher.most_threads,
+        }

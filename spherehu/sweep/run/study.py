@@ -6,11 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from spherehu import __version__
+from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.plan.config import Config, check_config
-from spherehu.sweep.plan.fingerprint import digest, folder_version
-from spherehu.sweep.plan.grid import Sweep, plan_sweep
-from spherehu.sweep.store.blocks import Block
+from spherehu.sweep.plan.fingerprint import digest
+from spherehu.sweep.plan.grid import plan_sweep
 from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.earlier import Earlier
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.stores import store_attributes
 
@@ -50,47 +52,46 @@ class Study:
         except Exception as error:  # each fsspec back end has errors of its own
             raise ValueError(self.config.redact(f"cannot list the block cache: {error}")) from None
 
+    @cached_property
+    def earlier(self) -> Earlier:
+        """Once this is asked for, the cache counts on the folder's stores and on format 1 too."""
+        return Earlier(self.folder, self.cache, self.as_written, self.folders)
+
+    def list_cache_anew(self) -> None:
+        """For blocks that other processes have written."""
+        for name in ("cache", "earlier"):
+            vars(self).pop(name, None)
+
+    def as_written(self) -> list[Sweep]:
+        """The sweeps as format 1 planned them."""
+        given, seed = self.config.sweeps, self.config.seed
+        return [
+            plan_sweep(name, given[name], seed, self.folders, files=sweep.files, as_written=True)
+            for name, sweep in self.sweeps.items()
+        ]
+
+    def doubts(self) -> list[str]:
+        return [f"{name}: {text}" for name, sweep in self.sweeps.items() for text in sweep.doubts]
+
     def locate(self, path: str) -> str:
         """A file that the config names."""
         places = [folder / Path(path).expanduser() for folder in self.folders]
         return str(next((place for place in places if place.exists()), places[-1]))
 
-    def fit_key(self, name: str) -> str:
-        code = folder_version("fits", "theory", "sweep", "measures", "packings")
-        return digest(self.sweeps[name].fit, code)
-
     def report_key(self) -> str:
-        return digest(list(self.sweeps), folder_version("report"))
+        return digest(list(self.sweeps), __version__)
 
     def publish_key(self) -> str:
         return digest(self.config.storage and self.config.storage.url)
 
     def is_collected(self, sweep: Sweep) -> bool:
-        """Whether samples.zarr holds exactly this sweep."""
-        return store_attributes(self.folder.samples(sweep.name)).get("key") == sweep.key
+        """Whether samples.zarr holds exactly this sweep, and all of it."""
+        attributes = store_attributes(self.folder.samples(sweep.name))
+        return attributes.get("key") == sweep.key and bool(attributes["complete"])
 
-    def missing(self, sweep: Sweep) -> int:
-        """How many samples a run would compute."""
-        if self.is_collected(sweep) and any(
-            self.folder.work(sweep.name).glob(f"sampled-{sweep.key}-*")
-        ):
-            return 0
-        return sum(gap.samples for block in wanted_blocks(sweep) for gap in self.cache.gaps(block))
+    def is_fitted(self, sweep: Sweep) -> bool:
+        attributes = store_attributes(self.folder.summary(sweep.name))
+        return (attributes.get("key"), attributes.get("fit_key")) == (sweep.key, sweep.fit_key)
 
-    def dry_run(self) -> str:
-        """What a run would do, in words."""
-        missing = {name: self.missing(sweep) for name, sweep in self.sweeps.items()}
-        lines = [
-            f"{name}: {len(sweep.cells):,} cells, {missing[name]} of {sweep.samples} samples to"
-            " compute"
-            for name, sweep in self.sweeps.items()
-        ]
-        computed = sum(missing.values())
-        reused = sum(sweep.samples for sweep in self.sweeps.values()) - computed
-        return "\n".join([*lines, f"would compute {computed} samples and reuse {reused}"])
-
-
-def wanted_blocks(sweep: Sweep) -> list[Block]:
-    """Each series of the sweep, whole."""
-    series = (series for cell in sweep.cells.values() for series in cell.series)
-    return list(dict.fromkeys(Block(item.key, 0, item.samples) for item in series))
+    def uncollected(self) -> list[str]:
+        return [name for name, sweep in self.sweeps.items() if not self.is_collected(sweep)]

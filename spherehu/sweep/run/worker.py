@@ -1,20 +1,45 @@
 """What runs on a dask worker. It touches no file: inputs arrive, and blocks return, as bytes."""
 
+import contextlib
 import threading
 import time
 import traceback
 import warnings
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from spherehu.errors import SpherehuWarning
+from spherehu.numerics.pausing import Paused, pausing
+from spherehu.parts.specs import Sample
 from spherehu.sweep.plan.fingerprint import installation
-from spherehu.sweep.plan.recipe import Recipe
-from spherehu.sweep.store.blocks import Block, Content, encode
+from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS, Recipe
+from spherehu.sweep.plan.stages import Stage
+from spherehu.sweep.run.tasks import Failure, Order, Outcome
+from spherehu.sweep.store.blocks import (
+    CHECKPOINT,
+    CONFIGURATIONS,
+    MOST_PARTS,
+    Block,
+    Content,
+    decode,
+    encode,
+)
+from spherehu.sweep.store.configurations import Checkpoint, from_samples, to_samples
+
+_MOST_WARNINGS = 10
+_SHORTEST_TURN, _LONGEST_TURN = 5.0, 600.0
+_SECONDS_A_POINT = 5e-4  # a descent's state has 500 bytes a point; this allows a second a megabyte
 
 _local = threading.local()
+
+
+def turn_seconds(spent: float, n: int) -> float:
+    """How long a stage runs before it pauses: a tenth of what it has taken, within bounds."""
+    return max(min(spent / 10, _LONGEST_TURN), _SHORTEST_TURN, n * _SECONDS_A_POINT)
 
 
 def _prepare() -> None:
@@ -27,29 +52,146 @@ def _prepare() -> None:
     # catch_warnings is not safe on a worker that has several threads.
     def show(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
         if issubclass(category, SpherehuWarning) and hasattr(_local, "warnings"):
-            _local.warnings.append(str(message))
+            _local.warnings.add(str(message))
         else:
             previous(message, category, *rest, **named)
 
     warnings.showwarning = show
 
 
-def run_task(payload: dict[str, Any]) -> dict[str, Any]:
-    """For each block its bytes, or the error that it raised and the traceback."""
-    if payload["installation"] != installation():
-        raise ValueError(
-            f"a worker has spherehu {installation()}, the driver {payload['installation']}"
-        )
-    started = time.perf_counter()
+def _warned() -> list[str]:
+    return sorted(_local.warnings)[:_MOST_WARNINGS]
+
+
+def run_task(driver: str, orders: Sequence[Order]) -> list[Outcome]:
+    """`driver` is the installation that sent the orders."""
+    if driver != installation():
+        raise ValueError(f"a worker has spherehu {installation()}, the driver {driver}")
     if not hasattr(_local, "warnings"):
         _prepare()
-    recipe = Recipe(*payload["recipe"])
-    results: list[bytes | tuple[str, str]] = []
-    for values, place, loaded in payload["blocks"]:
-        block, _local.warnings = Block(*place), []
-        try:
-            arrays = recipe.compute(values, block.start, block.stop, loaded)
-            results.append(encode(block, Content(arrays, sorted(set(_local.warnings))[:10])))
-        except Exception as error:
-            results.append((f"{type(error).__name__}: {error}", traceback.format_exc()))
-    return {"results": results, "seconds": time.perf_counter() - started}
+    return [carry_out(order) for order in orders]
+
+
+def carry_out(order: Order) -> Outcome:
+    """Make the configurations, unless that pauses or fails, and then measure them."""
+    started, outcome = time.perf_counter(), Outcome()
+    _local.warnings = set()
+    recipe = Recipe(*order.recipe)
+    with _noting_failure(outcome):
+        if samples := _Making(order, recipe, outcome).run():
+            _measure(order, recipe, samples, outcome)
+    outcome.seconds = time.perf_counter() - started
+    return outcome
+
+
+@contextlib.contextmanager
+def _noting_failure(outcome: Outcome, configurations: Block | None = None) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        outcome.failure = outcome.failure or Failure(cause, traceback.format_exc(), configurations)
+
+
+class _Making:
+    """Takes an order's samples through its stages."""
+
+    def __init__(self, order: Order, recipe: Recipe, outcome: Outcome) -> None:
+        self._order, self._source, self._outcome = order, recipe.source, outcome
+        self._label = recipe.source.label(order.cell, recipe.seed)
+        self._indices = range(order.values.start, order.values.stop)
+        self._samples: list[Sample] = []
+        self._checkpoint = Checkpoint({}, 0.0, ())
+        for block, data in order.inputs.items():
+            (content,) = decode(block, data).values()
+            _local.warnings.update(content.warnings)
+            if block.parts == (CHECKPOINT,):
+                self._checkpoint = Checkpoint.from_content(content)
+            else:
+                start, stop = self._span(order.stages[order.first - 1])
+                self._deal(to_samples(content, start - block.start, stop - block.start))
+
+    def _span(self, stage: Stage) -> tuple[int, int]:
+        """The configurations that the stage is run for."""
+        span = self._indices.start, self._indices.stop
+        return stage.span(*span) if stage.kept else span
+
+    def _deal(self, made: Sequence[Sample]) -> None:
+        """Give each sample its configuration; there may be one for all."""
+        self._samples = [
+            made[place % len(made)].numbered(self._label, index)
+            for place, index in enumerate(self._indices)
+        ]
+
+    def _results(self, number: int, count: int) -> Iterator[Sample]:
+        order, source, start = self._order, self._source, self._indices.start
+        if number:
+            step = source.steps(order.cell)[number - 1]
+            return (step.apply(sample, order.cell) for sample in self._samples[:count])
+        if source.generator.reads_files:
+            return iter(order.loaded)
+        return source.make(order.cell, self._label, start, start + count)
+
+    def run(self) -> list[Sample]:
+        """The samples after the last stage; none if a stage paused or failed."""
+        order, outcome = self._order, self._outcome
+        unsaved: list[str] = []  # stages whose results are lost if the next one pauses
+        for number, stage in list(enumerate(order.stages))[order.first :]:
+            start, stop = self._span(stage)
+            results = self._results(number, stop - start)
+            made = self._keep(stage, start, results) if stage.kept else list(results)
+            unsaved.append(stage.name)
+            if stage.kept or number == len(order.stages) - 1:
+                outcome.ran.update(dict.fromkeys(unsaved, len(made)))
+                unsaved = []
+            if len(made) < stop - start:
+                return []
+            self._deal(made)
+        return self._samples
+
+    def _keep(self, stage: Stage, start: int, results: Iterator[Sample]) -> list[Sample]:
+        """Run a stage for one turn, and put what it finishes, and where it stops, in blocks."""
+        states, spent, _ = self._checkpoint
+        self._checkpoint, outcome = Checkpoint({}, 0.0, ()), self._outcome
+        started, made = time.perf_counter(), list[Sample]()
+        with _noting_failure(outcome):
+            try:
+                with pausing(turn_seconds(spent, self._order.cell["n"]), states):
+                    for sample in results:
+                        made.append(sample)
+            except Paused as paused:
+                spent += time.perf_counter() - started
+                block = Block(stage.key, start + len(made), start + len(made) + 1, (CHECKPOINT,))
+                content = Checkpoint(paused.states, spent, _warned()).content()
+                outcome.blocks[block], outcome.paused = encode(block, {CHECKPOINT: content}), True
+        block = Block(stage.key, start, start + len(made), (CONFIGURATIONS,))
+        if made:
+            outcome.blocks[block] = encode(block, {CONFIGURATIONS: from_samples(made, _warned())})
+        if outcome.failure:
+            broken = block._replace(start=block.stop, stop=block.stop + 1)
+            outcome.failure = outcome.failure._replace(configurations=broken)
+        return made
+
+
+def _measure(order: Order, recipe: Recipe, samples: list[Sample], outcome: Outcome) -> None:
+    """A measure that raises leaves the values of the others."""
+    cell, context, contents = order.cell, recipe.context(order.cell), {}
+    for part in order.values.parts:
+        names = recipe.variables(cell, part)
+        with _noting_failure(outcome):
+            if part == REPORTS:
+                arrays = {
+                    k: np.array([s.reports.get(k, np.nan) for s in samples], float) for k in names
+                }
+                if order.values.start == 0 and recipe.has_example(cell):
+                    arrays[EXAMPLE] = samples[0].value
+            else:
+                _local.warnings = set()
+                computed = recipe.measures[recipe.tags[part]].compute(samples, context)
+                arrays = {name: np.asarray(computed[name], float) for name in names}
+                outcome.ran[recipe.tags[part]] += len(samples)
+            contents[part] = Content(arrays, _warned())
+    parts = tuple(contents)
+    for first in range(0, len(parts), MOST_PARTS):
+        block = order.values._replace(parts=parts[first : first + MOST_PARTS])
+        outcome.blocks[block] = encode(block, contents)

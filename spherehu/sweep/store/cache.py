@@ -2,17 +2,28 @@
 
 import contextlib
 import os
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from spherehu.io.write import write_atomically
 from spherehu.sweep.plan.config import Storage
-from spherehu.sweep.store.blocks import Block, Content, CorruptBlock, decode
+from spherehu.sweep.plan.recipe import EXAMPLE
+from spherehu.sweep.store.blocks import (
+    CHECKPOINT,
+    CONFIGURATIONS,
+    Block,
+    Content,
+    CorruptBlock,
+    decode,
+    encode,
+    verify,
+)
+from spherehu.sweep.store.coverage import Coverage
 
-_NAME = re.compile(r"([0-9a-f]{24})-(\d+)-(\d+)\.block")
+Load = Callable[[], Mapping[str, Content]]
 
 
 def remote(storage: Storage) -> tuple[Any, str]:
@@ -27,7 +38,10 @@ def remote(storage: Storage) -> tuple[Any, str]:
 
 
 class BlockCache:
-    """Blocks by key. It is listed once, and then keeps track of what this process writes."""
+    """Blocks by key. It is listed once, and then keeps track of what this process writes.
+
+    `held` also covers the `offers`: blocks that can be had from elsewhere, and are no files yet.
+    """
 
     def __init__(self, folder: Path, storage: Storage | None = None) -> None:
         self._system: Any = None
@@ -36,11 +50,13 @@ class BlockCache:
             system, root = remote(storage)
             self.root = f"{root.rstrip('/')}/cache"
             self._system = None if "file" in system.protocol else system
-        self.sizes: dict[Block, int] = {}
+        found = ((Block.named(name), size) for name, size in self._list())
+        self.sizes = {block: size for block, size in found if block}
+        self.offers: dict[Block, Load] = {}
+        self.held = Coverage(self.sizes)
         self._by_key: dict[str, set[Block]] = defaultdict(set)
-        for name, size in self._list():
-            if match := _NAME.fullmatch(name):
-                self._add(Block(match[1], int(match[2]), int(match[3])), size)
+        for block in self.sizes:
+            self._by_key[block.key].add(block)
 
     @property
     def is_local(self) -> bool:
@@ -61,52 +77,86 @@ class BlockCache:
     def _path(self, block: Block) -> str:
         return f"{self.root}/{block.key[:2]}/{block.name}"
 
-    def _add(self, block: Block, size: int) -> None:
-        self.sizes[block] = size
-        self._by_key[block.key].add(block)
+    def blocks_of(self, key: str) -> list[Block]:
+        return sorted(self._by_key.get(key, ()))
 
-    def cover(self, wanted: Block) -> Iterator[tuple[Block, Block | None]]:
-        """Splits `wanted` into pieces, each with the cached block that holds it, or with None."""
-        key, position, stop = wanted
-        stored = sorted(self._by_key.get(key, ()), reverse=True)
-        while position < stop:
-            begun = []
-            while stored and stored[-1].start <= position:
-                begun.append(stored.pop())
-            best = max(begun, key=lambda block: block.stop, default=None)
-            if best is None or best.stop <= position:
-                best, end = None, stored[-1].start if stored else stop
-            else:
-                end = best.stop
-            yield Block(key, position, min(end, stop)), best
-            position = end
+    def offer(self, block: Block, load: Load) -> list[Block]:
+        """Count on `load` for as much of `block` as is lacking; those pieces are returned."""
+        pieces = self.held.lacking(block)
+        for piece in pieces:
+            self.offers[piece] = partial(_cut, load, block, piece)
+            self.held.add(piece)
+        return pieces
 
-    def gaps(self, wanted: Block) -> list[Block]:
-        """The parts of `wanted` that no cached block holds."""
-        return [piece for piece, holder in self.cover(wanted) if holder is None]
+    def adopt(self, block: Block) -> None:
+        """Make a file of an offer."""
+        self.write(block, encode(block, self.read(block)))
+        del self.offers[block]
 
     def write(self, block: Block, data: bytes) -> None:
+        """Configurations take the place of the checkpoints that led to them."""
         if self._system:
             self._system.pipe_file(self._path(block), data)  # an object appears whole or not at all
         else:
             Path(self._path(block)).parent.mkdir(parents=True, exist_ok=True)
             write_atomically(self._path(block), data)
-        self._add(block, len(data))
+        self.sizes[block] = len(data)
+        self._by_key[block.key].add(block)
+        self.held.add(block)
+        if block.parts == (CONFIGURATIONS,):
+            self.remove(self.held.holders(block._replace(parts=(CHECKPOINT,))))
 
-    def read(self, block: Block) -> Content:
-        """Raises `CorruptBlock`, after removing the block, if it is damaged or gone."""
+    @contextlib.contextmanager
+    def _dropping_damaged(self, block: Block) -> Iterator[None]:
         try:
-            path = self._path(block)
-            return decode(
-                block, self._system.cat_file(path) if self._system else Path(path).read_bytes()
-            )
+            yield
         except (CorruptBlock, FileNotFoundError):
             self.remove([block])
             raise CorruptBlock(block.name) from None
 
+    def _bytes(self, block: Block) -> bytes:
+        path = self._path(block)
+        return self._system.cat_file(path) if self._system else Path(path).read_bytes()
+
+    def read(self, block: Block) -> Mapping[str, Content]:
+        """Raises `CorruptBlock`, after removing the block, if it is damaged or gone."""
+        with self._dropping_damaged(block):
+            if block in self.offers:
+                return self.offers[block]()
+            return decode(block, self._bytes(block))
+
+    def read_bytes(self, block: Block) -> bytes:
+        """The block as it is sent to a worker, checked as by `read`."""
+        if block in self.offers:
+            return encode(block, self.read(block))
+        with self._dropping_damaged(block):
+            verify(block, data := self._bytes(block))
+            return data
+
     def remove(self, blocks: Iterable[Block]) -> None:
-        for block in list(blocks):
-            with contextlib.suppress(FileNotFoundError):
-                (self._system.rm_file if self._system else os.remove)(self._path(block))
+        blocks = list(blocks)
+        for block in blocks:
+            if self.offers.pop(block, None) is None:
+                with contextlib.suppress(FileNotFoundError):
+                    (self._system.rm_file if self._system else os.remove)(self._path(block))
             self.sizes.pop(block, None)
             self._by_key[block.key].discard(block)
+        keys = {block.key for block in blocks}
+        self.held.remove(blocks, [other for key in keys for other in tuple(self._by_key[key])])
+
+
+def _cut(load: Load, whole: Block, piece: Block) -> Mapping[str, Content]:
+    contents = load()
+    if piece.parts == (CONFIGURATIONS,):  # they are offered one at a time
+        return contents
+    rows = slice(piece.start - whole.start, piece.stop - whole.start)
+    return {
+        part: contents[part]._replace(
+            arrays={
+                name: values if name == EXAMPLE else values[rows]
+                for name, values in contents[part].arrays.items()
+                if name != EXAMPLE or piece.start == 0
+            }
+        )
+        for part in piece.parts
+    }

@@ -1,5 +1,6 @@
 """The output folder: where things are, who may write there, and what its last run did."""
 
+import contextlib
 import errno
 import fcntl
 import json
@@ -8,6 +9,7 @@ import shutil
 import socket
 import sys
 import uuid
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -15,6 +17,10 @@ from typing import IO, Any
 from spherehu.io.write import write_atomically
 
 STATE = ".spherehu"
+# What a sweep writes into its own folder.
+RESULT_FILES = ("samples.zarr", "summary.zarr", "fits.csv", "extrapolations.csv", "figures")
+FIGURE_INDEX = ".drawn"  # lists the figures that a report drew into a folder
+CACHE_FORMAT = 2
 _held: dict[Path, IO[str]] = {}
 
 
@@ -39,6 +45,48 @@ class Folder:
     def work(self, sweep: str) -> Path:
         """Where a sweep keeps its stamps and its intermediate results."""
         return self.state / "sweeps" / sweep
+
+    def stores(self, kind: str = "samples.zarr") -> list[Path]:
+        """Of every sweep that has a folder here, whether or not it is still in the config."""
+        return sorted(self.root.glob(f"[!.]*/{kind}"))
+
+    def record(self, sweep: str, key: str) -> Path:
+        return self.work(sweep) / f"record-{key}.json"
+
+    def sampled(self, sweep: str, key: str) -> list[Path]:
+        """The stamps of the sweep's sampling jobs that have ended."""
+        return sorted(self.work(sweep).glob(f"sampled-{key}-*.json"))
+
+    def failures(self, sweep: str, key: str) -> dict[str, str]:
+        """The cause for each cell that failed in those jobs."""
+        stamps = (json.loads(path.read_bytes()) for path in self.sampled(sweep, key))
+        return {k: v for content in stamps for k, v in content.get("failures", {}).items()}
+
+    def set_aside(self, sweep: str, name: str) -> None:
+        """Move a sweep's results into a new folder within its own."""
+        target = self.root / sweep / name
+        while target.exists():
+            target = target.with_name(f"{target.name}+")
+        target.mkdir()
+        for file in reversed(RESULT_FILES):  # until samples.zarr has moved, a rerun comes back here
+            with contextlib.suppress(FileNotFoundError):
+                (self.root / sweep / file).rename(target / file)
+
+    @property
+    def partial_report(self) -> Path:
+        """Exists while report.html is one that a run did not finish."""
+        return self.state / "partial-report"
+
+    @contextlib.contextmanager
+    def drawing(self) -> Iterator[None]:
+        """One report at a time, so that a partial one never lands on top of the final one."""
+        if not self.state.is_dir():
+            yield
+            return
+        with (self.state / "drawing").open("a") as file:
+            with contextlib.suppress(OSError):  # a file system without locks
+                fcntl.flock(file, fcntl.LOCK_EX)
+            yield
 
     def lock(self) -> None:
         """Claim the folder until this process ends, however it ends: the kernel holds the lock."""
@@ -78,7 +126,7 @@ class Folder:
             pass
         return None
 
-    def record(self, entry: dict[str, Any]) -> None:
+    def enter_in_ledger(self, entry: dict[str, Any]) -> None:
         """Leave what one job did. Jobs may run on other nodes, so each writes a file of its own."""
         (self.state / "ledger").mkdir(parents=True, exist_ok=True)
         write_atomically(self.state / "ledger" / f"{uuid.uuid4().hex}.json", json.dumps(entry))
@@ -91,16 +139,32 @@ class Folder:
 
     def read_run(self) -> dict[str, Any]:
         try:
-            return json.loads((self.root / "run.json").read_text(encoding="utf-8"))
-        except (OSError, ValueError):
-            raise ValueError(
-                f"{self.root} holds no run.json; is it a sweep's output folder?"
-            ) from None
+            run = json.loads((self.root / "run.json").read_text(encoding="utf-8"))
+            is_ours = "spherehu" in run["versions"] and "sweeps" in run["config"]
+        except (OSError, ValueError, KeyError, TypeError):
+            is_ours = False
+        if not is_ours:
+            raise ValueError(f"{self.root} holds no run.json; is it a sweep's output folder?")
+        return run
+
+    def run_status(self) -> str:
+        status = self.read_run()["status"]
+        return "running" if self.running() else "killed" if status == "running" else status
+
+    def format1_config(self) -> dict[str, Any]:
+        """The config of the last run of format 1, which tells what its blocks and stores hold."""
+        with contextlib.suppress(ValueError):
+            if "cache_format" not in (run := self.read_run()):
+                return run["config"]
+        with contextlib.suppress(OSError, ValueError):
+            return json.loads((self.state / "format1.json").read_bytes())
+        return {}
 
     def write_run(self, run: dict[str, Any]) -> None:
-        write_atomically(
-            self.root / "run.json", json.dumps(run, indent=1, ensure_ascii=False) + "\n"
-        )
+        if config := self.format1_config():
+            write_atomically(self.state / "format1.json", json.dumps(config))
+        text = json.dumps({"cache_format": CACHE_FORMAT} | run, indent=1, ensure_ascii=False)
+        write_atomically(self.root / "run.json", text + "\n")
 
 
 def stamp(path: Path, content: Any) -> None:

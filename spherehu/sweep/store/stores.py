@@ -13,9 +13,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spherehu.numerics.geometry import Array
+from spherehu.parts.labels import described, variable_attributes
+from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.record import Record
+
 FORMAT_VERSION = 1
 METADATA = "zarr.json"  # a store without this file does not open
 _REGION_BYTES = 2**24
+# netCDF has no truth values, mappings or lists of text, so such attributes are numbers or JSON.
+_JSON_ATTRIBUTES = ("axes", "warnings", "failures", "revisions", "fit")
+_OWN_GROUP = "spherehu"  # xarray passes over a group within the store
 
 Region = tuple[slice, ...]
 
@@ -64,7 +72,7 @@ class StoreWriter:
                 dtype="float64",
                 fill_value=np.nan,
                 dimension_names=list(sizes),
-                attributes={"description": description},
+                attributes={**variable_attributes(description)},
                 compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
                 config={"write_empty_chunks": True},
             )
@@ -72,9 +80,23 @@ class StoreWriter:
     def write(self, name: str, region: Region, values: np.ndarray) -> None:
         self._arrays[name][region] = values
 
+    def attach(self, record: Record, examples: Mapping[str, Array]) -> None:
+        """Add what the store holds in terms of the cache, and some cells' points by their names."""
+        group = self._group.create_group(_OWN_GROUP, attributes={"examples": list(examples)})
+        text = np.frombuffer(record.dumps().encode(), np.uint8)
+        group.create_array("record", data=text, chunks=text.shape, dimension_names=["byte"])
+        for index, points in enumerate(examples.values()):
+            dims = [f"point{index}", "xyz"]
+            group.create_array(f"example{index}", data=points, dimension_names=dims)
+
     def finish(self, small: xr.Dataset) -> None:
         """Add coordinates, attributes and whatever is held in memory."""
-        small = small.drop_encoding().assign_attrs(format_version=FORMAT_VERSION, complete=True)
+        small = described(small.drop_encoding()).assign_attrs(format_version=FORMAT_VERSION)
+        for name, value in small.attrs.items():
+            if name in _JSON_ATTRIBUTES:
+                small.attrs[name] = json.dumps(value, ensure_ascii=False, sort_keys=True)
+            elif isinstance(value, bool):
+                small.attrs[name] = int(value)
         # Text of fixed width has no place in the zarr specification; text of any length has.
         text = {k: v.astype(object) for k, v in small.variables.items() if v.dtype.kind in "UT"}
         small = small.assign_coords({k: v for k, v in text.items() if k in small.coords})
@@ -98,21 +120,54 @@ def new_store(path: Path) -> Iterator[StoreWriter]:
 
 
 def open_store(path: Path) -> xr.Dataset:
-    """A whole store, read lazily and without dask."""
+    """A store that was written to its end, read lazily and without dask."""
     attributes = store_attributes(path)
-    if not attributes.get("complete"):
+    if not attributes:
         raise ValueError(f"{path} is not a complete store; run the sweep again")
     if attributes["format_version"] > FORMAT_VERSION:
         raise ValueError(f"{path} was written by a later spherehu; upgrade to read it")
-    return xr.open_dataset(path, engine="zarr", chunks=None, cache=False)
+    return xr.open_dataset(path, engine="zarr", chunks=None, cache=False).assign_attrs(attributes)
 
 
 def store_attributes(path: Path) -> dict[str, Any]:
-    """A store's attributes, or none if there is no store."""
+    """A store's attributes, or none if there is no store of ours."""
     try:
-        return json.loads((path / METADATA).read_text(encoding="utf-8"))["attributes"]
+        found = json.loads((path / METADATA).read_text(encoding="utf-8"))["attributes"]
     except (OSError, ValueError, KeyError):
         return {}
+    if "spherehu_version" not in found:
+        return {}
+    found.pop("coordinates", None)  # xarray's own
+    encoded = (name for name in _JSON_ATTRIBUTES if isinstance(found.get(name), str))
+    return {"failures": {}} | found | {name: json.loads(found[name]) for name in encoded}
+
+
+def _own_group(path: Path) -> Any:
+    """None for a store of the first release."""
+    import zarr
+
+    is_there = store_attributes(path) and (path / _OWN_GROUP / METADATA).exists()
+    return zarr.open_group(path / _OWN_GROUP, mode="r") if is_there else None
+
+
+def store_record(path: Path) -> Record | None:
+    """What a samples.zarr holds, if it says so."""
+    group = _own_group(path)
+    try:
+        return None if group is None else Record.loads(group["record"][:].tobytes())
+    except (ValueError, KeyError, RuntimeError):  # damaged
+        return None
+
+
+def store_examples(path: Path) -> dict[str, Array]:
+    """The first sample's points of a few cells of a samples.zarr, by the cells' names."""
+    if (group := _own_group(path)) is not None:
+        return {name: group[f"example{i}"][:] for i, name in enumerate(group.attrs["examples"])}
+    beside = Folder(path.parents[1]).work(path.parent.name) / "examples.npz"
+    if not store_attributes(path) or not beside.exists():
+        return {}
+    with np.load(beside, allow_pickle=False) as examples:
+        return dict(examples)
 
 
 def upload(path: Path, system: Any, target: str) -> None:

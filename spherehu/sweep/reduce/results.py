@@ -1,0 +1,95 @@
+"""A folder's results as they stand: its stores, and what is finished of the other sweeps."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from functools import cache as once
+from pathlib import Path
+from typing import NamedTuple
+
+import xarray as xr
+
+from spherehu.numerics.geometry import Array
+from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.plan.grid import plan_again
+from spherehu.sweep.reduce.means import write_means
+from spherehu.sweep.reduce.summary import write_summary
+from spherehu.sweep.store.blocks import CorruptBlock
+from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.collect import collect
+from spherehu.sweep.store.earlier import Earlier
+from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.last_run import Planned, load_plan
+from spherehu.sweep.store.stores import open_store, store_attributes, store_examples
+
+
+class Results(NamedTuple):
+    """One sweep's summary and example points. `wanted` counts the samples of an unfinished one."""
+
+    name: str
+    summary: xr.Dataset | None
+    examples: dict[str, Array]
+    wanted: int | None = None
+
+
+def _read(name: str, place: Path, wanted: int | None = None) -> Results:
+    summary = open_store(place / "summary.zarr").drop_dims("seed").load()
+    return Results(name, summary, store_examples(place / "samples.zarr"), wanted)
+
+
+def finished(folder: Folder, name: str) -> Results:
+    return _read(name, folder.root / name)
+
+
+def so_far(folder: Folder, open_cache: Callable[[], BlockCache]) -> Iterator[Results]:
+    """The sweeps of the last run; or, if the folder has nothing but stores, all of those."""
+    if not (folder.state / "plan.json").exists():
+        names = sorted(path.parent.name for path in folder.stores("summary.zarr"))
+        if not names:
+            raise ValueError(f"{folder.root} holds no results; is it a sweep's output folder?")
+        yield from (finished(folder, name) for name in names)
+        return
+
+    @once
+    def cache_and_earlier() -> tuple[BlockCache, Earlier]:
+        cache = open_cache()
+        return cache, Earlier(folder, cache, list, (Path.cwd(), folder.root.parent))
+
+    for name, planned in load_plan(folder).items():
+        if planned.is_in(store_attributes(folder.summary(name))):
+            yield finished(folder, name)
+            continue
+        cache, earlier = cache_and_earlier()
+        if sweep := _sweep(planned, earlier):
+            yield _partial(folder, sweep, cache)
+        else:
+            yield Results(name, None, {}, sum(block.samples for block in planned.values()))
+
+
+def _sweep(planned: Planned, earlier: Earlier) -> Sweep | None:
+    if record := planned.record:
+        config = record.config | {"fit": planned.entry["fit"]}
+        return plan_again(planned.name, config, record.seed, files=record.frames())
+    return next((c.now for c in earlier.candidates if c.now.name == planned.name), None)
+
+
+def _partial(folder: Folder, sweep: Sweep, cache: BlockCache) -> Results:
+    """Its stores are built out of sight and removed, so that none can be taken for the whole."""
+    place = folder.state / "partial" / sweep.name
+    samples, means, failures = (
+        place / "samples.zarr",
+        place / "means.zarr",
+        folder.failures(sweep.name, sweep.key),
+    )
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+        while True:
+            try:
+                collect(sweep, cache, samples, failures, lambda: None, partial=True)
+                break
+            except CorruptBlock:  # the cache has dropped it
+                continue
+        write_means(samples, means, lambda: None)
+        write_summary(samples, means, place, sweep.fit, lambda: None)
+        return _read(sweep.name, place, sweep.samples)
+    finally:
+        shutil.rmtree(place.parent, ignore_errors=True)

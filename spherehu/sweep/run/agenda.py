@@ -1,0 +1,155 @@
+"""The order of work: cheap cells first, and nothing twice, whichever cells and sweeps share it."""
+
+import heapq
+import itertools
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.run.work import TASK_BYTES, TASK_SECONDS, Assignment, Request, Work, next_work
+from spherehu.sweep.store.blocks import CHECKPOINT, Block, CorruptBlock
+from spherehu.sweep.store.cache import BlockCache
+
+_SECONDS_A_BLOCK = 1e-3  # spent on any block, however small
+
+
+@dataclass(eq=False)
+class Claim:
+    """Work that is under way, with the cached blocks that it needs and the requests that wait."""
+
+    work: Work
+    outputs: list[Block]
+    inputs: dict[Block, bytes]
+    waiting: list[Request] = field(default_factory=list)
+
+
+def _overlap(first: Block, second: Block) -> bool:
+    return first.start < second.stop and second.start < first.stop
+
+
+class Agenda:
+    """It is not safe for several threads at once.
+
+    A request is looked at anew whenever its turn comes, so it makes use of all that has been cached
+    meanwhile: another cell's configurations, or the checkpoint at which its own work paused.
+    """
+
+    def __init__(self, cache: BlockCache) -> None:
+        self._cache = cache
+        self._later: list[tuple[float, int, Assignment]] = []
+        self._order = itertools.count()
+        self._cutting: tuple[Sweep, Iterator[Request]] | None = None
+        self._next: deque[Request] = deque()
+        self._claims: dict[str, list[tuple[Block, Claim]]] = defaultdict(list)
+        self._open: Counter[Sweep] = Counter()
+        self._broken: dict[str, list[tuple[Block, str]]] = defaultdict(list)
+        # The cause for each cell that failed, by the names of the sweep and of the cell.
+        self.failures: dict[str, dict[str, str]] = defaultdict(dict)
+
+    def add(self, assignments: Iterable[Assignment]) -> None:
+        for assignment in assignments:
+            if work := next_work(assignment.whole, self._cache.held):
+                cost = work.cost * assignment.whole.stop / work.values.samples
+                heapq.heappush(self._later, (cost, next(self._order), assignment))
+                self._open[assignment.whole.sweep] += 1
+
+    def is_done(self, sweep: Sweep | None = None) -> bool:
+        """With this sweep, or with all."""
+        return not (self._open[sweep] if sweep else self._open.total())
+
+    def _push(self, request: Request) -> None:
+        self._next.appendleft(request)
+        self._open[request.sweep] += 1
+
+    def _pop(self) -> Request | None:
+        """The next request, which stays open until the caller closes it."""
+        while not self._next:
+            if self._cutting:
+                if request := next(self._cutting[1], None):
+                    self._push(request)
+                else:
+                    self._open[self._cutting[0]] -= 1
+                    self._cutting = None
+            elif self._later:
+                assignment = heapq.heappop(self._later)[-1]
+                self._cutting = assignment.whole.sweep, assignment.requests(self._cache.held)
+            else:
+                return None
+        return self._next.popleft()
+
+    def has_failed(self, request: Request) -> bool:
+        failures = self.failures.get(request.sweep.name, {})
+        return bool(failures) and request.sweep.describe(request.cell) in failures
+
+    def next_task(self) -> list[Claim]:
+        """Work that is worth one task; none if all that is left waits for what is under way."""
+        task: list[Claim] = []
+        seconds = size = 0.0
+        while request := self._pop():
+            work = None if self.has_failed(request) else next_work(request, self._cache.held)
+            if work is None or self._inherits_failure(work):
+                self._open[request.sweep] -= 1
+                continue
+            outputs = [work.values, *work.kept]
+            if rival := self._rival(outputs):
+                rival.waiting.append(request)
+                continue
+            seconds += work.cost + _SECONDS_A_BLOCK
+            size += work.bytes + (self._cache.sizes.get(work.source, 0) if work.source else 0)
+            if task and (seconds > TASK_SECONDS or size > TASK_BYTES):
+                self._next.appendleft(request)
+                break
+            try:
+                task.append(self._claim(work, outputs))
+            except CorruptBlock:  # the cache has dropped it
+                self._next.appendleft(request)
+                continue
+            if work.values.stop < request.stop:
+                self._push(request._replace(start=work.values.stop))
+        return task
+
+    def _rival(self, outputs: list[Block]) -> Claim | None:
+        claimed = (
+            (block, *other) for block in outputs for other in self._claims.get(block.key, ())
+        )
+        return next((claim for block, other, claim in claimed if _overlap(block, other)), None)
+
+    def _inherits_failure(self, work: Work) -> bool:
+        for block in work.kept if self._broken else ():
+            for broken, cause in self._broken.get(block.key, ()):
+                if _overlap(block, broken):
+                    self.fail(work, cause)
+                    return True
+        return False
+
+    def _claim(self, work: Work, outputs: list[Block]) -> Claim:
+        needed = [work.source] if work.source else []
+        for block in outputs[1:2]:  # only the first stage that keeps anything can be part done
+            needed += self._cache.held.holders(
+                Block(block.key, block.start, block.start + 1, (CHECKPOINT,))
+            )
+        claim = Claim(work, outputs, {block: self._cache.read_bytes(block) for block in needed})
+        for block in outputs:
+            self._claims[block.key].append((block, claim))
+        return claim
+
+    def release(self, claim: Claim, *, is_finished: bool) -> None:
+        """After its blocks are cached. What is unfinished comes next, and then what waited."""
+        for block in claim.outputs:
+            self._claims[block.key].remove((block, claim))
+            if not self._claims[block.key]:
+                del self._claims[block.key]
+        self._next.extendleft(reversed(claim.waiting))
+        if is_finished:
+            self._open[claim.work.request.sweep] -= 1
+        else:
+            self._next.appendleft(claim.work.request)
+
+    def fail(self, work: Work, cause: str, configurations: Block | None = None) -> None:
+        """Give up the work's cell; and, if they are what failed, all that need `configurations`."""
+        sweep, cell, series, *_ = work.request
+        named = f"{cause} (in {series.path.name})" if series.path else cause
+        self.failures[sweep.name].setdefault(sweep.describe(cell), named)
+        if configurations:
+            self._broken[configurations.key].append((configurations, cause))

@@ -1,0 +1,143 @@
+"""From a range of samples that a sweep wants to the work that is left to do for it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from spherehu.sweep.plan.cells import Cell, Series, Sweep
+from spherehu.sweep.plan.stages import Stage, configuration_bytes
+from spherehu.sweep.store.blocks import CONFIGURATIONS, Block
+from spherehu.sweep.store.coverage import Coverage
+
+# The driver spends about 10 ms on a task, and a crash loses only the tasks under way.
+TASK_SECONDS = 1.0
+TASK_BYTES = 2**23
+
+Share = tuple[int, int]  # job number i, from 0, of so many
+EVERYTHING: Share = (0, 1)
+
+
+class Request(NamedTuple):
+    """Samples `start` to `stop` of a series."""
+
+    sweep: Sweep
+    cell: Cell
+    series: Series
+    start: int
+    stop: int
+
+    @property
+    def values(self) -> Block:
+        return Block(self.series.key, self.start, self.stop, self.series.recipe.parts)
+
+
+class Work(NamedTuple):
+    """For a request: run the stages from number `first` on, and compute the `values`.
+
+    `source` holds the configurations of the stage before, if there is one.
+    """
+
+    request: Request
+    values: Block
+    first: int
+    source: Block | None
+
+    @property
+    def stages(self) -> list[Stage]:
+        return self.request.series.stages[self.first :]
+
+    @property
+    def kept(self) -> list[Block]:
+        """The configurations that it adds to the cache."""
+        span = self.values.start, self.values.stop
+        return [Block(s.key, *s.span(*span), (CONFIGURATIONS,)) for s in self.stages if s.kept]
+
+    @property
+    def cost(self) -> float:
+        """Rough seconds."""
+        count, costs = self.values.samples, self.request.series.costs
+        making = sum(stage.cost * min(count, stage.period or count) for stage in self.stages)
+        return making + count * sum(costs[part] for part in self.values.parts)
+
+    @property
+    def bytes(self) -> int:
+        """What it adds to the cache, before compression."""
+        sizes, cell = self.request.sweep.part_bytes(self.request.cell), self.request.cell.values
+        values = self.values.samples * sum(sizes[part] for part in self.values.parts)
+        return values + configuration_bytes(cell) * sum(block.samples for block in self.kept)
+
+
+def next_work(request: Request, held: Coverage) -> Work | None:
+    """The first samples of the request that lack values, from the last stage that is cached."""
+    if not (gaps := held.lacking(request.values)):
+        return None
+    values, stages = gaps[0], request.series.stages
+    first, source = 0, None
+    for index, stage in reversed(list(enumerate(stages))):
+        if stage.kept:
+            start, stop = stage.span(values.start, values.stop)
+            _, end, source = held.cover(stage.key, CONFIGURATIONS, start, stop)[0]
+            if stage.period != 1:  # one configuration serves any number of samples
+                values = values._replace(stop=values.start + end - start)
+            if source:
+                first = index + 1
+                break
+    return Work(request._replace(start=values.start, stop=values.stop), values, first, source)
+
+
+def whole_requests(sweep: Sweep) -> Iterator[Request]:
+    for cell in sweep.cells.values():
+        yield from (Request(sweep, cell, series, 0, series.samples) for series in cell.series)
+
+
+def block_size(request: Request, jobs: int = 1) -> int:
+    """How many samples are worth one task: whole chains. It does not depend on what is cached."""
+    sweep, cell, series, *_ = request
+    own = [s for s in series.stages if not (s.period and s.period < series.samples)]
+    seconds = sum(stage.cost for stage in own) + sum(series.costs.values())
+    size = sweep.sample_bytes + configuration_bytes(cell.values) * sum(s.kept for s in own)
+    # A small sweep is still shared among all jobs.
+    fitting = int(min(TASK_SECONDS / seconds, TASK_BYTES / size, -(-sweep.samples // jobs)))
+    chain = sweep.recipe.source.chain_length(cell.values)
+    return chain * max(fitting // chain, 1)
+
+
+class Assignment(NamedTuple):
+    """One job's part of a series: of its blocks of `size`, number `first` and every `stride`-th."""
+
+    whole: Request
+    size: int
+    first: int
+    stride: int
+
+    def requests(self, held: Coverage) -> Iterator[Request]:
+        """Block by block, as far as they lack something."""
+        for gap in held.lacking(self.whole.values):
+            begun = gap.start // self.size
+            begun += (self.first - begun) % self.stride
+            for start in range(begun * self.size, gap.stop, self.stride * self.size):
+                stop = min(start + self.size, gap.stop)
+                yield self.whole._replace(start=max(start, gap.start), stop=stop)
+
+
+def assignments(sweep: Sweep, share: Share = EVERYTHING) -> Iterator[Assignment]:
+    """One job's part of a sweep. Jobs agree on the parts, whenever each of them starts.
+
+    Blocks are dealt out in turn. Those that start from the same kept configurations go to the same
+    job, which makes these once, unless making them in every job is the lesser part of the work.
+    """
+    job, jobs = share
+    turn, dealt = 0, dict[str, tuple[int, int]]()
+    for whole in whole_requests(sweep):
+        series, size = whole.series, block_size(whole, jobs)
+        root = next((stage for stage in series.stages if stage.kept), None)
+        if (key := root.key if root else series.key) not in dealt:
+            dealt[key] = turn, size
+            turn += -(-series.samples // size)
+        begins_at, size = dealt[key] if jobs > 1 else (0, size)
+        if root and root.period and root.period < series.samples:
+            everything = Work(whole, whole.values, 0, None).cost
+            if 2 * jobs * root.cost * root.period > everything:
+                if begins_at % jobs == job:
+                    yield Assignment(whole, size, 0, 1)
+                continue
+        yield Assignment(whole, size, (job - begins_at) % jobs, jobs)

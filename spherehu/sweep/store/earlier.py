@@ -1,0 +1,192 @@
+"""Values that earlier runs left outside the cache's own blocks: in stores, and in format 1.
+
+They are offered to the cache, so that a dry run counts on them. A run then makes blocks of them
+before any job starts, which is also why replacing a store loses nothing.
+"""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from spherehu.errors import counted
+from spherehu.numerics.geometry import Array
+from spherehu.parts import registry
+from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
+from spherehu.sweep.store import format1
+from spherehu.sweep.store.blocks import FORMAT_1, Block, Content, CorruptBlock
+from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.coverage import Coverage
+from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.record import Record, Row
+from spherehu.sweep.store.stores import store_attributes, store_examples, store_record
+
+
+class _Store:
+    """A samples.zarr as a source of blocks. It holds one chunk of each variable in memory."""
+
+    def __init__(self, path: Path, record: Record) -> None:
+        self.path, self.record = path, record
+        self.offers: list[Block] = []
+        self.is_damaged = False
+        self._chunk: tuple[tuple[slice, ...], dict[str, Array]] = ((), {})
+
+    @cached_property
+    def _arrays(self) -> dict[str, Any]:
+        import zarr
+
+        names = itertools.chain(*self.record.variables.values())
+        arrays = {name: zarr.open_array(self.path / name, mode="r") for name in names}
+        if any(array.nchunks_initialized < array.nchunks for array in arrays.values()):
+            raise ValueError("a chunk is missing, and would be read as NaN")
+        return arrays
+
+    @cached_property
+    def _extras(self) -> tuple[dict[str, Array], list[str]]:
+        return store_examples(self.path), store_attributes(self.path)["warnings"]
+
+    def offer(self, cache: BlockCache) -> None:
+        """What the cache lacks, in pieces that each lie within a chunk."""
+        for row, whole in zip(self.record.rows, self.record.values(), strict=True):
+            if cache.held.lacking(whole):
+                try:
+                    size = self._chunks(row)[-1]
+                except (OSError, ValueError, StopIteration):
+                    self.is_damaged = True
+                    return
+                cuts = [0, *range(size - row.offset % size, row.samples, size), row.samples]
+                for start, stop in itertools.pairwise(cuts):
+                    load = partial(self._load, row, start, stop)
+                    self.offers += cache.offer(whole._replace(start=start, stop=stop), load)
+
+    def _chunks(self, row: Row) -> tuple[int, ...]:
+        return next(iter(self._arrays.values())).chunks[: len(row.place) + 1]
+
+    @cached_property
+    def bytes_a_sample(self) -> int:
+        depth = len(self.record.rows[0].place) + 1
+        return sum(8 * math.prod(array.shape[depth:]) for array in self._arrays.values())
+
+    def _load(self, row: Row, start: int, stop: int) -> dict[str, Content]:
+        corner, sizes = (*row.place, row.offset + start), self._chunks(row)
+        region = tuple(slice(i - i % n, i - i % n + n) for i, n in zip(corner, sizes, strict=True))
+        try:
+            if region != self._chunk[0]:
+                self._chunk = region, {name: array[region] for name, array in self._arrays.items()}
+            examples, warnings = self._extras
+        except (OSError, ValueError, RuntimeError):  # Blosc raises the last
+            self.is_damaged = True
+            raise CorruptBlock(str(self.path)) from None
+        *cell, first = (i % n for i, n in zip(corner, sizes, strict=True))
+        rows: tuple[Any, ...] = (*cell, slice(first, first + stop - start))
+        arrays = {
+            part: {name: self._chunk[1][name][rows] for name in names}
+            for part, names in self.record.variables.items()
+        }
+        if row.cell in examples and row.offset + start == 0:
+            arrays[REPORTS][EXAMPLE] = examples[row.cell]
+        prefix = f"{row.cell}: "
+        own = [text.removeprefix(prefix) for text in warnings if text.startswith(prefix)]
+        return {part: Content(arrays[part], own if part == REPORTS else ()) for part in arrays}
+
+
+class Earlier:
+    """Offers it all to the cache, and writes nothing until `take_over`.
+
+    `as_written` plans the present sweeps as format 1 did. Input files are looked for in `folders`.
+    """
+
+    def __init__(
+        self,
+        folder: Folder,
+        cache: BlockCache,
+        as_written: Callable[[], list[Sweep]],
+        folders: Sequence[Path],
+    ) -> None:
+        self._folder, self._cache = folder, cache
+        paths = (path for path in folder.stores() if store_attributes(path))
+        records = {path: store_record(path) for path in sorted(paths)}
+        self._old_blocks: list[format1.OldBlock] = []
+        self.candidates: list[format1.Candidate] = []
+        if None in records.values() or any(block.parts == (FORMAT_1,) for block in cache.sizes):
+            self.candidates = format1.last_sweeps(folder, folders)
+            self.candidates += map(format1.Candidate.of, as_written())
+            for candidate in self.candidates:
+                self._old_blocks += format1.offer_blocks(candidate, cache)
+        self._stores: dict[str, _Store] = {}
+        for path, known in records.items():
+            if record := known or format1.identify_store(path, self.candidates):
+                self._stores[path.parent.name] = store = _Store(path, record)
+                store.offer(cache)
+
+    def record(self, name: str) -> Record | None:
+        """What the store of this sweep holds."""
+        return self._stores[name].record if name in self._stores else None
+
+    def _to_copy(self, rebuilt: Mapping[str, Sweep]) -> Iterator[tuple[_Store, Block]]:
+        """All that is offered by a store that will be replaced, and what is wanted of any other."""
+        if offering := {name: store for name, store in self._stores.items() if store.offers}:
+            cells = (cell for sweep in rebuilt.values() for cell in sweep.cells.values())
+            wanted = {series.key for cell in cells for series in cell.series}
+            for name, store in offering.items():
+                yield from ((store, b) for b in store.offers if name in rebuilt or b.key in wanted)
+
+    def bytes_to_copy(self, rebuilt: Mapping[str, Sweep]) -> int:
+        return sum(block.samples * store.bytes_a_sample for store, block in self._to_copy(rebuilt))
+
+    def take_over(self, rebuilt: Mapping[str, Sweep]) -> None:
+        """Make blocks of the offers, so that the stores of these sweeps can be replaced."""
+        # Several candidates may claim one block, which goes as soon as all their offers are taken.
+        for block, claims in itertools.groupby(sorted(self._old_blocks), lambda old: old.block):
+            same = list(claims)
+            for offer in (offer for old in same for offer in old.offers):
+                self._adopt(offer)
+            if any(old.is_whole for old in same):
+                self._cache.remove([block])
+        for store in self._stores.values() if self._old_blocks else ():
+            store.offer(self._cache)  # in place of any old block that was damaged
+        for _, block in self._to_copy(rebuilt):
+            self._adopt(block)
+        self._cache.remove(list(self._cache.offers))
+        for name, sweep in rebuilt.items():
+            if self._beyond_rebuilding(sweep):
+                self._folder.set_aside(name, self._aside(name))
+
+    def _adopt(self, block: Block) -> None:
+        with contextlib.suppress(CorruptBlock):  # it will be computed again
+            self._cache.adopt(block)
+
+    def _aside(self, name: str) -> str:
+        return f"earlier-{store_attributes(self._folder.samples(name))['key'][:8]}"
+
+    def _beyond_rebuilding(self, sweep: Sweep) -> str | None:
+        """Why no config could bring back what the sweep's store holds, if none could."""
+        if not store_attributes(self._folder.samples(sweep.name)):
+            return None
+        if not (store := self._stores.get(sweep.name)):
+            return "the config that made them is not known"
+        if store.is_damaged:
+            return "samples.zarr is damaged"
+        now = registry.revisions(store.record.config["space"])
+        revised = [name for name, then in store.record.revisions.items() if now.get(name) != then]
+        return f"{', '.join(revised)} made them at another revision" if revised else None
+
+    def losses(self, sweep: Sweep) -> list[str]:
+        """What the sweep's present store holds that its next one will not, and where that goes."""
+        if reason := self._beyond_rebuilding(sweep):
+            place = f"{sweep.name}/{self._aside(sweep.name)}"
+            return [f"{sweep.name}: its present results move to {place}, since {reason}"]
+        if not (record := self.record(sweep.name)) or record.key == sweep.key:
+            return []
+        each = (series for cell in sweep.cells.values() for series in cell.series)
+        wanted = Coverage(Block(s.key, 0, s.samples, sweep.recipe.parts) for s in each)
+        count = sum(gap.samples for block in record.values() for gap in wanted.lacking(block))
+        text = (
+            f"{sweep.name}: values of {counted(count, 'sample')} leave samples.zarr, as the config"
+            " no longer asks for them; they stay in the cache until `spherehu prune`"
+        )
+        return [text] if count else []

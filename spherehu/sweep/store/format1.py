@@ -1,0 +1,136 @@
+"""Recognises the blocks and the stores of format 1, which do not say what they hold."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from spherehu.parts.parameters import as_meant
+from spherehu.parts.specs import Sample, Variable
+from spherehu.sweep.plan import format1 as keys
+from spherehu.sweep.plan.cells import Cell, Series, Sweep
+from spherehu.sweep.plan.grid import plan_again
+from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
+from spherehu.sweep.store.blocks import CONFIGURATIONS, FORMAT_1, Block, Content, CorruptBlock
+from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.configurations import from_samples
+from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.record import Record
+from spherehu.sweep.store.stores import open_store
+
+Names = dict[str, dict[str, Variable]]  # the variables of each part
+
+
+class OldBlock(NamedTuple):
+    """A block of format 1, the offers made of it, and whether they leave nothing behind."""
+
+    block: Block
+    offers: list[Block]
+    is_whole: bool
+
+
+class Candidate(NamedTuple):
+    """A sweep that format 1 may have run: as it was planned then, and with today's series."""
+
+    then: Sweep
+    now: Sweep
+
+    @classmethod
+    def of(cls, then: Sweep) -> "Candidate":
+        now = plan_again(then.name, then.resolved, then.recipe.seed, files=then.files)
+        by_values = {tuple(c.values[axis] for axis in now.axes): c for c in now.cells.values()}
+        cells = {
+            place: Cell(values, by_values[tuple(as_meant(values[a]) for a in now.axes)].series)
+            for place, (values, _) in then.cells.items()
+        }
+        return cls(then, replace(then, recipe=now.recipe, cells=cells))
+
+    def series(self) -> Iterator[tuple[str, Series]]:
+        """Each series with its key of format 1."""
+        for then, now in zip(self.then.cells.values(), self.now.cells.values(), strict=True):
+            for old, new in zip(then.series, now.series, strict=True):
+                if key := keys.series_key(old):
+                    yield key, new
+
+    def valid_parts(self, series: Series) -> tuple[str, ...]:
+        """Those that are still at revision 1, on configurations that are so too."""
+        revisions, tags = self.now.revisions, self.now.recipe.tags
+        if any(revisions[stage.name] != 1 for stage in series.stages):
+            return ()
+        return (REPORTS, *(tag for tag, name in tags.items() if revisions[name] == 1))
+
+    def record(self) -> Record:
+        """Of its store, as far as that is valid."""
+        record = Record.of(self.now)
+        valid = {series.key: self.valid_parts(series) for _, series in self.series()}
+        parts = set().union(*valid.values())
+        return record._replace(
+            revisions=dict.fromkeys(record.revisions, 1),
+            variables={part: names for part, names in record.variables.items() if part in parts},
+            rows=[row for row in record.rows if valid.get(row.key)],
+        )
+
+
+def last_sweeps(folder: Folder, folders: Sequence[Path]) -> list[Candidate]:
+    """Those of the folder's last run of format 1, unless their input files are gone."""
+    config, found = folder.format1_config(), []
+    for name, resolved in config.get("sweeps", {}).items():
+        with contextlib.suppress(ValueError):
+            found.append(plan_again(name, resolved, config["seed"], folders, as_written=True))
+    return list(map(Candidate.of, found))
+
+
+def identify_store(path: Path, candidates: Sequence[Candidate]) -> Record | None:
+    """The store's record, if its key is that of a candidate, or of one on the store's own axes."""
+    store = open_store(path)
+    alike = [c for c in candidates if c.then.recipe.generator == store.attrs["generator"]]
+    for candidate in alike:
+        if keys.store_key(candidate.then) == store.attrs["key"]:
+            return candidate.record()
+    grid = {axis: store[axis].values.tolist() for axis in store.attrs["axes"]}
+    for then, _ in alike:
+        resolved = then.resolved | grid | ({} if then.files else {"samples": store.sizes["seed"]})
+        with contextlib.suppress(ValueError):
+            seed, files = then.recipe.seed, then.files
+            guess = plan_again(then.name, resolved, seed, files=files, as_written=True)
+            if keys.store_key(guess) == store.attrs["key"]:
+                return Candidate.of(guess).record()
+    return None
+
+
+def offer_blocks(candidate: Candidate, cache: BlockCache) -> Iterator[OldBlock]:
+    """Offer the cache, under today's keys, what its blocks of format 1 hold of the candidate."""
+    names = candidate.now.variables_by_part
+    for key, series in candidate.series():
+        if not (parts := candidate.valid_parts(series)):
+            continue
+        last = series.stages[-1]
+        for old in cache.blocks_of(key):
+            block = Block(series.key, old.start, old.stop, parts)
+            offers = cache.offer(block, partial(_values, cache, old, names))
+            # The first sample's points were kept for the report, which saves repeating a search.
+            has_points = series.recipe.has_example(series.values) and not series.origins
+            if has_points and last.kept and old.start == 0:
+                first = Block(last.key, 0, 1, (CONFIGURATIONS,))
+                offers += cache.offer(first, partial(_configuration, cache, old, names))
+            yield OldBlock(old, offers, parts == series.recipe.parts)
+
+
+def _values(cache: BlockCache, block: Block, names: Names) -> dict[str, Content]:
+    arrays, warnings, _ = cache.read(block)[FORMAT_1]
+    contents = {}
+    for part, variables in names.items():
+        own = (*variables, EXAMPLE) if part == REPORTS else variables
+        kept = {name: arrays[name] for name in own if name in arrays}
+        contents[part] = Content(kept, warnings if part == REPORTS else ())
+    return contents
+
+
+def _configuration(cache: BlockCache, block: Block, names: Names) -> dict[str, Content]:
+    arrays, warnings, _ = _values(cache, block, names)[REPORTS]
+    if EXAMPLE not in arrays:
+        raise CorruptBlock(block.name)
+    reports = {name: float(values[0]) for name, values in arrays.items() if name != EXAMPLE}
+    return {CONFIGURATIONS: from_samples([Sample(arrays[EXAMPLE], reports)], warnings)}

@@ -1,0 +1,72 @@
+"""What a folder's last run wanted, so that its state can be told without its config."""
+
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from spherehu.io.write import write_atomically
+from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.plan.config import Storage
+from spherehu.sweep.store.blocks import FORMAT_1, Block
+from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.folder import Folder, stamp
+from spherehu.sweep.store.record import Record
+
+
+@dataclass
+class Planned:
+    """One sweep of the last run. If that was of format 1, it has no record."""
+
+    folder: Folder
+    name: str
+    entry: dict[str, Any]
+
+    @property
+    def key(self) -> str:
+        return self.entry["key"]
+
+    @cached_property
+    def record(self) -> Record | None:
+        if "blocks" in self.entry:
+            return None
+        try:
+            return Record.loads(self.folder.record(self.name, self.key).read_bytes())
+        except (OSError, ValueError):
+            raise ValueError(f"the plan of {self.name} is lost; run the sweep again") from None
+
+    def values(self) -> list[Block]:
+        if self.record:
+            return self.record.values()
+        return [Block(key, 0, samples, (FORMAT_1,)) for key, samples in self.entry["blocks"]]
+
+    def is_in(self, attributes: Mapping[str, Any]) -> bool:
+        """Whether a store with these attributes is the one that the run set out to write."""
+        fits_agree = attributes.get("fit_key") in (None, self.entry.get("fit_key"))
+        return attributes.get("key") == self.key and fits_agree
+
+
+def save_plan(folder: Folder, sweeps: Mapping[str, Sweep], changed: Collection[str]) -> None:
+    for name, sweep in sweeps.items():
+        if name in changed or not folder.record(name, sweep.key).exists():
+            stamp(folder.record(name, sweep.key), Record.of(sweep)._asdict())
+    plan = {k: {"key": s.key, "fit": s.fit, "fit_key": s.fit_key} for k, s in sweeps.items()}
+    write_atomically(folder.state / "plan.json", json.dumps(plan))
+
+
+def load_plan(folder: Folder) -> dict[str, Planned]:
+    try:
+        plan = json.loads((folder.state / "plan.json").read_text())
+    except (OSError, ValueError):
+        raise ValueError(f"{folder.root} holds no plan of a run; run the sweep again") from None
+    return {name: Planned(folder, name, entry) for name, entry in plan.items()}
+
+
+def open_cache(folder: Folder) -> BlockCache:
+    storage = folder.read_run()["config"].get("storage")
+    if storage and (storage["options"] or "***" in storage["url"]):
+        raise ValueError(
+            "run.json keeps no options of the storage; add --config with the sweep's config"
+        )
+    return BlockCache(folder.cache, storage and Storage(url=storage["url"]))

@@ -1,0 +1,53 @@
+"""Keeps a run from writing over files that are not its own."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from spherehu.sweep.store.folder import FIGURE_INDEX, RESULT_FILES, Folder
+from spherehu.sweep.store.stores import store_attributes
+
+_REPORT_TITLE = re.compile("<title>Sweep report.* · spherehu</title>".encode())
+
+
+def _is_taken(path: Path) -> bool:
+    if (path / FIGURE_INDEX).exists():
+        return False
+    return any(path.iterdir()) if path.is_dir() else path.exists() or path.is_symlink()
+
+
+def _is_our_report(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return bool(_REPORT_TITLE.search(file.read(1024)))
+
+
+def _foreign(folder: Folder, sweeps: Iterable[str]) -> Iterator[Path]:
+    """Files are told by their content; folders by the state that a run keeps beside them."""
+    root, suspects = folder.root, []
+    try:
+        known = folder.read_run()["config"]["sweeps"]
+    except ValueError:
+        known = {}
+        suspects.append(root / "run.json")
+    if not _is_our_report(root / "report.html"):
+        suspects.append(root / "report.html")
+    if not known and not folder.state.is_dir():
+        suspects += [root / "logs", root / "figures"]
+    for name in sweeps:
+        stores = map(store_attributes, (folder.samples(name), folder.summary(name)))
+        if (root / name).is_file():
+            suspects.append(root / name)
+        elif name not in known and not folder.work(name).is_dir() and not any(stores):
+            suspects += [root / name / file for file in RESULT_FILES]
+    return filter(_is_taken, suspects)
+
+
+def require_ours(folder: Folder, sweeps: Iterable[str]) -> None:
+    """Refuse a folder in which the results of these sweeps would replace someone's own files."""
+    if names := [str(path.relative_to(folder.root)) for path in _foreign(folder, sweeps)]:
+        raise ValueError(
+            f"{folder.root} holds {', '.join(names)}, which no sweep wrote and a sweep would"
+            " overwrite; choose another output folder, or move that away"
+        )

@@ -1,0 +1,64 @@
+"""Which cached blocks are of no more use, and what would be lost with them."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from spherehu.sweep.plan import format1
+from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.store.blocks import CHECKPOINT, CONFIGURATIONS, Block
+from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.coverage import Coverage
+from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.last_run import load_plan
+from spherehu.sweep.store.record import Record
+from spherehu.sweep.store.stores import store_record
+
+
+def unused_blocks(folder: Folder, cache: BlockCache, sweeps: Sequence[Sweep] = ()) -> list[Block]:
+    """Those that neither the last run nor `sweeps` would read. `sweeps` may be `as_written` too."""
+    plan = load_plan(folder).values()
+    others = [Record.of(sweep) for sweep in sweeps]
+    wanted = [block for planned in plan for block in planned.values()]
+    wanted += [block for record in others for block in record.values()]
+    for record in (*(planned.record for planned in plan), *others):
+        for block in record.configurations() if record else ():
+            wanted += [block, block._replace(parts=(CHECKPOINT,))]
+    used = {holder for block in wanted for holder in cache.held.holders(block)}
+    for series in (s for sweep in sweeps for cell in sweep.cells.values() for s in cell.series):
+        used.update(cache.blocks_of(format1.series_key(series) or ""))
+    return [block for block in cache.sizes if block not in used]
+
+
+class Pruning(NamedTuple):
+    """The unused blocks, by what removing them would cost.
+
+    `spare` ones hold nothing that is not also in another block or in a store. `values` hold the
+    only copy of some. `dear` ones hold the only copy of configurations that were worth keeping.
+    """
+
+    spare: list[Block]
+    values: list[Block]
+    dear: list[Block]
+
+
+def plan_pruning(folder: Folder, cache: BlockCache, sweeps: Sequence[Sweep]) -> Pruning:
+    unused = unused_blocks(folder, cache, sweeps)
+    stored = (record.values() for record in map(store_record, folder.stores()) if record)
+    elsewhere = Coverage([*cache.sizes.keys() - set(unused), *(b for some in stored for b in some)])
+    pruning = Pruning([], [], [])
+    for block in unused:
+        if not elsewhere.lacking(block):
+            pruning.spare.append(block)
+        elif block.parts[0] in (CONFIGURATIONS, CHECKPOINT):
+            pruning.dear.append(block)
+        else:
+            pruning.values.append(block)
+    return pruning
+
+
+def remove(cache: BlockCache, blocks: Iterable[Block]) -> None:
+    """These blocks, and what killed runs left half written."""
+    cache.remove(blocks)
+    for leftover in Path(cache.root).glob("??/.*.partial") if cache.is_local else ():
+        leftover.unlink()
