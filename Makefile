@@ -3,18 +3,24 @@ BIN := .venv/bin
 PINNED := --constraint envs/constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run install test test-slurm validate lint format bench reference pins
+.PHONY: run install test test-slurm validate lint format bench reference revisions pins
 
-run: install  ## the default sweep; ends with the path of its report
+run: .venv/runnable  ## the default sweep; ends with the path of its report
 	$(BIN)/spherehu sweep config/config.yaml --out results
 
-install: .venv/installed  ## .venv with the pinned dependencies
+install: .venv/installed  ## .venv with every extra and the tools for tests, all pinned
 
-.venv/installed: pyproject.toml envs/constraints.txt
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("spherehu needs Python 3.11+; try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet $(PINNED) --editable '.[dev]'
+	$(PYTHON) -m venv .venv
+
+.venv/runnable: pyproject.toml envs/constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet $(PINNED) --editable .
 	touch $@
+
+.venv/installed: pyproject.toml envs/constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet $(PINNED) --editable '.[dev]'
+	touch .venv/runnable $@
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
@@ -44,6 +50,9 @@ bench: install  ## all benchmarks, or those named in ONLY="core packings"
 
 reference: install  ## docs/reference.md, from what the code declares
 	$(BIN)/python docs/make_reference.py > docs/reference.md
+
+revisions: install  ## pin each part's numbers to its revision; SAME=thomson if only its code moved
+	$(BIN)/python -m tests.revisions.pin $(SAME)
 
 pins:  ## envs/constraints.txt, from what is installed in .venv
 	$(BIN)/python -m pip list --format freeze --exclude spherehu --exclude pip --exclude setuptools > envs/constraints.txt

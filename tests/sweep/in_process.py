@@ -26,7 +26,7 @@ class Here:
     def __init__(self, most_tasks=None):
         self.most_tasks, self.done = most_tasks, []
 
-    def map(self, next_task, waiting):
+    def map(self, next_task, show):
         pending = deque()
         while True:
             while len(pending) < 3 and (task := next_task()):

@@ -153,6 +153,7 @@ def test_ctrl_c_while_the_workers_start(tmp_path):
             "free some",
         ),
     ],
+    ids=["from the start", "during the run"],
 )
 def test_a_full_disk_is_named(tmp_path, megabytes, meanwhile, said):
     (tmp_path / "disk").mkdir()
@@ -168,3 +169,4 @@ def test_a_full_disk_is_named(tmp_path, megabytes, meanwhile, said):
     errors = run([*private, script], tmp_path, code=1).stderr
     assert "the disk is full" in errors
     assert said in errors
+    assert_no_traceback(errors)

@@ -1,8 +1,10 @@
 """Starts, or connects to, the dask cluster that a profile asks for."""
 
+import asyncio
 import contextlib
 import logging
 import math
+import os
 import signal
 import sys
 import time
@@ -54,6 +56,7 @@ def connect(
     options: dict[str, Any] = {"timeout": settings.connect_timeout, "set_as_default": False}
     if backend == "local":
         cluster = stack.enter_context(_closing(_local(min(cores, max(work_left()[1], 1)))))
+        stack.callback(_stop_workers, cluster)
     elif backend == "jobqueue":
         cluster = stack.enter_context(_closing(_jobqueue(settings.jobqueue, logs)))
         _scale_with_work(cluster, settings.jobqueue.max_jobs, work_left)
@@ -78,11 +81,23 @@ def _closing(resource: Any) -> Any:
             resource.close()
 
 
+def _start_tracker() -> None:
+    """multiprocessing's helper. Starting it later would lift the signal mask that `_local` sets.
+
+    It is told not to warn when it cleans up after a worker that was stopped at its work.
+    """
+    before = os.environ.get("PYTHONWARNINGS", "")
+    os.environ["PYTHONWARNINGS"] = "ignore"
+    try:
+        resource_tracker.ensure_running()
+    finally:
+        os.environ["PYTHONWARNINGS"] = before
+
+
 def _local(workers: int) -> LocalCluster:
     # Ctrl-C reaches every process of the terminal's group, but the driver decides what ends.
     # Workers inherit this thread's mask, so they are deaf to it even while they start.
-    # Starting multiprocessing's tracker would lift the mask again.
-    resource_tracker.ensure_running()
+    _start_tracker()
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     return LocalCluster(
         n_workers=workers,
@@ -96,6 +111,16 @@ def _local(workers: int) -> LocalCluster:
         silence_logs=logging.CRITICAL,
         env=_ONE_THREAD,
     )
+
+
+def _stop_workers(cluster: LocalCluster) -> None:
+    """dask would wait several seconds for a task under way, whose result nobody will take."""
+
+    async def stop() -> None:
+        await asyncio.gather(*(nanny.close(timeout=1) for nanny in cluster.workers.values()))
+
+    with contextlib.suppress(Exception):
+        cluster.sync(stop)
 
 
 def _jobqueue(settings: Jobqueue, logs: Path) -> Any:

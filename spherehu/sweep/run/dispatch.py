@@ -116,11 +116,12 @@ class Dispatcher:
             )
 
     def map(
-        self, next_task: Callable[[], Task[T] | None], waiting: Callable[[int], None]
+        self, next_task: Callable[[], Task[T] | None], show: Callable[[int], None]
     ) -> Iterator[tuple[T, Any]]:
         """Each task with its result or `WorkersDied`, as they finish. No task, no cluster.
 
-        `next_task` is asked again after every result, even if it had none before.
+        `next_task` is asked again after every result, even if it had none before. `show` is told
+        the number of workers, several times a second.
         """
         import pickle
 
@@ -135,10 +136,10 @@ class Dispatcher:
                     future = self._client.submit(_remote_functions()[0], data, pure=False)
                     future.add_done_callback(finished.put)
                     pending[future], task = task.item, next_task()
+                show(self._threads)
                 try:
                     future = finished.get(timeout=0.2)
                 except queue.Empty:
-                    waiting(self._threads)
                     continue
                 if (result := self._fetch(future)) is None:
                     future.add_done_callback(finished.put)

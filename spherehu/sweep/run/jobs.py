@@ -73,9 +73,10 @@ class Jobs:
 
     def is_worth_showing(self, record: logging.LogRecord) -> bool:
         """Of Snakemake's log. What has gone wrong here, `finish` says in a line."""
-        if self._run and (
-            self._stop.is_set() or (self._errors and record.levelno >= logging.ERROR)
-        ):
+        is_error = record.levelno >= logging.ERROR
+        if is_error and not self._errors and (full := os.strerror(errno.ENOSPC)) in str(record.msg):
+            self._errors.append(_cause(OSError(errno.ENOSPC, full, str(self.folder.root))))
+        if self._run and (self._stop.is_set() or (is_error and self._errors)):
             return False
         return not str(record.msg).startswith(_CHATTER)
 
@@ -91,17 +92,17 @@ class Jobs:
         forecast.require_room()
         folder.clear_ledger()
         self._run = run_file.opening(study)
-        folder.write_run(self._run)
-        save_plan(folder, study.sweeps, names)
+        atexit.register(self._conclude, succeeded=False)  # Snakemake may end without its hooks
         _say(study.doubts(), "warning")
         for name, load in forecast.loads.items():
             _say(study.sweeps[name].notes if load.samples else [], "note")
         _say(forecast.notes(), "note", most=len(names))
-        atexit.register(self._sampler.close)
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, self._interrupt)
         try:
+            folder.write_run(self._run)
+            save_plan(folder, study.sweeps, names)
             if names:
                 study.earlier.take_over(forecast.sweeps)
         except (KeyboardInterrupt, OSError) as error:
@@ -122,10 +123,16 @@ class Jobs:
             raise KeyboardInterrupt
 
     def finish(self, succeeded: bool) -> None:
-        """Close the cluster, write run.json, say how the run went, and exit if it went wrong."""
+        """End the run, and the process too if it went wrong: Snakemake has nothing to add."""
+        if self._conclude(succeeded) not in ("finished", None):
+            sys.exit(128 + self._signal if self._stop.is_set() else 1)
+
+    def _conclude(self, succeeded: bool) -> str | None:
+        """Close the cluster, write run.json, and say how the run went."""
+        atexit.unregister(self._conclude)
         own = self._sampler.close()
         if not self._run:
-            return
+            return None
         if others := self.folder.ledger():
             self.study.list_cache_anew()
         self._run |= run_file.closing(
@@ -148,8 +155,7 @@ class Jobs:
         print(f"{outcome}: {counts}{self._advice(succeeded)}", file=sys.stderr)
         if succeeded:
             print(self.folder.root / "report.html")
-        if outcome != "finished":
-            sys.exit(128 + self._signal if self._stop.is_set() else 1)
+        return outcome
 
     def _advice(self, succeeded: bool) -> str:
         if not succeeded:
@@ -265,9 +271,8 @@ class Jobs:
 
 def _cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return (
-            f"the disk is full ({error.strerror}: {error.filename}); free some space and run again"
-        )
+        place = f": {error.filename}" if error.filename else ""
+        return f"the disk is full ({error.strerror}{place}); free some space and run again"
     return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
 
 
@@ -285,4 +290,5 @@ def _abort(code: int) -> None:
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
             child.kill()
+    print("interrupted; finished work is kept for the next run", file=sys.stderr, flush=True)
     os._exit(code)

@@ -10,6 +10,10 @@ from spherehu.errors import counted
 from spherehu.sweep.run.tasks import Outcome
 from spherehu.sweep.run.work import Work, block_size
 
+# Cheap cells come first, and their pace says little about the dear ones. So the estimate counts
+# as if it had been confirmed on this share of the work.
+_TRUST = 0.05
+
 
 def duration(seconds: float) -> str:
     """
@@ -41,7 +45,8 @@ class Progress:
 
     def left(self) -> tuple[float, int]:
         """Seconds on one core, and blocks, that are still to be computed."""
-        pace = (self._worked + 1) / (self._cost_done + 1)
+        trust = 1 + _TRUST * self._cost
+        pace = (self._worked + trust) / (self._cost_done + trust)
         return max((self._cost - self._cost_done) * pace, 1e-3), self._blocks
 
     def advance(self, work: Work, outcome: Outcome) -> None:
@@ -60,9 +65,8 @@ class Progress:
                     self._blocks = max(self._blocks - 1, 1)  # only `finish` knows that none is left
             self._cost_done += gained
             self._worked += outcome.seconds
-            # The pace is taken from the first results on, which leaves out starting and compiling.
-            if not self._first or time.monotonic() - self._first[0] < 0.1:
-                self._first = self._first[0] if self._first else time.monotonic(), self._cost_done
+            # The pace is taken from the first result on, which leaves out starting and compiling.
+            self._first = self._first or (time.monotonic(), self._cost_done)
 
     def finish(self) -> None:
         self._blocks = 0
@@ -80,8 +84,10 @@ class Progress:
             remark = ", waiting for workers"
         elif not self._first:
             remark = "; loading kernels, or compiling them if this is their first use"
-        elif self._first[1] < self._cost_done < self._cost:
-            pace = (now - self._first[0]) / (self._cost_done - self._first[1])
+        elif self._cost_done < self._cost:
+            trust, sharing = _TRUST * self._cost, min(threads, self._blocks)
+            elapsed, gained = now - self._first[0], self._cost_done - self._first[1]
+            pace = (elapsed + trust / max(sharing, 1)) / (gained + trust)
             remark = f", about {duration((self._cost - self._cost_done) * pace)} left"
         self._write(self._count() + remark)
 

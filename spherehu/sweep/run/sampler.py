@@ -135,7 +135,6 @@ class Sampler:
                     for claim, outcome in zip(claims, outcomes, strict=True):
                         self._take(agenda, claim, outcome)
                     first_result = first_result or time.process_time()
-                    self.progress.show(1)
                 with self._changed:
                     if agenda.is_done():  # a job may have added to it just now
                         self._thread = None
