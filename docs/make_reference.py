@@ -59,7 +59,8 @@ def sections() -> Iterator[str]:
         yield f"## Measures {title}"
         for name, measure in registry.measures(space).items():
             yield f"### {name}"
-            yield measure.summary + " Only on S²." * measure.only_s2
+            remarks = {"Only on S².": measure.only_s2, "`analyze` runs it.": measure.in_analysis}
+            yield " ".join([measure.summary, *(text for text in remarks if remarks[text])])
             yield from parameters(measure.settings)
             yield from results(
                 {

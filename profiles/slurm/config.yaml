@@ -14,7 +14,7 @@ set-resources:
   sample:
     mem_mb: 8000
     runtime: 240
-retries: 2 # a job that is pre-empted or runs out of time goes on from its cached blocks
+retries: 2 # a job that is pre-empted or runs out of time goes on from its checkpoints
 latency-wait: 60
 # The executor's default, sacct, waits for ever on a cluster without accounting.
 slurm-status-command: squeue

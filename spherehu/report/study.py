@@ -73,9 +73,9 @@ def _section(results: Results) -> dict[str, Any]:
         return section
     attributes, cells = summary.attrs, cell_table(summary)
     generator = registry.generator(attributes["generator"], attributes["space"])
-    failures = list(attributes["failures"].items())
+    failures, shown = list(attributes["failures"].items()), int((summary.samples > 0).sum())
     return section | {
-        "text": f"{generator.summary} {counted(len(cells), 'cell')}, {counted(done, 'sample')}.",
+        "text": f"{generator.summary} {counted(shown, 'cell')}, {counted(done, 'sample')}.",
         "warnings": attributes["warnings"],
         "failures": failures[:_MOST_FAILURES],
         "failed": len(failures),

@@ -1,6 +1,7 @@
 import pytest
 
 import spherehu as sh
+from spherehu.cli import main
 from spherehu.errors import SpherehuWarning
 from spherehu.sweep.plan.config import read_config
 from spherehu.sweep.run.study import Study
@@ -159,3 +160,8 @@ def test_an_alpha_without_effect_gets_a_warning(tmp_path):
     ):
         with pytest.warns(SpherehuWarning, match="alpha has no effect"):
             call()
+
+
+def test_run_suggests_sweep(capsys):
+    assert main(["run", "study.yaml"]) == 2
+    assert "Did you mean 'sweep'?" in capsys.readouterr().err

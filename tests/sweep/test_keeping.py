@@ -11,7 +11,9 @@ import xarray as xr
 
 from spherehu.cli import main
 from spherehu.measures import discrepancy
+from spherehu.sweep.plan.config import Storage
 from spherehu.sweep.run import work
+from spherehu.sweep.store.publish import publish
 from spherehu.sweep.store.stores import store_attributes, store_examples
 from tests.runs import assert_same_results, blocks, store, write_config
 from tests.sweep.in_process import foresee, run_study
@@ -98,7 +100,8 @@ def test_failed_cells_are_nan_and_the_rest_is_fitted_and_drawn(tmp_path, monkeyp
     assert (summary.A.isnull() == failed).all()
     assert not samples.attrs["complete"]
     assert not summary.attrs["complete"]
-    assert len(pd.read_csv(tmp_path / "u" / "fits.csv")) == 4 * (4 - len(sizes))
+    table = pd.read_csv(tmp_path / "u" / "fits.csv")
+    assert table.failed.tolist() == table.A.isna().tolist() == 4 * failed.values.tolist()
     causes = done.told["sweeps"]["u"]["failed"]
     assert causes == json.loads(summary.attrs["failures"])
     assert causes[f"alpha=1.0, n={min(sizes)}"] == "ArithmeticError: <b>no</b> way"
@@ -220,6 +223,19 @@ def test_a_folder_may_hold_other_things_but_not_a_foreign_report(tmp_path, cli):
     (tmp_path / "report.html").write_text("mine")
     assert "holds report.html" in cli("report", tmp_path, code=2).err
     assert (tmp_path / "report.html").read_text() == "mine"
+
+
+def test_publishing_replaces_only_a_report_of_ours(tmp_path):
+    done = run_study(tmp_path / "out", {"s": {"generator": "spiral", "n": 9, "measures": "energy"}})
+    page, target = done.report(), tmp_path / "site" / "report.html"
+    arguments = done.study.folder, ["s"], Storage(url=str(target.parent)), lambda: None
+    for _ in range(2):
+        publish(*arguments)
+    assert target.read_text() == page
+    target.write_text("mine")
+    with pytest.raises(ValueError, match="not a sweep's report"):
+        publish(*arguments)
+    assert target.read_text() == "mine"
 
 
 def test_a_study_that_cannot_fit_is_refused(tmp_path, cli):

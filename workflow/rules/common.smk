@@ -80,6 +80,13 @@ def cluster(resources, threads):
     return resources.get("backend", "local"), threads if workflow.remote_exec else workflow.cores
 
 
+def draw_report(log):
+    with jobs.job("report", log):
+        from spherehu.report.study import write_final_report
+
+        write_final_report(study.folder, study.sweeps, jobs.check)
+
+
 def start():
     due = (job for job in workflow.dag.needrun_jobs() if job.name in ("sample", "collect"))
     with errors_in_one_line():

@@ -19,10 +19,7 @@ rule report:
     log:
         f"{OUT}logs/report.log",
     run:
-        with jobs.job("report", log[0]):
-            from spherehu.report.study import write_final_report
-
-            write_final_report(study.folder, study.sweeps, jobs.check)
+        draw_report(log[0])
 
 
 # Copy the stores, tables and report to the storage URL.

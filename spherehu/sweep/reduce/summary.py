@@ -15,7 +15,7 @@ from spherehu.sweep.plan.fingerprint import fit_key, fit_revisions
 from spherehu.sweep.reduce.means import chunk_sizes, chunks_of
 from spherehu.sweep.store.stores import Region, new_store, open_store
 
-_FIRST_COLUMNS = ("samples", "A", "B", "A_err", "B_err")
+_FIRST_COLUMNS = ("samples", "failed", "A", "B", "A_err", "B_err")
 
 
 def write_summary(
@@ -57,7 +57,7 @@ def cell_table(summary: xr.Dataset) -> pd.DataFrame:
         for name in [*axes, *sorted(fixed, key=lambda name: (name != "n", name)), *results]
     }
     table = pd.DataFrame(columns)
-    return table[table["samples"] > 0]
+    return table[table["samples"] + table.get("failed", 0) > 0]
 
 
 def extrapolation_table(summary: xr.Dataset) -> pd.DataFrame:

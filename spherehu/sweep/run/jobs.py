@@ -25,11 +25,11 @@ from spherehu.sweep.run.sampler import Sampler
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.work import whole_requests
 from spherehu.sweep.store.blocks import Block, CorruptBlock
-from spherehu.sweep.store.cache import remote
 from spherehu.sweep.store.folder import stamp
 from spherehu.sweep.store.last_run import save_plan
 from spherehu.sweep.store.ownership import require_ours
-from spherehu.sweep.store.stores import store_attributes, upload
+from spherehu.sweep.store.publish import publish
+from spherehu.sweep.store.stores import store_attributes
 
 _SECONDS_TO_STOP = 8
 _REPAIRS = 3
@@ -102,9 +102,10 @@ class Jobs:
                 signal.signal(number, self._interrupt)
         try:
             folder.write_run(self._run)
-            save_plan(folder, study.sweeps, names)
             if names:
                 study.earlier.take_over(forecast.sweeps)
+            # Until now, the plan before has kept `prune` from the blocks of format 1.
+            save_plan(folder, study.sweeps, names)
         except (KeyboardInterrupt, OSError) as error:
             self._errors += [_cause(error)] if isinstance(error, OSError) else []
             self.finish(succeeded=False)
@@ -133,7 +134,8 @@ class Jobs:
         own = self._sampler.close()
         if not self._run:
             return None
-        if others := self.folder.ledger():
+        others = self.folder.ledger()
+        if not own:
             self.study.list_cache_anew()
         self._run |= run_file.closing(
             self.study, [own | {"errors": self._errors}, *others], self._started
@@ -256,16 +258,7 @@ class Jobs:
         """Copy the results to the storage URL."""
         with self.job("storage", log_path):
             if storage := self.study.config.storage:
-                system, root = remote(storage)
-                files = ["report.html"]
-                for name in self.study.sweeps:
-                    for store in (self.folder.samples(name), self.folder.summary(name)):
-                        self.check()
-                        if Path(root).resolve() != self.folder.root:
-                            upload(store, system, f"{root}/{name}/{store.name}")
-                    files += [f"{name}/fits.csv", f"{name}/extrapolations.csv"]
-                for file in files:
-                    system.pipe_file(f"{root}/{file}", (self.folder.root / file).read_bytes())
+                publish(self.folder, self.study.sweeps, storage, self.check)
             write_atomically(output, "")
 
 

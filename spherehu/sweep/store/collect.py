@@ -49,13 +49,16 @@ def collect(
     since a mean over those that happened to succeed would be biased. Any other sample that is
     missing raises `CorruptBlock`, unless the store is to be `partial`.
     """
-    counts = np.zeros(sweep.shape, int)
+    counts, failed = np.zeros(sweep.shape, int), np.zeros(sweep.shape, int)
     for place, cell in sweep.cells.items():
-        if not failures or sweep.describe(cell) not in failures:
+        if failures and sweep.describe(cell) in failures:
+            failed[place] = 1
+        else:
             counts[place] = finished_samples(cell, cache) if partial else cell.samples
-    frame = _frame(sweep, counts).assign_attrs(
-        failures=dict(failures), complete=bool(counts.sum() == sweep.samples)
-    )
+    is_whole = bool(counts.sum() == sweep.samples)
+    frame = _frame(sweep, counts).assign_attrs(failures=dict(failures), complete=is_whole)
+    if failures:
+        frame["failed"] = list(sweep.axes), failed, {"description": "1 for a cell that failed"}
     shape = (*sweep.shape, frame.sizes["seed"])
     sizes = region_shape(shape, sweep.sample_bytes)
     inner = {k: {d: frame.sizes[d] for d in v.dims} for k, v in sweep.variables.items()}

@@ -84,7 +84,10 @@ def last_sweeps(folder: Folder, folders: Sequence[Path]) -> list[Candidate]:
 
 def identify_store(path: Path, candidates: Sequence[Candidate]) -> Record | None:
     """The store's record, if its key is that of a candidate, or of one on the store's own axes."""
-    store = open_store(path)
+    try:
+        store = open_store(path)
+    except (OSError, KeyError, RuntimeError):  # damaged
+        return None
     alike = [c for c in candidates if c.then.recipe.generator == store.attrs["generator"]]
     for candidate in alike:
         if keys.store_key(candidate.then) == store.attrs["key"]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from spherehu.sweep.store.folder import FIGURE_INDEX, RESULT_FILES, Folder
 from spherehu.sweep.store.stores import store_attributes
 
+HEAD_BYTES = 1024
 _REPORT_TITLE = re.compile("<title>Sweep report.* · spherehu</title>".encode())
 
 
@@ -16,11 +17,15 @@ def _is_taken(path: Path) -> bool:
     return any(path.iterdir()) if path.is_dir() else path.exists() or path.is_symlink()
 
 
+def begins_our_report(head: bytes) -> bool:
+    return bool(_REPORT_TITLE.search(head))
+
+
 def _is_our_report(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return bool(_REPORT_TITLE.search(file.read(1024)))
+        return begins_our_report(file.read(HEAD_BYTES))
 
 
 def _foreign(folder: Folder, sweeps: Iterable[str]) -> Iterator[Path]:

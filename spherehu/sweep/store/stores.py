@@ -168,18 +168,3 @@ def store_examples(path: Path) -> dict[str, Array]:
         return {}
     with np.load(beside, allow_pickle=False) as examples:
         return dict(examples)
-
-
-def upload(path: Path, system: Any, target: str) -> None:
-    """Copy a store to a file system that cannot rename. Its metadata goes first and comes last."""
-    system.invalidate_cache()
-    if system.exists(f"{target}/{METADATA}"):
-        system.rm_file(f"{target}/{METADATA}")
-    if stale := system.find(target):
-        system.rm(stale)
-    for file in sorted(path.rglob("*"), key=lambda file: file == path / METADATA):
-        if file.is_file():
-            destination = f"{target}/{file.relative_to(path).as_posix()}"
-            if "file" in system.protocol:
-                system.makedirs(destination.rpartition("/")[0], exist_ok=True)
-            system.pipe_file(destination, file.read_bytes())

@@ -1,0 +1,49 @@
+"""`analyze` is a sweep of one cell: the same declared measures and fits."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import spherehu as sh
+from spherehu.parts import registry
+from spherehu.parts.reduction import Reduction
+from spherehu.parts.specs import Measure, Variable, each
+from tests.runs import store
+from tests.sweep.in_process import run_study
+
+
+def test_it_gives_what_a_sweep_gives(tmp_path):
+    measures = ["structure_factor", "cap_variance", "local_order"]
+    run_study(
+        tmp_path, {"m": {"generator": "mitchell", "n": 90, "samples": 5, "measures": measures}}
+    )
+    swept, result = (
+        store(tmp_path, "m").sel(n=90),
+        sh.analyze(sh.generate("mitchell", 90, samples=5)),
+    )
+    shared = set(swept.data_vars) & set(result.data_vars)
+    assert shared >= {"A", "B_err", "S0", "verdict", "delta", "ell0", "mesh_ratio", "residual"}
+    assert result.verdict.item() == swept.verdict.item()
+    for name in shared - {"verdict"}:
+        np.testing.assert_allclose(result[name], swept[name], rtol=1e-6, atol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("space", ["sphere", "box"])
+def test_a_new_measure_and_a_new_fit_reach_it(monkeypatch, space):
+    size = Measure("", each(lambda s, values: {"size": len(s.value)}), {"size": Variable((), "N")})
+    twice = Reduction("twice", ("size",), lambda s, options: xr.Dataset({"twice": 2 * s["size"]}))
+    measures, fits = registry.measures(space), registry.reductions(space)
+    monkeypatch.setattr(registry, "measures", lambda space: measures | {"size": size})
+    monkeypatch.setattr(registry, "reductions", lambda space: [*fits, twice])
+    if space == "box":
+        assert sh.packings.analyze(sh.packings.generate("fcc", 32)).twice == 64
+    else:
+        assert sh.analyze(sh.generate("spiral", 50)).twice == 100
+
+
+def test_angles_come_back_in_the_order_given():
+    points, theta = sh.generate("spiral", 50), [1.0, 0.2, 3.0, 0.2]
+    variance, result = sh.cap_variance(points, theta), sh.analyze(points, theta=theta)
+    np.testing.assert_allclose(result.cap_variance, variance)
+    assert result.A.item() == pytest.approx(sh.fit_ab(variance).A.item())
+    assert result.theta.units == variance.theta.units == "rad"
