@@ -33,8 +33,8 @@ onstart:
 
 
 onsuccess:
-    jobs.finish(succeeded=True)
+    driver.finish(succeeded=True)
 
 
 onerror:
-    jobs.finish(succeeded=False)
+    driver.finish(succeeded=False)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import Result, slowdown, wall_seconds
+from benchmarks.harness import Result, slowdown, speedup, wall_seconds
 from benchmarks.watch import Usage, watch
 
 
@@ -25,8 +25,11 @@ def command(folder: Path, cores: int) -> list[object]:
     ]
 
 
-def run_sweep(folder: Path, sweep: dict[str, Any], cores: int = 2) -> tuple[Usage, dict[str, Any]]:
-    shutil.rmtree(folder / "out", ignore_errors=True)
+def run_sweep(
+    folder: Path, sweep: dict[str, Any], cores: int = 2, *, keep: bool = False
+) -> tuple[Usage, dict[str, Any]]:
+    if not keep:
+        shutil.rmtree(folder / "out", ignore_errors=True)
     (folder / "config.yaml").write_text(json.dumps({"sweeps": {"bench": sweep}}))
     usage = watch([sys.executable, *command(folder, cores)])
     return usage, json.loads((folder / "out" / "run.json").read_text())
@@ -57,5 +60,16 @@ def run() -> Iterator[Result]:
             "an unchanged rerun of 10⁴ cells: time over Snakemake's on an empty workflow",
             wall_seconds(*command(folder, 2), repeat=3),
             wall_seconds("-m", "snakemake", "--cores", 1, cwd=folder, repeat=3),
+            3,
+        )
+        searches = {"generator": "thomson", "n": {"start": 100, "stop": 119}}
+        run_sweep(folder, {**searches, "n": 10, "measures": "energy"})  # compiles the kernels
+        first, _ = run_sweep(folder, searches)
+        measures = ["structure_factor", "cap_variance", "local_order", "energy"]
+        again, _ = run_sweep(folder, {**searches, "measures": measures}, keep=True)
+        yield speedup(
+            "one more measure on 20 Thomson searches, over their first run",
+            again.seconds,
+            first.seconds,
             3,
         )

@@ -125,6 +125,19 @@ def test_a_search_that_fails_is_tried_once_for_all_its_cells(tmp_path, monkeypat
     assert (calls, len(done.told["errors"])) == ([8], 3)
 
 
+def test_a_file_that_changes_during_the_run_fails_its_own_cell(tmp_path, monkeypatch):
+    for name, points in (("a", np.eye(3)), ("b", np.vstack([np.eye(3), -np.eye(3)]))):
+        np.save(tmp_path / f"{name}.npy", points)
+    monkeypatch.setattr(
+        "tests.sweep.in_process.save_plan", lambda *_: np.save(tmp_path / "a.npy", -np.eye(3))
+    )
+    (tmp_path / "out" / ".spherehu" / "sweeps" / "f").mkdir(parents=True)
+    sweeps = {"f": {"generator": "file", "path": "*.npy", "measures": "energy"}}
+    done = run_study(tmp_path / "out", sweeps, failing=True)
+    assert done.counts == (1, 0)
+    assert "a.npy changed during the run" in done.told["sweeps"]["f"]["failed"]["n=3"]
+
+
 def test_a_report_needs_only_the_stores(tmp_path, cli):
     out = tmp_path / "out"
     page = run_study(out, {"m": GRID | {"k": 2}}).report()

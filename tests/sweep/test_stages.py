@@ -11,6 +11,8 @@ import spherehu as sh
 from spherehu.generators import thomson
 from spherehu.measures import energy
 from spherehu.sweep.run import worker
+from spherehu.sweep.store.blocks import CHECKPOINT, encode
+from spherehu.sweep.store.configurations import Checkpoint
 from tests.runs import assert_same_results, store
 from tests.sweep.in_process import foresee, run_study
 
@@ -224,6 +226,18 @@ def test_a_killed_search_repeats_no_turn_and_survives_a_damaged_checkpoint(tmp_p
     for out, left in (("sound", 2), ("damaged", turns)):
         assert len(run_study(tmp_path / out, sweeps).tasks) == left
         assert_same_results(tmp_path / "whole", tmp_path / out, sweeps)
+
+
+def test_a_checkpoint_that_other_code_wrote_and_this_cannot_use_is_dropped(tmp_path, monkeypatch):
+    monkeypatch.setattr(worker, "turn_seconds", lambda spent, n: 0)
+    sweeps = {"t": everything(LONG["thomson"])}
+    run_study(tmp_path / "whole", sweeps)
+    study = run_study(tmp_path / "old", sweeps, most_tasks=2).study
+    (block,) = study.cache.sizes
+    other = Checkpoint({"_Search": {"renamed": 1}}, 5.0, (), "0.0.1").content()
+    study.cache.write(block, encode(block, {CHECKPOINT: other}))
+    run_study(tmp_path / "old", sweeps)
+    assert_same_results(tmp_path / "whole", tmp_path / "old", sweeps)
 
 
 def test_cheap_cells_come_first_whichever_sweep_they_are_in(tmp_path):

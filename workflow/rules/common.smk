@@ -9,6 +9,7 @@ from pathlib import Path
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
+from spherehu.sweep.run.driver import Driver
 from spherehu.sweep.run.forecast import NoRoom, dry_run
 from spherehu.sweep.run.jobs import Jobs
 from spherehu.sweep.run.launch import study_for_snakemake
@@ -27,13 +28,14 @@ def errors_in_one_line():
 with errors_in_one_line():
     study = study_for_snakemake(config, workflow.overwrite_configfiles)
     jobs = Jobs(study, WorkflowError, remote_job=workflow.remote_exec)
+    driver = Driver(jobs)
     if workflow.output_settings.dryrun:
         for text in dry_run(study):
             print(text)
     elif not workflow.remote_exec:
-        jobs.prepare()
+        driver.prepare()
 
-logger.addFilter(jobs.is_worth_showing)
+logger.addFilter(driver.is_worth_showing)
 
 # `spherehu sweep` works inside the output folder, so no character of its path reaches a pattern.
 OUT = os.path.relpath(study.folder.root, Path.cwd().resolve())
@@ -90,4 +92,4 @@ def draw_report(log):
 def start():
     due = (job for job in workflow.dag.needrun_jobs() if job.name in ("sample", "collect"))
     with errors_in_one_line():
-        jobs.start({job.wildcards.sweep for job in due}, local=not workflow.non_local_exec)
+        driver.start({job.wildcards.sweep for job in due}, local=not workflow.non_local_exec)

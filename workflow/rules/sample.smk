@@ -4,7 +4,7 @@ rule sample:
         stamp=f"{WORK}/sampled-{{key}}-{{scatteritem}}.json",
     log:
         f"{LOGS}/sample-{{key}}-{{scatteritem}}.log",
-    priority: lambda wildcards: jobs.priority(wildcards.sweep)
+    priority: lambda wildcards: driver.priority(wildcards.sweep)
     run:
         jobs.sample(
             wildcards.sweep,

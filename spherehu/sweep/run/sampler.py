@@ -5,6 +5,7 @@ import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from spherehu.sweep.plan.cells import Sweep
@@ -14,7 +15,7 @@ from spherehu.sweep.run.dispatch import Dispatcher, Task, WorkersDied
 from spherehu.sweep.run.forecast import Load, all_work
 from spherehu.sweep.run.progress import Progress
 from spherehu.sweep.run.study import Study
-from spherehu.sweep.run.tasks import Failure, Outcome, order_for
+from spherehu.sweep.run.tasks import Failure, Order, Outcome, order_for
 from spherehu.sweep.run.work import EVERYTHING, Share, assignments
 
 _CLOUD_WORKER_TIMEOUT = 300.0
@@ -118,15 +119,23 @@ class Sampler:
         )
         return Dispatcher(start, self._stop, timeout)
 
-    def _drive(self, agenda: Agenda, dispatcher: Dispatcher) -> None:
-        def next_task() -> Task[list[Claim]] | None:
+    def _next_task(self, agenda: Agenda) -> Task[list[Claim]] | None:
+        orders: dict[Claim, Order] = {}
+        while not orders:
             with self._changed:
                 claims = agenda.next_task()
                 self._changed.notify_all()
-            orders = [order_for(claim.work, claim.inputs) for claim in claims]
-            return Task(claims, (installation(), orders)) if claims else None
+            if not claims:
+                return None
+            for claim in claims:
+                try:
+                    orders[claim] = order_for(claim.work, claim.inputs)
+                except ValueError as error:  # an input file has changed, or is gone
+                    self._take(agenda, claim, Outcome(failure=Failure(str(error))))
+        return Task(list(orders), (installation(), list(orders.values())))
 
-        first_result = None
+    def _drive(self, agenda: Agenda, dispatcher: Dispatcher) -> None:
+        first_result, next_task = None, partial(self._next_task, agenda)
         try:
             while True:
                 for claims, outcomes in dispatcher.map(next_task, self.progress.show):

@@ -101,7 +101,7 @@ class _Making:
         self._label = recipe.source.label(order.cell, recipe.seed)
         self._indices = range(order.values.start, order.values.stop)
         self._samples: list[Sample] = []
-        self._checkpoint = Checkpoint({}, 0.0, ())
+        self._checkpoint = _beginning()
         for block, data in order.inputs.items():
             (content,) = decode(block, data).values()
             _local.warnings.update(content.warnings)
@@ -151,26 +151,33 @@ class _Making:
 
     def _keep(self, stage: Stage, start: int, results: Iterator[Sample]) -> list[Sample]:
         """Run a stage for one turn, and put what it finishes, and where it stops, in blocks."""
-        states, spent, _ = self._checkpoint
-        self._checkpoint, outcome = Checkpoint({}, 0.0, ()), self._outcome
-        started, made = time.perf_counter(), list[Sample]()
+        before, self._checkpoint, outcome = self._checkpoint, _beginning(), self._outcome
+        started, made, states = time.perf_counter(), list[Sample](), None
         with _noting_failure(outcome):
             try:
-                with pausing(turn_seconds(spent, self._order.cell["n"]), states):
+                with pausing(turn_seconds(before.seconds, self._order.cell["n"]), before.states):
                     for sample in results:
                         made.append(sample)
             except Paused as paused:
-                spent += time.perf_counter() - started
-                block = Block(stage.key, start + len(made), start + len(made) + 1, (CHECKPOINT,))
-                content = Checkpoint(paused.states, spent, _warned()).content()
-                outcome.blocks[block], outcome.paused = encode(block, {CHECKPOINT: content}), True
-        block = Block(stage.key, start, start + len(made), (CONFIGURATIONS,))
+                states = paused.states
+        if outcome.failure and before.installation != installation():
+            outcome.failure, states = None, {}  # that code kept its state in another form
+        done = Block(stage.key, start, start + len(made), (CONFIGURATIONS,))
+        following = done._replace(start=done.stop, stop=done.stop + 1)
+        if states is not None:
+            spent = before.seconds + time.perf_counter() - started
+            content = Checkpoint(states, spent, _warned(), installation()).content()
+            block = following._replace(parts=(CHECKPOINT,))
+            outcome.blocks[block], outcome.paused = encode(block, {CHECKPOINT: content}), True
         if made:
-            outcome.blocks[block] = encode(block, {CONFIGURATIONS: from_samples(made, _warned())})
+            outcome.blocks[done] = encode(done, {CONFIGURATIONS: from_samples(made, _warned())})
         if outcome.failure:
-            broken = block._replace(start=block.stop, stop=block.stop + 1)
-            outcome.failure = outcome.failure._replace(configurations=broken)
+            outcome.failure = outcome.failure._replace(configurations=following)
         return made
+
+
+def _beginning() -> Checkpoint:
+    return Checkpoint({}, 0.0, (), installation())
 
 
 def _measure(order: Order, recipe: Recipe, samples: list[Sample], outcome: Outcome) -> None:

@@ -40,17 +40,20 @@ def to_samples(content: Content, start: int, stop: int) -> list[Sample]:
 
 
 class Checkpoint(NamedTuple):
-    """Where a stage paused, the seconds that it has taken, and what it has warned of."""
+    """Where a stage paused, the seconds that it has taken, its warnings, and the code that ran."""
 
     states: States
     seconds: float
     warnings: Sequence[str]
+    installation: str
 
     def content(self) -> Content:
         arrays: dict[str, Array] = {}
-        return Content(arrays, self.warnings, [flatten(self.states, arrays), self.seconds])
+        return Content(
+            arrays, self.warnings, [flatten(self.states, arrays), self.seconds, self.installation]
+        )
 
     @classmethod
     def from_content(cls, content: Content) -> "Checkpoint":
-        states, seconds = content.extra
-        return cls(unflatten(states, content.arrays), seconds, content.warnings)
+        states, seconds, installation = content.extra
+        return cls(unflatten(states, content.arrays), seconds, content.warnings, installation)

@@ -1,0 +1,172 @@
+"""The start and the end of a run, in the process that runs Snakemake."""
+
+import atexit
+import contextlib
+import errno
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Collection
+from typing import Any
+
+from spherehu.errors import counted
+from spherehu.sweep.run import run_file
+from spherehu.sweep.run.forecast import Forecast
+from spherehu.sweep.run.jobs import Jobs, cause_of
+from spherehu.sweep.store.last_run import save_plan
+from spherehu.sweep.store.ownership import require_ours
+from spherehu.sweep.store.stores import store_attributes
+
+_SECONDS_TO_STOP = 8
+# Snakemake's remarks on its own scheduling would bury the progress line.
+_CHATTER = ("Select jobs", "Execute ", "Using shell", "Assuming unrestricted")
+
+
+class Driver:
+    """Snakemake calls `prepare` as it reads the rules, then `start`, the `jobs`, and `finish`."""
+
+    def __init__(self, jobs: Jobs) -> None:
+        self._jobs, self.study, self.folder = jobs, jobs.study, jobs.folder
+        self._signal = signal.SIGINT
+        self._forecast = Forecast(jobs.study, ())
+        self._started = time.monotonic()
+        self._run: dict[str, Any] = {}
+
+    def prepare(self) -> None:
+        """Before Snakemake looks at the folder: make what failed or was left partial due again."""
+        study, folder = self.study, self.folder
+        require_ours(folder, study.sweeps)
+        stale = list(folder.state.glob("report-*.json")) if folder.partial_report.exists() else []
+        for name, sweep in study.sweeps.items():
+            stored = store_attributes(folder.samples(name))
+            if folder.failures(name, sweep.key) or stored.get("failures"):
+                stale += folder.sampled(name, sweep.key)
+        for path in stale:
+            folder.lock()
+            path.unlink(missing_ok=True)
+        self._forecast = Forecast(study, study.uncollected())
+
+    def priority(self, name: str) -> float:
+        """Of a sweep's sampling job: below all others, and lower the later it will end."""
+        load = self._forecast.loads.get(name)
+        return -load.dearest if load else 0
+
+    def is_worth_showing(self, record: logging.LogRecord) -> bool:
+        """Of Snakemake's log. What has gone wrong here, `finish` says in a line."""
+        is_error = record.levelno >= logging.ERROR
+        if (
+            is_error
+            and not self._jobs.errors
+            and (full := os.strerror(errno.ENOSPC)) in str(record.msg)
+        ):
+            self._jobs.errors.append(cause_of(OSError(errno.ENOSPC, full, str(self.folder.root))))
+        if self._run and (self._jobs.stop.is_set() or (is_error and self._jobs.errors)):
+            return False
+        return not str(record.msg).startswith(_CHATTER)
+
+    def start(self, names: Collection[str], local: bool) -> None:
+        """Claim the folder, and arrange for Ctrl-C.
+
+        The stores of the sweeps in `names` will be built. With `local`, jobs run in this process.
+        """
+        study, folder, forecast = self.study, self.folder, self._forecast
+        folder.lock()
+        if set(names) != set(forecast.sweeps):
+            forecast = Forecast(study, [name for name in study.sweeps if name in names])
+        forecast.require_room()
+        folder.clear_ledger()
+        self._run = run_file.opening(study)
+        atexit.register(self._conclude, succeeded=False)  # Snakemake may end without its hooks
+        _say(study.doubts(), "warning")
+        for name, load in forecast.loads.items():
+            _say(study.sweeps[name].notes if load.samples else [], "note")
+        _say(forecast.notes(), "note", most=len(names))
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, self._interrupt)
+        try:
+            folder.write_run(self._run)
+            if names:
+                study.earlier.take_over(forecast.sweeps)
+            # Until now, the plan before has kept `prune` from the blocks of format 1.
+            save_plan(folder, study.sweeps, names)
+        except (KeyboardInterrupt, OSError) as error:
+            self._jobs.errors += [cause_of(error)] if isinstance(error, OSError) else []
+            self.finish(succeeded=False)
+        if local:
+            self._jobs.sampler.expect(
+                zip(forecast.sweeps.values(), forecast.loads.values(), strict=True)
+            )
+
+    def _interrupt(self, number: int, frame: Any) -> None:
+        if not self._jobs.stop.is_set():
+            self._signal = signal.Signals(number)
+            self._jobs.stop.set()
+            watchdog = threading.Timer(_SECONDS_TO_STOP, _abort, [128 + number])
+            watchdog.daemon = True
+            watchdog.start()
+            raise KeyboardInterrupt
+
+    def finish(self, succeeded: bool) -> None:
+        """End the run, and the process too if it went wrong: Snakemake has nothing to add."""
+        if self._conclude(succeeded) not in ("finished", None):
+            sys.exit(128 + self._signal if self._jobs.stop.is_set() else 1)
+
+    def _conclude(self, succeeded: bool) -> str | None:
+        """Close the cluster, write run.json, and say how the run went."""
+        atexit.unregister(self._conclude)
+        own = self._jobs.sampler.close()
+        if not self._run:
+            return None
+        others = self.folder.ledger()
+        if not own:
+            self.study.list_cache_anew()
+        self._run |= run_file.closing(
+            self.study, [own | {"errors": self._jobs.errors}, *others], self._started
+        )
+        errors = self._run["errors"]
+        outcome = "finished" if succeeded and not errors else "failed"
+        self._run["status"] = outcome = "interrupted" if self._jobs.stop.is_set() else outcome
+        with contextlib.suppress(OSError) if errors else contextlib.nullcontext():
+            self.folder.write_run(self._run)
+        if sys.stderr.isatty():
+            sys.stderr.write("\r\x1b[K")  # of the progress line
+        for name, sweep in self.study.sweeps.items():
+            if (attributes := store_attributes(self.folder.samples(name))).get("key") == sweep.key:
+                _say([f"{name}: {text}" for text in attributes["warnings"]], "warning")
+        _say(errors, "error")
+        counts = (
+            f"computed {counted(self._run['computed'], 'sample', '')}, reused {self._run['reused']}"
+        )
+        print(f"{outcome}: {counts}{self._advice(succeeded)}", file=sys.stderr)
+        if succeeded:
+            print(self.folder.root / "report.html")
+        return outcome
+
+    def _advice(self, succeeded: bool) -> str:
+        if not succeeded:
+            return "; finished work is kept for the next run, and `spherehu report` shows it"
+        if failed := sum(len(tally["failed"]) for tally in self._run["sweeps"].values()):
+            return f"; {counted(failed, 'cell')} left as NaN, to be tried again by the next run"
+        return ""
+
+
+def _say(lines: list[str], kind: str, most: int = 10) -> None:
+    for line in lines[:most]:
+        print(f"{kind}: {line}", file=sys.stderr)
+    if len(lines) > most:
+        print(f"{kind}: and {len(lines) - most} more like these", file=sys.stderr)
+
+
+def _abort(code: int) -> None:
+    """End a run that does not stop in time. Everything on disk is written atomically."""
+    import psutil
+
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    print("interrupted; finished work is kept for the next run", file=sys.stderr, flush=True)
+    os._exit(code)
