@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
@@ -20,6 +21,42 @@ os.environ.update(
     MPLBACKEND="agg",
 )
 pytest.register_assert_rewrite("tests.runs")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--seed-shift",
+        type=int,
+        default=0,
+        metavar="K",
+        help="give every seed another random stream for each K > 0, except in subprocesses",
+    )
+
+
+def pytest_configure(config):
+    """Shift the seeds before any test module draws a sample. Each xdist worker calls this too.
+
+    Another processor rounds differently, and a search or a chain amplifies that until it might as
+    well have had another seed. Every stream of spherehu and of the tests comes from `default_rng`.
+    """
+    shift, default_rng = config.getoption("seed_shift"), np.random.default_rng
+    if shift < 0:
+        raise pytest.UsageError("--seed-shift must be at least 0")
+
+    def shifted(seed=None):
+        if isinstance(seed, int | np.integer):
+            seed = np.random.SeedSequence(seed, spawn_key=[shift])
+        return default_rng(seed)
+
+    if shift:
+        patch = pytest.MonkeyPatch()
+        patch.setattr(np.random, "default_rng", shifted)
+        config.add_cleanup(patch.undo)
+
+
+def pytest_report_header(config):
+    shift = config.getoption("seed_shift")
+    return [f"seed shift: {shift}"] if shift else []
 
 
 @pytest.fixture(scope="session")

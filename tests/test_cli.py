@@ -77,6 +77,7 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(cli, tmp_path):
     assert "://" not in page
 
 
+@pytest.mark.chaotic
 def test_a_packing(cli):
     cli("generate hard_sphere_liquid --n 1500 --phi 0.3 --equilibration 20 -o liquid.xyz")
     result = strict_json(cli("analyze liquid.xyz --json --report page.html").out)

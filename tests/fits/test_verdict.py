@@ -37,6 +37,7 @@ def test_single_samples_of_random_ensembles(name, right, at_least):
     assert counts[right] + counts["undecided"] >= 37
 
 
+@pytest.mark.chaotic
 @pytest.mark.parametrize(
     ("name", "options"),
     [
@@ -53,6 +54,7 @@ def test_even_sets_are_hyperuniform(name, options):
     assert (result.verdict, result.attrs["warnings"]) == ("hyperuniform", [])
 
 
+@pytest.mark.chaotic
 def test_symmetry_does_not_make_random_points_hyperuniform():
     for half in sh.generate("uniform", 500, samples=20):
         assert verdict(np.vstack([half, -half])) != "hyperuniform"
@@ -95,6 +97,7 @@ def test_independent_points_fail_no_premise_and_have_no_peak():
         assert np.isnan(result.ell0)
 
 
+@pytest.mark.chaotic
 @pytest.mark.filterwarnings("ignore:12 points")
 def test_analysis_reports_strength_and_rank():
     icosahedron, uniform = (

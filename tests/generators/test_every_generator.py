@@ -20,6 +20,7 @@ CASES = {
 }
 
 
+@pytest.mark.chaotic
 @pytest.mark.parametrize("name", CASES)
 def test_distinct_unit_vectors_that_the_seed_fixes(name):
     points = sh.generate(name, seed=5, **CASES[name])
@@ -106,6 +107,7 @@ def test_poisson_counts_have_equal_mean_and_variance():
     assert np.var(counts) == pytest.approx(20, abs=2.5)
 
 
+@pytest.mark.chaotic
 @pytest.mark.parametrize(("n", "gap"), [(1000, 30), (240, 20)])
 def test_stealthy_sets_are_designs(n, gap):
     spectrum = sh.structure_factor(sh.generate("stealthy", n, gap=gap), gap + 3)
@@ -113,6 +115,7 @@ def test_stealthy_sets_are_designs(n, gap):
     assert spectrum[gap + 1 :].min() > 1e-3
 
 
+@pytest.mark.chaotic
 def test_stealthy_meets_a_target():
     found = sh.structure_factor(sh.generate("stealthy", 400, gap=12, target=0.3, gamma=0.5), 12)
     np.testing.assert_allclose(found[1:], 0.3 * (np.arange(1, 13) / 12) ** 0.5, atol=1e-9)

@@ -50,6 +50,7 @@ def quadrature(name, n, radius, temperature):
     return (mass * energy).sum() / mass.sum() / n
 
 
+@pytest.mark.chaotic
 @pytest.mark.parametrize(
     ("name", "n"),
     [(name, 2) for name in ("lj", "dd", "dd_parallel", "dc", "cc", "gem", "morse", "soft_shoulder")]
@@ -69,6 +70,7 @@ def test_mean_energy_matches_quadrature(name, n):
     assert abs(energies.mean() - quadrature(name, n, 1.1, 1.2)) < 4 * error < 0.03
 
 
+@pytest.mark.chaotic
 @pytest.mark.parametrize(
     ("name", "density"),
     [("lj", 0.5), ("gem", 3), ("morse", 0.5), ("soft_shoulder", 0.5), ("hard_disc", 0.7)],
@@ -87,6 +89,7 @@ def test_cell_lists_keep_track_of_every_pair(name, density):
     assert before + change == pytest.approx(chain.energy(), abs=1e-7)
 
 
+@pytest.mark.chaotic
 def test_more_samples_leave_the_earlier_ones_as_they_were():
     given = {"n": 20, "chain_length": 4}
     many = FLUID.draw(given, 0, 0, 10)
@@ -95,6 +98,7 @@ def test_more_samples_leave_the_earlier_ones_as_they_were():
         assert sample.reports == again.reports
 
 
+@pytest.mark.chaotic
 def test_the_step_is_tuned_and_an_unsettled_chain_is_reported():
     assert FLUID.draw({"radius": 4}, 0)[0].reports["acceptance"] == pytest.approx(0.4, abs=0.08)
     with pytest.warns(SpherehuWarning, match="not equilibrated"):

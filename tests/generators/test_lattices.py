@@ -80,6 +80,7 @@ def test_plain_descent_reaches_the_same_minimum_in_more_steps():
     assert plain.steps > quick.steps
 
 
+@pytest.mark.chaotic
 @pytest.mark.parametrize(
     ("potential", "alpha"), [("coulomb", 1), ("log", None), ("v1", 100), ("v4", 3), ("riesz", 2.5)]
 )
@@ -119,6 +120,7 @@ def test_failure_to_converge_is_reported():
         sh.relax(LATTICE[[0, 0, 1]])
 
 
+@pytest.mark.chaotic
 def test_noise_has_its_size_and_relaxation_removes_it():
     shift = sh.generate("icosahedral", 482, perturb=0.05) - LATTICE
     assert np.sqrt((shift**2).sum(axis=1).mean() / 2) == pytest.approx(
@@ -128,6 +130,7 @@ def test_noise_has_its_size_and_relaxation_removes_it():
     assert sh.local_order(settled).peak_spread.item() == pytest.approx(SPREADS[4][3], abs=1e-5)
 
 
+@pytest.mark.chaotic
 @pytest.mark.parametrize(
     ("n", "energy"),
     [(2, 0.5), (3, 3**0.5), (4, 6 / (8 / 3) ** 0.5), (16, 92.911655303), (60, 1543.830400976)],
@@ -137,6 +140,7 @@ def test_thomson_finds_the_known_minimum(n, energy):
     assert sh.energy(sh.generate("thomson", n)).item() == pytest.approx(energy, rel=1e-9)
 
 
+@pytest.mark.chaotic
 @pytest.mark.parametrize(
     ("n", "degrees"),
     [

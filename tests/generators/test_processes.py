@@ -33,6 +33,7 @@ def largest_z(stack, name, dim):
     return max(scores)
 
 
+@pytest.mark.chaotic
 @pytest.mark.parametrize(("name", "n", "dim"), PROCESSES)
 def test_means_agree_with_their_own_theory_and_with_no_other(name, n, dim):
     stack = sh.generate(name, n, samples=600, **({} if dim == 2 else {"dim": dim}))

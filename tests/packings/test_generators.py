@@ -5,6 +5,8 @@ from spherehu import packings
 from spherehu.packings import theory
 from spherehu.parts.sampling import Source
 
+pytestmark = pytest.mark.chaotic
+
 
 @pytest.mark.parametrize("phi", [0.1, 0.478])
 def test_the_liquid_has_the_carnahan_starling_pressure_and_its_pores(phi):

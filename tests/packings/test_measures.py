@@ -25,6 +25,7 @@ def distances(packing):
     return lengths[lengths > 0]
 
 
+@pytest.mark.chaotic
 @pytest.mark.parametrize("packing", [CUBIC, SKEWED])
 def test_correlations_are_the_sums_of_appendix_a(packing):
     rho, r = distances(packing)[:, None], R
@@ -39,6 +40,7 @@ def test_correlations_are_the_sums_of_appendix_a(packing):
     np.testing.assert_allclose(found.f_ss, 6 * phi * (own / (2 * r) + a), rtol=1e-11)
 
 
+@pytest.mark.chaotic
 def test_sampling_confirms_the_exact_formulas():
     r = [0.2, 0.7, 1.4]
     exact, sampled = packings.correlations(SKEWED, r), packings.canonical_functions(SKEWED, r)
@@ -88,6 +90,7 @@ def test_overlapping_spheres_follow_their_closed_forms():
     assert packings.pore_sizes(spheres).pore_mean.item() == pytest.approx(mean, abs=2e-3)
 
 
+@pytest.mark.chaotic
 def test_structure_factor_is_the_direct_sum_on_every_vector():
     found = packings.spectral_density(SKEWED, 5)
     indices = np.array(list(itertools.product(range(-12, 13), repeat=3)))
@@ -103,6 +106,7 @@ def test_structure_factor_is_the_direct_sum_on_every_vector():
     assert (binned.chi * binned.modes).sum().item() == pytest.approx(found.chi.sum().item())
 
 
+@pytest.mark.chaotic
 def test_both_routes_give_one_spectral_density():
     liquid = packings.generate("hard_sphere_liquid", 3000, phi=0.3, equilibration=10)
     direct, transformed = (
@@ -112,6 +116,7 @@ def test_both_routes_give_one_spectral_density():
     np.testing.assert_allclose(direct, transformed, rtol=0.06)
 
 
+@pytest.mark.chaotic
 def test_pair_correlation_counts_pairs():
     edges = np.arange(0.9, 2.6, 0.2)
     expected = np.histogram(distances(SKEWED), edges)[0] / (
@@ -120,6 +125,7 @@ def test_pair_correlation_counts_pairs():
     np.testing.assert_allclose(packings.pair_correlation(SKEWED, edges[:-1] + 0.1), expected)
 
 
+@pytest.mark.chaotic
 def test_number_variance_by_pairs_counts_and_throws():
     r = [0.4, 1.1, 2.2]
     exact, shares = (
