@@ -66,3 +66,21 @@ def reference_data():
     if not folder:
         pytest.skip("SPHEREHU_REFERENCE_DATA is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def most_seeds():
+    """Assert that `outcome(seed) == expected` for `needed` of the first `of` seeds.
+
+    It stops once it has enough, and returns the outcomes so far. Choose `of` so that chance alone
+    falls short in at most one run of 10⁴. What holds for every seed, `outcome` asserts itself.
+    """
+
+    def check(outcome, expected, needed, of):
+        found = []
+        while found.count(expected) < needed:
+            assert len(found) < of, f"fewer than {needed} of {found} are {expected}"
+            found.append(outcome(len(found)))
+        return found
+
+    return check

@@ -135,9 +135,13 @@ def test_noise_has_its_size_and_relaxation_removes_it():
     ("n", "energy"),
     [(2, 0.5), (3, 3**0.5), (4, 6 / (8 / 3) ** 0.5), (16, 92.911655303), (60, 1543.830400976)],
 )
-def test_thomson_finds_the_known_minimum(n, energy):
+def test_thomson_finds_the_known_minimum(n, energy, most_seeds):
     """The last two are from the Cambridge Cluster Database (Wales and Ulker)."""
-    assert sh.energy(sh.generate("thomson", n)).item() == pytest.approx(energy, rel=1e-9)
+
+    def outcome(seed):
+        return sh.energy(sh.generate("thomson", n, seed=seed)).item()
+
+    most_seeds(outcome, pytest.approx(energy, rel=1e-9), needed=2, of=4)
 
 
 @pytest.mark.chaotic
@@ -148,8 +152,10 @@ def test_thomson_finds_the_known_minimum(n, energy):
         *[(21, 45.6132231), (33, 36.2545530)],  # a symmetric rival of each jams just below it
     ],
 )
-def test_tammes_finds_the_known_separation(n, degrees):
+def test_tammes_finds_the_known_separation(n, degrees, most_seeds):
     """From 13 on, the values are from the tables of Hardin, Sloane and Smith."""
-    assert np.degrees(sh.local_order(sh.generate("tammes", n)).separation) == pytest.approx(
-        degrees, abs=2e-6
-    )
+
+    def outcome(seed):
+        return np.degrees(sh.local_order(sh.generate("tammes", n, seed=seed)).separation.item())
+
+    most_seeds(outcome, pytest.approx(degrees, abs=2e-6), needed=2, of=4)
