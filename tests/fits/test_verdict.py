@@ -58,8 +58,9 @@ def test_even_sets_are_hyperuniform(name, options):
 def test_symmetry_does_not_make_random_points_hyperuniform():
     for half in sh.generate("uniform", 500, samples=20):
         assert verdict(np.vstack([half, -half])) != "hyperuniform"
-    for seed in range(10):
-        assert verdict(sh.generate("stealthy", 1000, gap=1, seed=seed)) == "not hyperuniform"
+    counts = Counter(map(verdict, sh.generate("stealthy", 1000, gap=1, samples=20)))
+    assert counts["hyperuniform"] == 0
+    assert counts["undecided"] <= 6  # each is with a chance of 4 %
 
 
 def test_pooling_and_the_threshold():

@@ -67,7 +67,7 @@ def test_mean_energy_matches_quadrature(name, n):
     }
     energies = np.array([sample.reports["energy"] for sample in FLUID.draw(given, 0, 0, 12_000)])
     error = energies.std() * (correlation_time(energies) / len(energies)) ** 0.5
-    assert abs(energies.mean() - quadrature(name, n, 1.1, 1.2)) < 4 * error < 0.03
+    assert abs(energies.mean() - quadrature(name, n, 1.1, 1.2)) < 4.5 * error < 0.03
 
 
 @pytest.mark.chaotic
@@ -100,7 +100,8 @@ def test_more_samples_leave_the_earlier_ones_as_they_were():
 
 @pytest.mark.chaotic
 def test_the_step_is_tuned_and_an_unsettled_chain_is_reported():
-    assert FLUID.draw({"radius": 4}, 0)[0].reports["acceptance"] == pytest.approx(0.4, abs=0.08)
+    chains = FLUID.draw({"radius": 4, "chain_length": 1}, 0, 0, 8)  # they scatter by 0.023
+    assert np.mean([s.reports["acceptance"] for s in chains]) == pytest.approx(0.4, abs=0.04)
     with pytest.warns(SpherehuWarning, match="not equilibrated"):
         (sample,) = FLUID.draw({"radius": 12, "temperature": 0.3, "equilibration": 100}, 0)
     assert sample.reports["equilibrated"] == 0

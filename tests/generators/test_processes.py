@@ -36,8 +36,9 @@ def largest_z(stack, name, dim):
 @pytest.mark.chaotic
 @pytest.mark.parametrize(("name", "n", "dim"), PROCESSES)
 def test_means_agree_with_their_own_theory_and_with_no_other(name, n, dim):
-    stack = sh.generate(name, n, samples=600, **({} if dim == 2 else {"dim": dim}))
-    assert largest_z(stack, name, dim) < 4
+    """The largest of 16 scores passes 5 by chance in a few runs of 10⁵."""
+    stack = sh.generate(name, n, samples=1000, **({} if dim == 2 else {"dim": dim}))
+    assert largest_z(stack, name, dim) < 5
     for other in {"uniform", "jittered", "spherical_ensemble" if dim == 2 else "uniform"} - {name}:
         assert largest_z(stack, other, dim) > 8
 

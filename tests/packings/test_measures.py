@@ -42,8 +42,10 @@ def test_correlations_are_the_sums_of_appendix_a(packing):
 
 @pytest.mark.chaotic
 def test_sampling_confirms_the_exact_formulas():
+    """With so many probes, the tightest bound, that of h_ss, is five standard errors."""
     r = [0.2, 0.7, 1.4]
-    exact, sampled = packings.correlations(SKEWED, r), packings.canonical_functions(SKEWED, r)
+    exact = packings.correlations(SKEWED, r)
+    sampled = packings.canonical_functions(SKEWED, r, probes=1_200_000)
     np.testing.assert_allclose([1 - sampled.h_v, sampled.h_s], [exact.phi, exact.s], rtol=5e-3)
     np.testing.assert_allclose(sampled.h_vv + 1 - 2 * sampled.h_v, exact.s2, atol=3e-3)
     np.testing.assert_allclose(sampled.h_sv, exact.f_sv, rtol=0.01)
@@ -108,12 +110,16 @@ def test_structure_factor_is_the_direct_sum_on_every_vector():
 
 @pytest.mark.chaotic
 def test_both_routes_give_one_spectral_density():
-    liquid = packings.generate("hard_sphere_liquid", 3000, phi=0.3, equilibration=10)
+    """In one liquid they differ by up to 1.4 % on average, and scatter about that by 1.7 %."""
+    liquids = [
+        packings.generate("hard_sphere_liquid", 3000, phi=0.3, equilibration=10, seed=seed)
+        for seed in range(4)
+    ]
     direct, transformed = (
-        packings.spectral_density(liquid, 7.5, k_step=0.5, method=m).chi[7:-1]
+        sum(packings.spectral_density(p, 7.5, k_step=0.5, method=m).chi[7:-1] for p in liquids)
         for m in ("direct", "autocovariance")
     )
-    np.testing.assert_allclose(direct, transformed, rtol=0.06)
+    np.testing.assert_allclose(direct, transformed, rtol=0.05)
 
 
 @pytest.mark.chaotic
@@ -133,13 +139,9 @@ def test_number_variance_by_pairs_counts_and_throws():
         packings.number_distribution(SKEWED, r, throws=50_000),
     )
     mean = SKEWED.density * ball_volume(r)
-    np.testing.assert_allclose(
-        (shares.number_distribution.values * (shares["count"].values - mean[:, None]) ** 2).sum(
-            axis=1
-        ),
-        exact,
-        rtol=0.03,
-    )
+    squares = (shares["count"].values - mean[:, None]) ** 2
+    second, fourth = ((shares.number_distribution.values * squares**p).sum(axis=1) for p in (1, 2))
+    assert (abs(second - exact) < 4.5 * np.sqrt((fourth - second**2) / 50_000)).all()
     thrown = [
         packings.number_variance(SKEWED, r, method="throws", seed=seed) for seed in range(300)
     ]
