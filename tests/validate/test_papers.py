@@ -53,7 +53,7 @@ def check_spectrum(cell, table, step, tolerance):
         share[beyond],
         errors[beyond],
     )
-    assert (errors[beyond] < 3).all()
+    assert (errors[beyond] < 5).all()  # Student's t at 10⁻⁴, for errors from 16 samples
 
 
 def check_klatt(result):
@@ -76,7 +76,8 @@ def test_klatt(tmp_path):
 def test_brauchart(tmp_path):
     result = paper("brauchart", tmp_path)
     assert result("spherical").B_inf.item() == pytest.approx(1.954, rel=0.02)
-    assert result("harmonic").log_slope.item() == pytest.approx(1 / (2 * np.pi**2), rel=0.15)
+    harmonic = result("harmonic")
+    assert abs(harmonic.log_slope - 1 / (2 * np.pi**2)) < 4.5 * harmonic.log_slope_err < 0.015
     for name, expected in (
         ("spherical", "I"),
         ("harmonic", "II"),
@@ -87,10 +88,17 @@ def test_brauchart(tmp_path):
 
 
 def test_meyra(tmp_path):
-    """Against an independent short simulation, since the paper's own exponents differ."""
+    """Against an independent short simulation, since the paper's own exponents differ.
+
+    That simulation is allowed an error of 0.05, and ours four standard errors.
+    """
     result = paper("meyra", tmp_path)
-    large = result("large").delta.sel(potential=["lj", "dd", "dd_parallel", "dc", "cc"])
-    np.testing.assert_allclose(large, [1.86, 1.86, 1.84, 1.75, 1.62], atol=0.1)
-    np.testing.assert_allclose(
-        result("small").delta.sel(coupling=[1, 3, 6]), [1.78, 1.67, 1.57], atol=0.1
-    )
+    for cells, expected in (
+        (
+            result("large").sel(potential=["lj", "dd", "dd_parallel", "dc", "cc"]),
+            [1.86, 1.86, 1.84, 1.75, 1.62],
+        ),
+        (result("small").sel(coupling=[1, 3, 6]), [1.78, 1.67, 1.57]),
+    ):
+        assert (cells.delta_err < 0.03).all()
+        assert (abs(cells.delta - expected) < 0.05 + 4 * cells.delta_err).all()

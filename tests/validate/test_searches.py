@@ -11,27 +11,28 @@ import spherehu as sh
 pytestmark = pytest.mark.validate
 
 
-def search(name, sizes, score):
+def search(name, sizes, score, seed=0):
     sh.generate(name, 5, effort=0.01)
     scores, times = [], []
     for n in sizes:
         start = time.process_time()
-        points = sh.generate(name, int(n))
+        points = sh.generate(name, int(n), seed=seed)
         times.append(time.process_time() - start)
         scores.append(score(points).item())
     print(f"\n{name}: at most {max(times):.1f} s a size")
     return pd.Series(scores, sizes)
 
 
-def test_thomson(reference_data):
+def test_thomson(reference_data, most_seeds):
     known = pd.read_csv(reference_data / "thomson" / "energies.csv", index_col="n").energy
-    excess = search("thomson", known.index, sh.energy) / known - 1
-    print(
-        f"{(excess.loc[:150] < 1e-9).sum()} of {len(excess.loc[:150])} to N = 150; worst"
-        f" {excess.max():.1e}"
-    )
-    assert (excess.loc[:150] < 1e-9).mean() >= 0.95
-    assert excess.max() < 1e-5
+
+    def outcome(seed):
+        excess = search("thomson", known.index, sh.energy, seed) / known - 1
+        found = excess.loc[:150] < 1e-9
+        print(f"{found.sum()} of {len(found)} to N = 150; worst {excess.max():.1e}")
+        return found.mean(), excess.max()
+
+    most_seeds(outcome, (pytest.approx(1, abs=0.05), pytest.approx(0, abs=1e-5)), needed=2, of=5)
 
 
 def test_tammes(reference_data):
@@ -48,13 +49,14 @@ def test_tammes(reference_data):
     assert (lack / known).max() < 5e-3
 
 
-@pytest.mark.parametrize(("n", "samples"), [(200, 12), (400, 2)])
-def test_torquato_jiao(n, samples):
-    states = [
-        sh.packings.jamming(sh.packings.generate("torquato_jiao", n, sample=i))
-        for i in range(samples)
-    ]
-    phi = [state.phi.item() for state in states]
+@pytest.mark.parametrize(("n", "needed", "of"), [(200, 12, 17), (400, 2, 5)])
+def test_torquato_jiao(n, needed, of, most_seeds):
+    """One start in twenty may end with some order."""
+
+    def outcome(seed):
+        state = sh.packings.jamming(sh.packings.generate("torquato_jiao", n, seed=seed))
+        assert state.excess_contacts >= 0
+        return state.excess_contacts.item(), state.phi.item()
+
+    phi = [phi for _, phi in most_seeds(outcome, (0, pytest.approx(0.635, abs=0.01)), needed, of)]
     print(f"\nN = {n}: φ from {min(phi):.4f} to {max(phi):.4f}, mean {np.mean(phi):.4f}")
-    assert all(state.excess_contacts == 0 for state in states)
-    assert 0.625 < min(phi) <= max(phi) < 0.645

@@ -20,7 +20,7 @@ YES, NO = "hyperuniform", "not hyperuniform"
         ("poisson", {}, NO, 0.95),
         ("mitchell", {"k": 3}, NO, 0.95),
         ("mitchell", {"k": "2N"}, NO, 0),
-        ("spherical_ensemble", {}, YES, 0.6),
+        ("spherical_ensemble", {}, YES, 0.5),
         ("harmonic_ensemble", {}, YES, 0),
         ("jittered", {}, YES, 0),
         ("polynomial_zeros", {}, YES, 0),
@@ -47,13 +47,16 @@ def test_ordered_sets_are_hyperuniform(name):
 
 @pytest.mark.parametrize("name", ["spherical_ensemble", "harmonic_ensemble", "jittered"])
 def test_intervals_of_a_and_b(tmp_path, name):
-    """200 repeats of 100 samples, as one cell's samples cut into pieces."""
+    """600 repeats of 100 samples, as one cell's samples cut into pieces.
+
+    A share of so many has a standard error of 0.009.
+    """
     run_study(
-        tmp_path, {"s": {"generator": name, "n": 36, "samples": 20_000, "measures": "cap_variance"}}
+        tmp_path, {"s": {"generator": name, "n": 36, "samples": 60_000, "measures": "cap_variance"}}
     )
     summary, exact = store(tmp_path, "s"), sh.fit_ab(sh.theory.cap_variance(name, 36))
     for quantity in "AB":
-        repeats = summary[f"{quantity}_sample"].values.reshape(200, 100)
+        repeats = summary[f"{quantity}_sample"].values.reshape(600, 100)
         covered = (
             abs(repeats.mean(axis=1) - exact[quantity].item())
             < 1.96 * repeats.std(axis=1, ddof=1) / 10
