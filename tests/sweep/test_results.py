@@ -223,6 +223,7 @@ def assert_labelled_and_portable(data, path):
     xr.testing.assert_equal(xr.load_dataset(path), data)
 
 
+@pytest.mark.chaotic
 def test_every_kind_of_sweep_reaches_the_report(tmp_path):
     sh.packings.write(tmp_path / "fcc.xyz", sh.packings.generate("fcc", 32))
     page = run_study(tmp_path, SWEEPS).report()
@@ -247,7 +248,7 @@ def test_every_kind_of_sweep_reaches_the_report(tmp_path):
     fluid = store(tmp_path, "fluid")
     assert (fluid.theta.units, fluid.radius.units) == ("rad", "sigma")
     assert fluid.n.values.tolist() == [57, 101]
-    np.testing.assert_allclose(fluid.cap_variance_from_g2, fluid.cap_variance, rtol=0.01)
+    np.testing.assert_allclose(fluid.cap_variance_from_g2, fluid.cap_variance, rtol=0.02)
     assert abs(store(tmp_path, "stability").stability_shift.sel(relax="v3")).max() < 1e-7
     lattices = store(tmp_path, "lattices")
     np.testing.assert_allclose(

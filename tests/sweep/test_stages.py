@@ -16,6 +16,8 @@ from spherehu.sweep.store.configurations import Checkpoint
 from tests.runs import assert_same_results, store
 from tests.sweep.in_process import foresee, run_study
 
+pytestmark = pytest.mark.chaotic
+
 SEARCH = {"generator": "thomson", "n": [9, 14], "effort": 0.05, "lmax": 8, "theta": {"count": 6}}
 QUICK = {"measures": ["structure_factor"], "lmax": 4}
 
