@@ -33,6 +33,13 @@ sweeps:
     samples: 2
     measures: [local_order]
   fluid: {generator: fluid, n: 20, samples: 4, equilibration: 20, measures: [energy]}
+  rounded:
+    generator: fluid
+    potential: gem
+    n: 12
+    temperature: [1.2000000000000002]
+    equilibration: 20
+    measures: [energy]
   files: {generator: file, path: "*.csv", measures: [discrepancy]}
   crystal: {generator: fcc, n: 32, measures: [jamming]}
 """

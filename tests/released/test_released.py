@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 import yaml
 
+import spherehu as sh
 from spherehu.cli import main
 from tests.runs import SPHEREHU, blocks, run, store, sweep, write_config
 from tests.sweep.in_process import foresee, run_study
@@ -57,7 +58,7 @@ def test_a_folder_opens_reports_and_grows_by_one_size(tmp_path, old):
     old["thomson"]["n"].append(9)
     old["mitchell"]["n"].append(30)
     done = sweep(write_config(tmp_path, old, seed=3), out)
-    assert (done["computed"], done["generated"], done["reused"]) == (13, 13, 39)
+    assert (done["computed"], done["generated"], done["reused"]) == (13, 13, 40)
     assert_values_stay(tmp_path, old)
     then, now = store(tmp_path / "before" / "results", "mitchell"), store(out, "mitchell")
     xr.testing.assert_allclose(now[["A", "B_err", "S0"]].sel(n=then.n), then[["A", "B_err", "S0"]])
@@ -79,8 +80,10 @@ def test_either_the_blocks_or_the_stores_are_enough(tmp_path, old, lost):
     out = tmp_path / "results"
     for path in [path for pattern in lost for path in out.glob(pattern)]:
         (shutil.rmtree if path.is_dir() else Path.unlink)(path)
+    if "run.json" in lost:  # which alone tells that its streams were named with a rounding error
+        del old["rounded"]
     old["mitchell"]["n"].append(30)
-    assert "would compute 12 samples and reuse 39" in foresee(out, old, seed=3)
+    assert "would compute 12 samples" in foresee(out, old, seed=3)
     assert run_study(out, old, seed=3).counts == (12, 12)
     assert_values_stay(tmp_path, old)
 
@@ -102,6 +105,31 @@ def test_a_measure_is_added_to_its_searches_without_repeating_them(tmp_path, old
     assert_values_stay(tmp_path, ["thomson"])
     summary = store(out, "thomson")
     xr.testing.assert_allclose(summary.coulomb_energy, summary.thomson_energy)
+
+
+@pytest.mark.parametrize("is_known", [True, False])
+def test_a_sample_is_never_pieced_together_from_two_streams(tmp_path, old, is_known):
+    out, rounded = tmp_path / "results", old["rounded"] | {"measures": ["energy", "points"]}
+    if not is_known:
+        (out / "run.json").unlink()
+    assert run_study(out, {"rounded": old["rounded"]}, seed=3).counts[0] == (0 if is_known else 1)
+    assert bool(list(out.glob("rounded/earlier-*"))) != is_known
+    done = run_study(out, {"rounded": rounded | {"temperature": [1.2]}}, seed=3)
+    assert done.stages("rounded")["points"] == 1
+    sample = store(out, "rounded", "samples").squeeze()
+    assert sample.coulomb_energy.item() == pytest.approx(sh.energy(sample.points).item(), rel=1e-5)
+
+
+def test_a_conversion_that_is_cut_short_loses_nothing_to_prune(tmp_path, old, monkeypatch):
+    out = tmp_path / "results"
+    for path in out.glob("*/*.zarr"):
+        shutil.rmtree(path)
+    with monkeypatch.context() as patch:
+        patch.setattr("tests.sweep.in_process.save_plan", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            run_study(out, old, seed=3)
+    assert main(["prune", str(out), "--yes"]) == 0
+    assert "would compute 0 samples" in foresee(out, old, seed=3)
 
 
 def test_an_interrupted_run_is_reported_and_pruned(tmp_path, old, capsys):

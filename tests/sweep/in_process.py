@@ -80,8 +80,9 @@ def run_study(out, sweeps, seed=0, *, most_tasks=None, failing=False):
     folder.state.mkdir(parents=True, exist_ok=True)
     notes, told = forecast.notes(), run_file.opening(study)
     folder.write_run(told)
-    save_plan(folder, study.sweeps, study.sweeps)
     study.earlier.take_over(study.sweeps)
+    save_plan(folder, study.sweeps, study.sweeps)
+    study.earlier.remove_converted()
     sampler, cluster = Sampler(study, threading.Event()), Here(most_tasks)
     sampler._new_dispatcher = lambda backend, cores: cluster
     sampler.expect(zip(study.sweeps.values(), forecast.loads.values(), strict=True))

@@ -13,6 +13,8 @@ from spherehu.cli import main
 from spherehu.measures import discrepancy
 from spherehu.sweep.plan.config import Storage
 from spherehu.sweep.run import work
+from spherehu.sweep.run.jobs import Jobs
+from spherehu.sweep.store.folder import stamp
 from spherehu.sweep.store.publish import publish
 from spherehu.sweep.store.stores import store_attributes, store_examples
 from tests.runs import assert_same_results, blocks, store, write_config
@@ -66,6 +68,18 @@ def test_a_damaged_store_is_no_source_and_is_set_aside(tmp_path, damage):
     assert run_study(tmp_path, {"m": GRID}, failing=True).counts == (120, 120)
     xr.testing.assert_identical(store(tmp_path, "m", "samples"), before)
     assert list(tmp_path.glob("m/earlier-*/samples.zarr"))
+
+
+@pytest.mark.parametrize("damage", [lambda path: path.unlink(), lambda path: path.write_text("x")])
+def test_a_damaged_store_is_neither_fitted_nor_trusted_by_prune(tmp_path, cli, damage):
+    study = run_study(tmp_path, {"m": GRID}).study
+    stamp(sampled := study.folder.work("m") / f"sampled-{study.sweeps['m'].key}-1-of-1.json", {})
+    damage(next(p for p in tmp_path.glob("m/samples.zarr/cap_variance/c/**/*") if p.is_file()))
+    with pytest.raises(LookupError, match="is damaged; run again"):
+        Jobs(study, LookupError, remote_job=False).fit("m", str(tmp_path / "log"))
+    assert not sampled.exists()
+    run_study(tmp_path, {"other": GRID | {"n": 5}})
+    assert "120 samples exist nowhere else" in cli("prune", tmp_path, "--dry-run").err
 
 
 def fail_where(monkeypatch, condition):
@@ -246,9 +260,19 @@ def test_publishing_replaces_only_a_report_of_ours(tmp_path):
         publish(*arguments)
     assert target.read_text() == page
     target.write_text("mine")
-    with pytest.raises(ValueError, match="not a sweep's report"):
-        publish(*arguments)
+    (target.parent / "t").mkdir()
+    (target.parent / "t" / "fits.csv").write_text("mine")
+    with pytest.raises(ValueError, match=r"no sweep wrote \S*report.html, \S*t/fits.csv, which"):
+        publish(done.study.folder, ["s", "t"], *arguments[2:])
     assert target.read_text() == "mine"
+
+
+def test_a_cache_that_has_moved_is_pointed_out(tmp_path, cli):
+    run_study(tmp_path / "out", {"t": SEARCH})
+    config = write_config(tmp_path, {"t": SEARCH | {"measures": "points"}})
+    command = "sweep", config, "-o", tmp_path / "out", "--dry-run"
+    assert "kept its cache" not in cli(*command).out
+    assert f"looks in {tmp_path}/far/cache" in cli(*command, "--storage", tmp_path / "far").out
 
 
 def test_a_study_that_cannot_fit_is_refused(tmp_path, cli):

@@ -31,7 +31,7 @@ def _as_then(values: Values, declared: Iterable[Parameter], known: list[str]) ->
 
 
 def series_key(series: Series) -> str | None:
-    """None if format 1 could not hold it. Its values must be planned `as_written`."""
+    """None if format 1 could not hold it. Its values must be spelt as `written`."""
     recipe, source = series.recipe, series.recipe.source
     then = _table()[recipe.space]
     generator = then["generators"].get(recipe.generator)

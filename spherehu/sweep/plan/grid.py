@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,11 @@ from spherehu.parts.sampling import Source, matching_files
 from spherehu.sweep.plan.cells import Cell, Files, Series, Sweep
 from spherehu.sweep.plan.fingerprint import digest
 from spherehu.sweep.plan.recipe import Recipe
+from spherehu.sweep.plan.spelling import Spelling, meant, written
 
 SAMPLES = Parameter("samples", int, "samples a cell", 1, minimum=1, maximum=MAX_SAMPLES)
 _SPACE = Parameter("space", str, "", choices=tuple(registry.GENERATORS))
 _OWN_KEYS = ("generator", "space", "samples", "measures", "fit")
-
-Tidy = Callable[[Any], Any]
 
 
 def plan_sweep(
@@ -32,15 +31,14 @@ def plan_sweep(
     folders: Sequence[Path],
     *,
     files: Files | None = None,
-    as_written: bool = False,
+    spelling: Spelling = meant,
 ) -> Sweep:
     """Check a sweep whole. Files are looked for in the first of `folders` that has them.
 
-    `files` are those of an earlier plan, which are then not read. With `as_written`, numbers keep
-    their rounding errors, as they did in format 1.
+    `files` are those of an earlier plan, which are then not read.
     """
     try:
-        return _plan(name, given, seed, folders, files, (lambda v: v) if as_written else as_meant)
+        return _plan(name, given, seed, folders, files, spelling)
     except SeveralValues as error:
         hint = "only what makes the points can be an axis, so write a sweep for each value"
         raise ValueError(f"sweeps.{name}: {error}; {hint}") from None
@@ -55,7 +53,7 @@ def plan_again(
     folders: Sequence[Path] = (),
     *,
     files: Files | None = None,
-    as_written: bool = False,
+    spelling: Spelling = written,
 ) -> Sweep:
     """A sweep from its resolved config, whose sizes need not all exist for every other value."""
     given = dict(resolved)
@@ -63,15 +61,20 @@ def plan_again(
         given["n"] = [{"start": n, "stop": n} for n in given["n"]]
     if files:
         given.setdefault("path", "files")
-    return plan_sweep(name, given, seed, folders, files=files, as_written=as_written)
+    return plan_sweep(name, given, seed, folders, files=files, spelling=spelling)
 
 
 def _plan(
-    name: str, given: Values, seed: int, folders: Sequence[Path], files: Files | None, tidy: Tidy
+    name: str,
+    given: Values,
+    seed: int,
+    folders: Sequence[Path],
+    files: Files | None,
+    spelling: Spelling,
 ) -> Sweep:
-    recipe = _recipe(given, seed, tidy)
+    recipe = _recipe(given, seed, spelling)
     source, samples = recipe.source, SAMPLES.normalize(given.get("samples"))
-    axes, fixed = _axes(source, given, tidy)
+    axes, fixed = _axes(source, given, spelling)
     notes: list[str] = []
     if source.generator.reads_files:
         files = files or _read_files(source, axes, fixed, given["path"], folders, notes)
@@ -107,7 +110,7 @@ def _plan(
     return sweep
 
 
-def _recipe(given: Values, seed: int, tidy: Tidy) -> Recipe:
+def _recipe(given: Values, seed: int, spelling: Spelling) -> Recipe:
     if given.get("generator") is None:
         for key in given:
             if key != "generator" and difflib.get_close_matches(key.lower(), ["generator"]):
@@ -122,7 +125,10 @@ def _recipe(given: Values, seed: int, tidy: Tidy) -> Recipe:
     for key in given:
         if key not in valid:
             raise _unknown_key(key, valid, source.space)
-    values = {name: tidy(setting.normalize(given.get(name))) for name, setting in settings.items()}
+    values = {
+        name: spelling(generator, name, setting.normalize(given.get(name)))
+        for name, setting in settings.items()
+    }
     return Recipe(generator, source.space, names, values, seed)
 
 
@@ -155,7 +161,9 @@ def _unknown_key(key: str, valid: list[str], space: str) -> ValueError:
     return unknown("key", key, valid)
 
 
-def _axes(source: Source, given: Values, tidy: Tidy) -> tuple[dict[str, list[Any]], dict[str, Any]]:
+def _axes(
+    source: Source, given: Values, spelling: Spelling
+) -> tuple[dict[str, list[Any]], dict[str, Any]]:
     """Lists and ranges become sorted axes, with n last; all else is fixed."""
     axes, fixed = {}, {}
     for parameter in sorted(source.parameters, key=lambda parameter: parameter.name == "n"):
@@ -165,10 +173,13 @@ def _axes(source: Source, given: Values, tidy: Tidy) -> tuple[dict[str, list[Any
         elif parameter.axis and (
             isinstance(value, list | tuple | Mapping) or (name == "n" and value is not None)
         ):
-            values = {tidy(parameter.normalize(item)) for item in expand(name, value)}
+            values = {
+                spelling(source.name, name, parameter.normalize(item))
+                for item in expand(name, value)
+            }
             axes[name] = sorted(values, key=_natural_order)
         else:
-            fixed[name] = tidy(parameter.normalize(value))
+            fixed[name] = spelling(source.name, name, parameter.normalize(value))
     if (count := math.prod(map(len, axes.values()))) > MAX_CELLS:
         raise ValueError(f"its grid has {count:,} cells; the limit is {MAX_CELLS:,}")
     return axes, fixed

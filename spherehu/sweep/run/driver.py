@@ -83,7 +83,7 @@ class Driver:
         _say(study.doubts(), "warning")
         for name, load in forecast.loads.items():
             _say(study.sweeps[name].notes if load.samples else [], "note")
-        _say(forecast.notes(), "note", most=len(names))
+        _say(forecast.notes(), "note", most=len(names) + 1)
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, self._interrupt)
@@ -91,8 +91,9 @@ class Driver:
             folder.write_run(self._run)
             if names:
                 study.earlier.take_over(forecast.sweeps)
-            # Until now, the plan before has kept `prune` from the blocks of format 1.
             save_plan(folder, study.sweeps, names)
+            if names:
+                study.earlier.remove_converted()
         except (KeyboardInterrupt, OSError) as error:
             self._jobs.errors += [cause_of(error)] if isinstance(error, OSError) else []
             self.finish(succeeded=False)
@@ -150,7 +151,7 @@ class Driver:
         if not succeeded:
             return "; finished work is kept for the next run, and `spherehu report` shows it"
         if failed := sum(len(tally["failed"]) for tally in self._run["sweeps"].values()):
-            return f"; {counted(failed, 'cell')} left as NaN, to be tried again by the next run"
+            return f"; NaN for {counted(failed, 'cell')}, whose finished work stays in the cache"
         return ""
 
 

@@ -1,5 +1,6 @@
 """What a run would compute, why, and how much time and disk that takes."""
 
+import contextlib
 import math
 import shutil
 from collections import Counter
@@ -114,10 +115,21 @@ class Forecast:
                 )
 
     def notes(self) -> list[str]:
-        """What will leave the stores."""
-        return [
-            text for sweep in self.sweeps.values() for text in self._study.earlier.losses(sweep)
-        ]
+        """What will leave the stores, and what will not be found."""
+        study = self._study
+        notes = [text for sweep in self.sweeps.values() for text in study.earlier.losses(sweep)]
+        if any(load.samples for load in self.loads.values()):
+            with contextlib.suppress(ValueError):  # there was no run before
+                then, now = (
+                    config["storage"]["url"] if "storage" in config else study.folder.root
+                    for config in (study.folder.read_run()["config"], study.config.public())
+                )
+                if then != now:
+                    notes.append(
+                        f"the last run kept its cache in {then}/cache, and this one looks in"
+                        f" {now}/cache; copy it there, or kept configurations are made again"
+                    )
+        return notes
 
     def describe(self) -> str:
         study, lines = self._study, []

@@ -17,6 +17,7 @@ from spherehu.sweep.run.work import whole_requests
 from spherehu.sweep.store.blocks import Block, CorruptBlock
 from spherehu.sweep.store.folder import stamp
 from spherehu.sweep.store.publish import publish
+from spherehu.sweep.store.stores import is_damaged
 
 _REPAIRS = 3
 
@@ -103,10 +104,25 @@ class Jobs:
                     except CorruptBlock:
                         log(f"dropped the damaged block {block.name}")
 
+    @contextlib.contextmanager
+    def _reading_samples(self, name: str) -> Iterator[None]:
+        """Finds a samples.zarr that was damaged since it was written, and makes it due again."""
+        store = self.folder.samples(name)
+        try:
+            if not is_damaged(store):
+                yield
+                return
+        except RuntimeError:
+            if not is_damaged(store, read=True):
+                raise
+        for path in self.folder.sampled(name, self.study.sweeps[name].key):
+            path.unlink()
+        raise ValueError("samples.zarr is damaged; run again, to build it anew from the cache")
+
     def means(self, name: str, log_path: str) -> None:
         from spherehu.sweep.reduce.means import write_means
 
-        with self.job(name, log_path):
+        with self.job(name, log_path), self._reading_samples(name):
             write_means(
                 self.folder.samples(name), self.folder.work(name) / "means.zarr", self.check
             )
@@ -114,7 +130,7 @@ class Jobs:
     def fit(self, name: str, log_path: str) -> None:
         from spherehu.sweep.reduce.summary import write_summary
 
-        with self.job(name, log_path):
+        with self.job(name, log_path), self._reading_samples(name):
             paths = self.folder.samples(name), self.folder.work(name) / "means.zarr"
             write_summary(*paths, self.folder.root / name, self.study.sweeps[name].fit, self.check)
 

@@ -73,13 +73,16 @@ class Reasons:
             yield "another seed"
         for stage in series.stages:
             yield from self._revised(before, stage.name)
+        changed, spelt = [], []  # a value that is written on one side only may just be implied
         for parameter in sweep.recipe.source.parameters:
             name, then = parameter.name, before.config.get(parameter.name)
             if name in sweep.axes:
                 if series.values[name] not in (then if isinstance(then, list) else [then]):
-                    yield f"a new value of {name}"
+                    changed.append(f"a new value of {name}")
             elif name != "path" and then != self._config.get(name):
-                yield f"{name} changed"
+                on_both_sides = then is not None and name in self._config
+                (changed if on_both_sides else spelt).append(f"{name} changed")
+        yield from changed or spelt
         known = {
             origin for files in before.files.values() for _, frames in files for _, origin in frames
         }

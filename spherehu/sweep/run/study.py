@@ -11,6 +11,7 @@ from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.plan.config import Config, check_config
 from spherehu.sweep.plan.fingerprint import digest
 from spherehu.sweep.plan.grid import plan_sweep
+from spherehu.sweep.plan.spelling import keeping, written
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.earlier import Earlier
 from spherehu.sweep.store.folder import Folder
@@ -37,12 +38,14 @@ class Study:
             config = config.model_copy(
                 update={"storage": config.storage.model_copy(update={"url": url})}
             )
-        sweeps = {
-            k: plan_sweep(k, given, config.seed, folders) for k, given in config.sweeps.items()
-        }
         root = (folders[-1] / Path(config.out).expanduser()).resolve()
         if root.exists() and not root.is_dir():
             raise ValueError(f"the output folder {root} is a file")
+        spelling = keeping(Folder(root).format1_config())
+        sweeps = {
+            name: plan_sweep(name, given, config.seed, folders, spelling=spelling)
+            for name, given in config.sweeps.items()
+        }
         return cls(config, sweeps, Folder(root), folders)
 
     @cached_property
@@ -66,7 +69,7 @@ class Study:
         """The sweeps as format 1 planned them."""
         given, seed = self.config.sweeps, self.config.seed
         return [
-            plan_sweep(name, given[name], seed, self.folders, files=sweep.files, as_written=True)
+            plan_sweep(name, given[name], seed, self.folders, files=sweep.files, spelling=written)
             for name, sweep in self.sweeps.items()
         ]
 

@@ -17,13 +17,14 @@ from spherehu.numerics.geometry import Array
 from spherehu.parts import registry
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
+from spherehu.sweep.plan.spelling import keeping
 from spherehu.sweep.store import format1
 from spherehu.sweep.store.blocks import FORMAT_1, Block, Content, CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.coverage import Coverage
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.record import Record, Row
-from spherehu.sweep.store.stores import store_attributes, store_examples, store_record
+from spherehu.sweep.store.stores import is_damaged, store_attributes, store_examples, store_record
 
 
 class _Store:
@@ -39,11 +40,10 @@ class _Store:
     def _arrays(self) -> dict[str, Any]:
         import zarr
 
+        if is_damaged(self.path):
+            raise ValueError("a chunk is missing")
         names = itertools.chain(*self.record.variables.values())
-        arrays = {name: zarr.open_array(self.path / name, mode="r") for name in names}
-        if any(array.nchunks_initialized < array.nchunks for array in arrays.values()):
-            raise ValueError("a chunk is missing, and would be read as NaN")
-        return arrays
+        return {name: zarr.open_array(self.path / name, mode="r") for name in names}
 
     @cached_property
     def _extras(self) -> tuple[dict[str, Array], list[str]]:
@@ -112,14 +112,15 @@ class Earlier:
         records = {path: store_record(path) for path in sorted(paths)}
         self._old_blocks: list[format1.OldBlock] = []
         self.candidates: list[format1.Candidate] = []
+        spelling = keeping(folder.format1_config())
         if None in records.values() or any(block.parts == (FORMAT_1,) for block in cache.sizes):
-            self.candidates = format1.last_sweeps(folder, folders)
-            self.candidates += map(format1.Candidate.of, as_written())
+            sweeps = [*format1.last_sweeps(folder, folders), *as_written()]
+            self.candidates = [format1.Candidate.of(sweep, spelling) for sweep in sweeps]
             for candidate in self.candidates:
                 self._old_blocks += format1.offer_blocks(candidate, cache)
         self._stores: dict[str, _Store] = {}
         for path, known in records.items():
-            if record := known or format1.identify_store(path, self.candidates):
+            if record := known or format1.identify_store(path, self.candidates, spelling):
                 self._stores[path.parent.name] = store = _Store(path, record)
                 store.offer(cache)
 
@@ -140,13 +141,9 @@ class Earlier:
 
     def take_over(self, rebuilt: Mapping[str, Sweep]) -> None:
         """Make blocks of the offers, so that the stores of these sweeps can be replaced."""
-        # Several candidates may claim one block, which goes as soon as all their offers are taken.
-        for block, claims in itertools.groupby(sorted(self._old_blocks), lambda old: old.block):
-            same = list(claims)
-            for offer in (offer for old in same for offer in old.offers):
+        for old in self._old_blocks:
+            for offer in old.offers:
                 self._adopt(offer)
-            if any(old.is_whole for old in same):
-                self._cache.remove([block])
         for store in self._stores.values() if self._old_blocks else ():
             store.offer(self._cache)  # in place of any old block that was damaged
         for _, block in self._to_copy(rebuilt):
@@ -155,6 +152,10 @@ class Earlier:
         for name, sweep in rebuilt.items():
             if self._beyond_rebuilding(sweep):
                 self._folder.set_aside(name, self._aside(name))
+
+    def remove_converted(self) -> None:
+        """The blocks of format 1 that were taken over. Until the new plan is saved, they count."""
+        self._cache.remove({old.block for old in self._old_blocks if old.is_whole})
 
     def _adopt(self, block: Block) -> None:
         with contextlib.suppress(CorruptBlock):  # it will be computed again

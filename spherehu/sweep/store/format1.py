@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from spherehu.parts.parameters import as_meant
 from spherehu.parts.specs import Sample, Variable
 from spherehu.sweep.plan import format1 as keys
 from spherehu.sweep.plan.cells import Cell, Series, Sweep
 from spherehu.sweep.plan.grid import plan_again
 from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
+from spherehu.sweep.plan.spelling import Spelling
 from spherehu.sweep.store.blocks import CONFIGURATIONS, FORMAT_1, Block, Content, CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.configurations import from_samples
@@ -38,20 +38,22 @@ class Candidate(NamedTuple):
     now: Sweep
 
     @classmethod
-    def of(cls, then: Sweep) -> "Candidate":
-        now = plan_again(then.name, then.resolved, then.recipe.seed, files=then.files)
+    def of(cls, then: Sweep, spelling: Spelling) -> "Candidate":
+        recipe = then.recipe
+        now = plan_again(then.name, then.resolved, recipe.seed, files=then.files, spelling=spelling)
         by_values = {tuple(c.values[axis] for axis in now.axes): c for c in now.cells.values()}
-        cells = {
-            place: Cell(values, by_values[tuple(as_meant(values[a]) for a in now.axes)].series)
-            for place, (values, _) in then.cells.items()
-        }
+        cells = {}
+        for place, (values, _) in then.cells.items():
+            today = tuple(spelling(recipe.generator, axis, values[axis]) for axis in now.axes)
+            cells[place] = Cell(values, by_values[today].series)
         return cls(then, replace(then, recipe=now.recipe, cells=cells))
 
     def series(self) -> Iterator[tuple[str, Series]]:
-        """Each series with its key of format 1."""
+        """Each series with its key of format 1, if its random streams are still the same."""
+        chosen = self.then.recipe.source.chosen
         for then, now in zip(self.then.cells.values(), self.now.cells.values(), strict=True):
             for old, new in zip(then.series, now.series, strict=True):
-                if key := keys.series_key(old):
+                if chosen(old.values) == chosen(new.values) and (key := keys.series_key(old)):
                     yield key, new
 
     def valid_parts(self, series: Series) -> tuple[str, ...]:
@@ -61,28 +63,32 @@ class Candidate(NamedTuple):
             return ()
         return (REPORTS, *(tag for tag, name in tags.items() if revisions[name] == 1))
 
-    def record(self) -> Record:
-        """Of its store, as far as that is valid."""
+    def record(self) -> Record | None:
+        """Of its store, as far as that is valid. None if it has a cell that is not known today."""
         record = Record.of(self.now)
         valid = {series.key: self.valid_parts(series) for _, series in self.series()}
+        if any(row.key not in valid for row in record.rows):
+            return None
         parts = set().union(*valid.values())
         return record._replace(
             revisions=dict.fromkeys(record.revisions, 1),
             variables={part: names for part, names in record.variables.items() if part in parts},
-            rows=[row for row in record.rows if valid.get(row.key)],
+            rows=[row for row in record.rows if valid[row.key]],
         )
 
 
-def last_sweeps(folder: Folder, folders: Sequence[Path]) -> list[Candidate]:
+def last_sweeps(folder: Folder, folders: Sequence[Path]) -> list[Sweep]:
     """Those of the folder's last run of format 1, unless their input files are gone."""
     config, found = folder.format1_config(), []
     for name, resolved in config.get("sweeps", {}).items():
         with contextlib.suppress(ValueError):
-            found.append(plan_again(name, resolved, config["seed"], folders, as_written=True))
-    return list(map(Candidate.of, found))
+            found.append(plan_again(name, resolved, config["seed"], folders))
+    return found
 
 
-def identify_store(path: Path, candidates: Sequence[Candidate]) -> Record | None:
+def identify_store(
+    path: Path, candidates: Sequence[Candidate], spelling: Spelling
+) -> Record | None:
     """The store's record, if its key is that of a candidate, or of one on the store's own axes."""
     try:
         store = open_store(path)
@@ -97,9 +103,9 @@ def identify_store(path: Path, candidates: Sequence[Candidate]) -> Record | None
         resolved = then.resolved | grid | ({} if then.files else {"samples": store.sizes["seed"]})
         with contextlib.suppress(ValueError):
             seed, files = then.recipe.seed, then.files
-            guess = plan_again(then.name, resolved, seed, files=files, as_written=True)
+            guess = plan_again(then.name, resolved, seed, files=files)
             if keys.store_key(guess) == store.attrs["key"]:
-                return Candidate.of(guess).record()
+                return Candidate.of(guess, spelling).record()
     return None
 
 

@@ -12,11 +12,11 @@ from spherehu.sweep.store.coverage import Coverage
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.last_run import load_plan
 from spherehu.sweep.store.record import Record
-from spherehu.sweep.store.stores import store_record
+from spherehu.sweep.store.stores import is_damaged, store_record
 
 
 def unused_blocks(folder: Folder, cache: BlockCache, sweeps: Sequence[Sweep] = ()) -> list[Block]:
-    """Those that neither the last run nor `sweeps` would read. `sweeps` may be `as_written` too."""
+    """Those that neither the last run nor `sweeps` would read."""
     plan = load_plan(folder).values()
     others = [Record.of(sweep) for sweep in sweeps]
     wanted = [block for planned in plan for block in planned.values()]
@@ -44,8 +44,11 @@ class Pruning(NamedTuple):
 
 def plan_pruning(folder: Folder, cache: BlockCache, sweeps: Sequence[Sweep]) -> Pruning:
     unused = unused_blocks(folder, cache, sweeps)
-    stored = (record.values() for record in map(store_record, folder.stores()) if record)
-    elsewhere = Coverage([*cache.sizes.keys() - set(unused), *(b for some in stored for b in some)])
+    elsewhere, keys = Coverage(cache.sizes.keys() - set(unused)), {block.key for block in unused}
+    for path in folder.stores():
+        held = record.values() if (record := store_record(path)) else []
+        if any(block.key in keys for block in held) and not is_damaged(path, read=True):
+            elsewhere.add_all(held)
     pruning = Pruning([], [], [])
     for block in unused:
         if not elsewhere.lacking(block):

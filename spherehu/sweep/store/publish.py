@@ -6,9 +6,11 @@ from typing import Any
 
 from spherehu.sweep.plan.config import Storage
 from spherehu.sweep.store.cache import remote
-from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.folder import RESULT_FILES, Folder
 from spherehu.sweep.store.ownership import HEAD_BYTES, begins_our_report
 from spherehu.sweep.store.stores import METADATA
+
+_MARK = ".published"  # says whose the files beside it are, even if an upload was cut short
 
 
 def publish(
@@ -19,19 +21,34 @@ def publish(
     if Path(root).resolve() == folder.root:
         return
     system.invalidate_cache()
-    page = f"{root}/report.html"
-    if system.exists(page) and not begins_our_report(
-        system.cat_file(page, start=0, end=HEAD_BYTES)
-    ):
-        raise ValueError(f"{page} is not a sweep's report, and is left as it is; move it away")
+    if foreign := _foreign(system, root, sweeps):
+        raise ValueError(
+            f"no sweep wrote {', '.join(foreign)}, which would be overwritten; move it"
+        )
     files = ["report.html"]
     for name in sweeps:
+        _write(system, f"{root}/{name}/{_MARK}", b"")
         for store in (folder.samples(name), folder.summary(name)):
             check()
             _upload(store, system, f"{root}/{name}/{store.name}")
         files += [f"{name}/fits.csv", f"{name}/extrapolations.csv"]
     for file in files:
         system.pipe_file(f"{root}/{file}", (folder.root / file).read_bytes())
+
+
+def _foreign(system: Any, root: str, sweeps: Collection[str]) -> list[str]:
+    def content(path: str, end: int | None = None) -> bytes:
+        return system.cat_file(path, start=0, end=end) if system.exists(path) else b""
+
+    page = f"{root}/report.html"
+    suspects = [] if begins_our_report(content(page, HEAD_BYTES)) else [page]
+    for home in (f"{root}/{name}" for name in sweeps):
+        stores = (content(f"{home}/{kind}.zarr/{METADATA}") for kind in ("samples", "summary"))
+        if not system.exists(f"{home}/{_MARK}") and not any(
+            b"spherehu_version" in s for s in stores
+        ):
+            suspects += [f"{home}/{file}" for file in RESULT_FILES if file != "figures"]
+    return [path for path in suspects if system.exists(path)]
 
 
 def _upload(path: Path, system: Any, target: str) -> None:
@@ -43,7 +60,10 @@ def _upload(path: Path, system: Any, target: str) -> None:
         system.rm(stale)
     for file in sorted(path.rglob("*"), key=lambda file: file == path / METADATA):
         if file.is_file():
-            destination = f"{target}/{file.relative_to(path).as_posix()}"
-            if "file" in system.protocol:
-                system.makedirs(destination.rpartition("/")[0], exist_ok=True)
-            system.pipe_file(destination, file.read_bytes())
+            _write(system, f"{target}/{file.relative_to(path).as_posix()}", file.read_bytes())
+
+
+def _write(system: Any, path: str, content: bytes) -> None:
+    if "file" in system.protocol:
+        system.makedirs(path.rpartition("/")[0], exist_ok=True)
+    system.pipe_file(path, content)

@@ -142,6 +142,23 @@ def store_attributes(path: Path) -> dict[str, Any]:
     return {"failures": {}} | found | {name: json.loads(found[name]) for name in encoded}
 
 
+def is_damaged(path: Path, *, read: bool = False) -> bool:
+    """Whether a samples.zarr lacks a chunk, which would pass for NaN. `read` finds bad ones too."""
+    import zarr
+
+    try:
+        for _, array in zarr.open_group(path, mode="r").arrays():
+            dims = getattr(array.metadata, "dimension_names", None) or ()
+            if "seed" in dims and array.dtype.kind == "f":
+                if array.nchunks_initialized < array.nchunks:
+                    return True
+                for region in regions(array.shape, array.chunks) if read else ():
+                    array.get_basic_selection(region)
+    except (OSError, ValueError, RuntimeError):  # Blosc raises the last
+        return True
+    return False
+
+
 def _own_group(path: Path) -> Any:
     """None for a store of the first release."""
     import zarr
