@@ -25,7 +25,7 @@ def keeping(config: Values) -> Spelling:
     Its samples came from streams that were named with the rounding errors. More samples, and more
     measures of the same samples, have to come from those streams too.
     """
-    kept = {}
+    kept: dict[tuple[str, str, float], float] = {}
     for sweep in config.get("sweeps", {}).values():
         generator = registry.generator(sweep["generator"], sweep["space"])
         for name in (parameter.name for parameter in generator.parameters):

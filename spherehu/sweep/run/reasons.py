@@ -73,7 +73,8 @@ class Reasons:
             yield "another seed"
         for stage in series.stages:
             yield from self._revised(before, stage.name)
-        changed, spelt = [], []  # a value that is written on one side only may just be implied
+        changed: list[str] = []
+        spelt: list[str] = []  # what is written on one side only may be implied on the other
         for parameter in sweep.recipe.source.parameters:
             name, then = parameter.name, before.config.get(parameter.name)
             if name in sweep.axes:
