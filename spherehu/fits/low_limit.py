@@ -29,7 +29,7 @@ def low_limit(x: Array, values: Array, freedom: Array, *, overdispersed: bool = 
     Where the values scatter more than χ² allows, or are known to (`overdispersed`), the interval
     is widened by that scatter.
     """
-    scale = float(np.average(values, weights=freedom))
+    scale = float((values * freedom).sum() / freedom.sum())
     if scale <= 0:
         return Limit(0.0, 0.0, 0.0)
     # The floor keeps the likelihood finite at exact zeros.

@@ -133,7 +133,7 @@ def judge(values: Array, n: int, dim: int, samples: float, threshold: float) -> 
     uneven = _uneven(means, freedom * samples, threshold)
     name, comparison = decide(limit, threshold)
     reason = f"S(ℓ) over ℓ = 1 to {len(values)} extrapolates to {comparison}"
-    lowest = np.average(values[:3], weights=modes[:3])
+    lowest = (values[:3] * modes[:3]).sum() / modes[:3].sum()
     if lowest > _FAR_ABOVE_RANDOM and name != "not hyperuniform":  # no rising curve fits that
         name = "not hyperuniform"
         reason = (
@@ -147,13 +147,12 @@ def judge(values: Array, n: int, dim: int, samples: float, threshold: float) -> 
 
 def _uneven(means: Array, freedom: Array, threshold: float) -> bool:
     """Whether the lowest degrees hold far more power than those above, beyond any chance."""
-    for split in range(1, len(means)):
-        low = np.average(means[:split], weights=freedom[:split])
-        high = np.average(means[split:], weights=freedom[split:])
-        spread = np.sqrt(2 / freedom[:split].sum() + 2 / freedom[split:].sum())
-        if low > threshold and low > max(2, np.exp(4 * spread)) * high:
-            return True
-    return False
+    sums = np.array([freedom, freedom * means])
+    # Over the bands below, and above, each place at which they can be split.
+    below, above = sums.cumsum(axis=1)[:, :-1], sums[:, ::-1].cumsum(axis=1)[:, -2::-1]
+    low, high = below[1] / below[0], above[1] / above[0]
+    spread = np.sqrt(2 / below[0] + 2 / above[0])
+    return bool(((low > threshold) & (low > np.maximum(2, np.exp(4 * spread)) * high)).any())
 
 
 def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:

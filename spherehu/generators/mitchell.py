@@ -36,7 +36,7 @@ def _count(k: int | str, n: int) -> int:
 
 def mitchell(n: int, k: int | str, rng: np.random.Generator) -> Array:
     """Each new point is the farthest of `k` uniform candidates from those placed so far."""
-    return _place(n, _count(k, n), int(rng.integers(2**63)))
+    return _place(n, _count(k, n), int(rng.bit_generator.random_raw()) >> 1)
 
 
 @kernel

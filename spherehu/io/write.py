@@ -18,21 +18,22 @@ FORMATS = ("csv", "xyz", "npy", "txt")
 
 def write_atomically(path: PathLike, content: bytes | str) -> None:
     """Write under a temporary name and rename, so that no reader ever sees half a file."""
-    target = Path(path)
     data = content.encode() if isinstance(content, str) else content
-    if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
-        target.write_bytes(data)
+    if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe must not be replaced
+        Path(path).write_bytes(data)
         return
-    target = target.resolve()
-    temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
+    target = os.path.realpath(path) if os.path.islink(path) else path
+    temporary = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex}.partial")
     try:
-        temporary.write_bytes(data)
+        with open(temporary, "wb") as file:
+            file.write(data)
         os.replace(temporary, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
+    except BaseException as error:
         with contextlib.suppress(OSError):
-            temporary.unlink()
+            os.remove(temporary)
+        if isinstance(error, OSError):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
 
 
 def format_of(path: PathLike) -> str:

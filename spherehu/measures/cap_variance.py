@@ -131,7 +131,7 @@ def variances(
 
 
 def _default_lmax(n: int) -> int:
-    return int(np.clip(6 * np.sqrt(n), 1000, MAX_LMAX))
+    return min(max(int(6 * n**0.5), 1000), MAX_LMAX)
 
 
 def long_spectrum(points: Array, weights: Array | None, lmax: int | None = None) -> Array:

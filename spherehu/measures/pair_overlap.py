@@ -54,10 +54,11 @@ def overlap_sums(stack: Array, weights: Array | None, theta: Array) -> Array:
     kinks = np.minimum(np.sin(theta), np.cos(theta))
     smallest = kinks[kinks > _NO_KINK].min(initial=1.0)
     # Symmetric sets have many pairs at each distance, so the bins must get finer as N grows.
-    bits = int(np.clip(np.ceil(np.log2(n) / 2 + 4), 8, 12))
+    bits = min(max(int(np.ceil(np.log2(n) / 2 + 4)), 8), 12)
     mesh = _Mesh(min(1.0, 2.0 ** int(np.floor(np.log2(8 * smallest)))), bits)
     group = max(1, _TABLE_ENTRIES // (8 * mesh.size))
-    batch = group if len(theta) > group else 8  # several tables: make each serve many sets
+    # A table is read once for each batch of sets; where there are several, it is also made anew.
+    batch = group if len(theta) > group else min(max(group, 8), 32)
     by_bin = _kinks_by_bin(mesh, theta.tobytes(), width - 1)
     result = np.zeros((count, len(theta)))
     for first in range(0, count, batch):

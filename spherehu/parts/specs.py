@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import astuple, dataclass, field, is_dataclass, replace
+from dataclasses import astuple, dataclass, field, is_dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -43,7 +43,8 @@ class Sample:
 
     def numbered(self, streams: str, index: int) -> "Sample":
         """A copy that is sample `index` of the cell whose streams have this label."""
-        return replace(self, label=f"{streams}/{self.origin}{index}", reports=dict(self.reports))
+        label = f"{streams}/{self.origin}{index}"
+        return Sample(self.value, dict(self.reports), self.weights, self.notes, self.origin, label)
 
     def stream(self, purpose: str) -> np.random.Generator:
         """A random stream of this sample's own, for a step or a measure that draws numbers."""

@@ -31,13 +31,17 @@ class Series:
     origins: tuple[str, ...] = ()  # the hashes of the file's frames that belong to the cell
 
     @cached_property
+    def _streams(self) -> str:
+        return self.recipe.source.label(self.values, self.recipe.seed)
+
+    @cached_property
     def stages(self) -> list[Stage]:
-        return stages_of(self.recipe.source, self.values, self.recipe.seed, self.origins)
+        return stages_of(self.recipe.source, self.values, self._streams, self.origins)
 
     @cached_property
     def key(self) -> str:
         """Of its values. A measure may draw numbers, so the streams count even for a lattice."""
-        return digest(self.stages[-1].key, self.recipe.source.label(self.values, self.recipe.seed))
+        return digest(self.stages[-1].key, self._streams)
 
     @cached_property
     def costs(self) -> dict[str, float]:

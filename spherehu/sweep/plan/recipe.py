@@ -1,6 +1,6 @@
 """What a sweep makes of each cell: enough for a worker to compute any block of it."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,10 @@ class Recipe:
     measure_names: tuple[str, ...]
     settings: dict[str, Any]
     seed: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets the fields alone, and finds the parts for itself."""
+        return Recipe, astuple(self)
 
     @cached_property
     def source(self) -> Source:

@@ -46,9 +46,9 @@ def configuration_bytes(cell: Values) -> int:
     return 8 * cell["n"] * (cell.get("dim", 2) + 1)
 
 
-def stages_of(source: Source, cell: Values, seed: int, origins: Sequence[str]) -> list[Stage]:
-    """`origins` are the hashes of a file's frames. A stage that draws no numbers has no seed."""
-    generator, streams = source.generator, source.label(cell, seed)
+def stages_of(source: Source, cell: Values, streams: str, origins: Sequence[str]) -> list[Stage]:
+    """`streams` is the label of the cell's random streams; `origins` hash a file's frames."""
+    generator = source.generator
     worth = _SECONDS_A_BYTE * (configuration_bytes(cell) + _SMALLEST_FILE)
     period = None if generator.random and not generator.once else max(len(origins), 1)
     meaning = streams if generator.random else source.chosen(cell)

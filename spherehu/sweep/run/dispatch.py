@@ -74,8 +74,9 @@ class Dispatcher:
         self._stopped = True
 
     def close(self) -> None:
+        """`map` would start the cluster again."""
         self._stack.close()
-        self._client = None
+        self._client, self._threads, self._polled = None, 0, 0.0
 
     def _poll(self) -> None:
         """Connect if need be, count the workers, and refuse any with other code."""

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import errno
+import gc
 import logging
 import os
 import signal
@@ -48,6 +49,7 @@ class Driver:
             folder.lock()
             path.unlink(missing_ok=True)
         self._forecast = Forecast(study, study.uncollected())
+        gc.freeze()  # the plan lasts as long as the run, so the collector need not walk it
 
     def priority(self, name: str) -> float:
         """Of a sweep's sampling job: below all others, and lower the later it will end."""

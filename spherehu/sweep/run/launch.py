@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import threading
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -86,11 +87,16 @@ def launch(
     os.environ[_VARIABLE] = _describe(path, changes)
     from snakemake.cli import main
 
+    before = set(threading.enumerate())
     try:
         main(arguments)
     except SystemExit as done:
         return done.code if isinstance(done.code, int) else 1
     finally:
+        # Snakemake's rate limiter leaves timers, which would hold up the exit for a second.
+        for thread in set(threading.enumerate()) - before:
+            if isinstance(thread, threading.Timer) and not thread.daemon:
+                thread.cancel()
         del os.environ[_VARIABLE]
         study.folder.unlock()
         sys.stdout.flush()

@@ -44,10 +44,10 @@ class Progress:
             self._cost += seconds
 
     def left(self) -> tuple[float, int]:
-        """Seconds on one core, and blocks, that are still to be computed."""
+        """Seconds on one core, and blocks, that are still to be computed; never quite none."""
         trust = 1 + _TRUST * self._cost
         pace = (self._worked + trust) / (self._cost_done + trust)
-        return max((self._cost - self._cost_done) * pace, 1e-3), self._blocks
+        return max((self._cost - self._cost_done) * pace, 1e-3), max(self._blocks, 1)
 
     def advance(self, work: Work, outcome: Outcome) -> None:
         values, cost = work.values, work.cost
@@ -59,17 +59,15 @@ class Progress:
             else:
                 gained = cost - early
                 self._done += 0 if outcome.failure else values.samples
-                if values.stop == work.request.series.samples or not values.stop % block_size(
-                    work.request
-                ):
-                    self._blocks = max(self._blocks - 1, 1)  # only `finish` knows that none is left
+                is_last = values.stop == work.request.series.samples
+                if is_last or values.stop % block_size(work.request) == 0:
+                    self._blocks -= 1
             self._cost_done += gained
             self._worked += outcome.seconds
             # The pace is taken from the first result on, which leaves out starting and compiling.
             self._first = self._first or (time.monotonic(), self._cost_done)
 
     def finish(self) -> None:
-        self._blocks = 0
         self._write(self._count(), "\n")
 
     def _count(self) -> str:

@@ -144,18 +144,19 @@ class Sampler:
                     for claim, outcome in zip(claims, outcomes, strict=True):
                         self._take(agenda, claim, outcome)
                     first_result = first_result or time.process_time()
+                # The whole process counts, since a local scheduler lives in it too.
+                self._driver_seconds += time.process_time() - (first_result or time.process_time())
+                first_result = None
+                self.progress.finish()
+                dispatcher.close()  # fits and the report need no workers
                 with self._changed:
-                    if agenda.is_done():  # a job may have added to it just now
+                    if agenda.is_done():  # unless a job has found a damaged block meanwhile
                         self._thread = None
-                        self.progress.finish()
                         return
         except Exception as error:
             with self._changed:
                 self._error, self._thread = error, None
                 self._changed.notify_all()
-        finally:
-            # The whole process counts, since a local scheduler lives in it too.
-            self._driver_seconds += time.process_time() - (first_result or time.process_time())
 
     def _take(self, agenda: Agenda, claim: Claim, outcome: Outcome) -> None:
         work, failure = claim.work, outcome.failure

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 
 from spherehu.parts.sampling import Source
 from spherehu.parts.specs import Sample
+from spherehu.sweep.plan.recipe import Recipe
 from spherehu.sweep.plan.stages import Stage
 from spherehu.sweep.run.work import Work
 from spherehu.sweep.store.blocks import Block
 
 
 class Order(NamedTuple):
-    """One `Work` as plain data. `recipe` has the fields of a `Recipe`."""
+    """One `Work` as plain data."""
 
-    recipe: tuple[Any, ...]
+    recipe: Recipe
     cell: dict[str, Any]
     stages: list[Stage]
     first: int
@@ -54,8 +55,7 @@ def order_for(work: Work, inputs: dict[Block, bytes]) -> Order:
     if series.path and not work.first:
         frames = _frames(recipe.source, tuple(series.values.items()), series.path, series.origins)
         loaded = [frames[index % len(frames)] for index in range(values.start, values.stop)]
-    fields = recipe.generator, recipe.space, recipe.measure_names, recipe.settings, recipe.seed
-    return Order(fields, series.values, series.stages, work.first, values, inputs, loaded)
+    return Order(recipe, series.values, series.stages, work.first, values, inputs, loaded)
 
 
 @lru_cache(maxsize=2)

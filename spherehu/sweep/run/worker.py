@@ -16,7 +16,7 @@ from spherehu.errors import SpherehuWarning
 from spherehu.numerics.pausing import Paused, pausing
 from spherehu.parts.specs import Sample
 from spherehu.sweep.plan.fingerprint import installation
-from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS, Recipe
+from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
 from spherehu.sweep.plan.stages import Stage
 from spherehu.sweep.run.tasks import Failure, Order, Outcome
 from spherehu.sweep.store.blocks import (
@@ -76,10 +76,9 @@ def carry_out(order: Order) -> Outcome:
     """Make the configurations, unless that pauses or fails, and then measure them."""
     started, outcome = time.perf_counter(), Outcome()
     _local.warnings = set()
-    recipe = Recipe(*order.recipe)
     with _noting_failure(outcome):
-        if samples := _Making(order, recipe, outcome).run():
-            _measure(order, recipe, samples, outcome)
+        if samples := _Making(order, outcome).run():
+            _measure(order, samples, outcome)
     outcome.seconds = time.perf_counter() - started
     return outcome
 
@@ -96,9 +95,9 @@ def _noting_failure(outcome: Outcome, configurations: Block | None = None) -> It
 class _Making:
     """Takes an order's samples through its stages."""
 
-    def __init__(self, order: Order, recipe: Recipe, outcome: Outcome) -> None:
-        self._order, self._source, self._outcome = order, recipe.source, outcome
-        self._label = recipe.source.label(order.cell, recipe.seed)
+    def __init__(self, order: Order, outcome: Outcome) -> None:
+        self._order, self._source, self._outcome = order, order.recipe.source, outcome
+        self._label = self._source.label(order.cell, order.recipe.seed)
         self._indices = range(order.values.start, order.values.stop)
         self._samples: list[Sample] = []
         self._checkpoint = _beginning()
@@ -180,9 +179,10 @@ def _beginning() -> Checkpoint:
     return Checkpoint({}, 0.0, (), installation())
 
 
-def _measure(order: Order, recipe: Recipe, samples: list[Sample], outcome: Outcome) -> None:
+def _measure(order: Order, samples: list[Sample], outcome: Outcome) -> None:
     """A measure that raises leaves the values of the others."""
-    cell, context, contents = order.cell, recipe.context(order.cell), {}
+    recipe, cell = order.recipe, order.cell
+    context, contents = recipe.context(cell), {}
     for part in order.values.parts:
         names = recipe.variables(cell, part)
         with _noting_failure(outcome):

@@ -95,11 +95,13 @@ class BlockCache:
 
     def write(self, block: Block, data: bytes) -> None:
         """Configurations take the place of the checkpoints that led to them."""
+        path = self._path(block)
         if self._system:
-            self._system.pipe_file(self._path(block), data)  # an object appears whole or not at all
+            self._system.pipe_file(path, data)  # an object appears whole or not at all
         else:
-            Path(self._path(block)).parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(self._path(block), data)
+            if not os.path.isdir(folder := os.path.dirname(path)):
+                os.makedirs(folder, exist_ok=True)
+            write_atomically(path, data)
         self.sizes[block] = len(data)
         self._by_key[block.key].add(block)
         self.held.add(block)

@@ -72,6 +72,8 @@ class Coverage:
     def lacking(self, wanted: Block) -> list[Block]:
         """What no block holds of `wanted`, as ranges that each lack the same parts throughout."""
         key, start, stop, parts = wanted
+        if start < stop and not any((key, part) in self._ranges for part in parts):
+            return [wanted]
         edges: dict[int, set[str]] = {}
         for part in parts:
             for first, last, holder in self.cover(key, part, start, stop):
