@@ -71,7 +71,7 @@ class Progress:
         self._write(self._count(), "\n")
 
     def _count(self) -> str:
-        return f"{self._done:,} of {counted(self._samples, 'sample')} computed"
+        return f"{self._done:,} of {counted(max(self._samples, self._done), 'sample')} computed"
 
     def show(self, threads: int) -> None:
         now = time.monotonic()
