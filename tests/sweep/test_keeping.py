@@ -14,9 +14,10 @@ from spherehu.measures import discrepancy
 from spherehu.sweep.plan.config import Storage
 from spherehu.sweep.run import work
 from spherehu.sweep.run.jobs import Jobs
+from spherehu.sweep.store.examples import store_examples
 from spherehu.sweep.store.folder import stamp
 from spherehu.sweep.store.publish import publish
-from spherehu.sweep.store.stores import store_attributes, store_examples
+from spherehu.sweep.store.stores import store_attributes
 from tests.runs import assert_same_results, blocks, store, write_config
 from tests.sweep.in_process import foresee, run_study
 

@@ -17,9 +17,10 @@ from spherehu.sweep.store.blocks import CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.collect import collect
 from spherehu.sweep.store.earlier import Earlier
+from spherehu.sweep.store.examples import store_examples
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.last_run import Planned, load_plan
-from spherehu.sweep.store.stores import open_store, store_attributes, store_examples
+from spherehu.sweep.store.stores import open_store, store_attributes
 
 
 class Results(NamedTuple):

@@ -22,9 +22,10 @@ from spherehu.sweep.store import format1
 from spherehu.sweep.store.blocks import FORMAT_1, Block, Content, CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.coverage import Coverage
+from spherehu.sweep.store.examples import store_examples
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.record import Record, Row
-from spherehu.sweep.store.stores import is_damaged, store_attributes, store_examples, store_record
+from spherehu.sweep.store.stores import is_damaged, store_attributes, store_record
 
 
 class _Store:

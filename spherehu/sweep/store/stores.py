@@ -13,9 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spherehu.numerics.geometry import Array
 from spherehu.parts.labels import described, variable_attributes
-from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.record import Record
 
 FORMAT_VERSION = 1
@@ -80,14 +78,12 @@ class StoreWriter:
     def write(self, name: str, region: Region, values: np.ndarray) -> None:
         self._arrays[name][region] = values
 
-    def attach(self, record: Record, examples: Mapping[str, Array]) -> None:
-        """Add what the store holds in terms of the cache, and some cells' points by their names."""
-        group = self._group.create_group(_OWN_GROUP, attributes={"examples": list(examples)})
+    def attach(self, record: Record) -> Any:
+        """Add what the store holds in terms of the cache, in a group of its own, which is given."""
+        group = self._group.create_group(_OWN_GROUP)
         text = np.frombuffer(record.dumps().encode(), np.uint8)
         group.create_array("record", data=text, chunks=text.shape, dimension_names=["byte"])
-        for index, points in enumerate(examples.values()):
-            dims = [f"point{index}", "xyz"]
-            group.create_array(f"example{index}", data=points, dimension_names=dims)
+        return group
 
     def finish(self, small: xr.Dataset) -> None:
         """Add coordinates, attributes and whatever is held in memory."""
@@ -159,7 +155,7 @@ def is_damaged(path: Path, *, read: bool = False) -> bool:
     return False
 
 
-def _own_group(path: Path) -> Any:
+def own_group(path: Path) -> Any:
     """None for a store of the first release."""
     import zarr
 
@@ -169,19 +165,8 @@ def _own_group(path: Path) -> Any:
 
 def store_record(path: Path) -> Record | None:
     """What a samples.zarr holds, if it says so."""
-    group = _own_group(path)
+    group = own_group(path)
     try:
         return None if group is None else Record.loads(group["record"][:].tobytes())
     except (ValueError, KeyError, RuntimeError):  # damaged
         return None
-
-
-def store_examples(path: Path) -> dict[str, Array]:
-    """The first sample's points of a few cells of a samples.zarr, by the cells' names."""
-    if (group := _own_group(path)) is not None:
-        return {name: group[f"example{i}"][:] for i, name in enumerate(group.attrs["examples"])}
-    beside = Folder(path.parents[1]).work(path.parent.name) / "examples.npz"
-    if not store_attributes(path) or not beside.exists():
-        return {}
-    with np.load(beside, allow_pickle=False) as examples:
-        return dict(examples)
