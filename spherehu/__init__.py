@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from spherehu.measures.structure_factor import first_peak as first_peak
     from spherehu.measures.structure_factor import multipoles as multipoles
     from spherehu.measures.structure_factor import structure_factor as structure_factor
+    from spherehu.studies import run_sweep as run_sweep
 
 _PLACES = {
     "analyze": "analysis:analyze",
@@ -52,6 +53,7 @@ _PLACES = {
     "read_file": "io:read_file",
     "read_points": "io:read_points",
     "relax": "generators.relaxation:relax",
+    "run_sweep": "studies:run_sweep",
     "structure_factor": "measures.structure_factor:structure_factor",
     "theory": "theory",
     "verdict": "fits.verdict:verdict",

@@ -1,9 +1,10 @@
 """The errors and warnings that spherehu raises, and the wording they share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 
 class SpherehuWarning(UserWarning):
@@ -24,6 +25,18 @@ class SizeError(ValueError):
         error = cls(f"{generator} cannot make n = {n}; the nearest size is {named}")
         error.above = above[0] if above else None
         return error
+
+
+class OwnCodeError(ValueError):
+    """The user's function raised, or returned something wrong. The message has its line."""
+
+
+class SweepError(ValueError):
+    """Cells or jobs of a study failed. `summaries` has those of the sweeps that were fitted."""
+
+    def __init__(self, message: str, summaries: Mapping[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.summaries = dict(summaries or {})
 
 
 def unknown(what: str, name: object, valid: Iterable[object]) -> ValueError:

@@ -19,10 +19,10 @@ class _Generators(click.Group):
                 formatter.write_text(", ".join(GENERATORS[space]))
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        from spherehu.parts.registry import space_of
+        from spherehu.parts.own.finding import Functions
         from spherehu.parts.sampling import Source
 
-        source = Source(cmd_name, space_of(cmd_name))
+        source = Source.of(cmd_name, {}, Functions())
         options: list[click.Parameter] = []
         for parameter in source.parameters:
             default = "" if parameter.default is None else f"  [default: {parameter.default}]"
@@ -47,13 +47,14 @@ class _Generators(click.Group):
         ]
 
         def run(seed: int, output: Path | None, **given: Any) -> None:
-            _write(source, given, seed, output)
+            _write(source, {k: v for k, v in given.items() if v is not None}, seed, output)
 
         return click.Command(cmd_name, params=options, callback=run, help=source.generator.summary)
 
 
 def _write(source: Any, given: dict[str, Any], seed: int, output: Path | None) -> None:
     from spherehu.io.write import format_of, format_points, write_atomically
+    from spherehu.parts.sampling import drawn
 
     on_sphere = source.space == "sphere"
     kind = format_of(output) if output else "csv" if on_sphere else "xyz"
@@ -62,7 +63,7 @@ def _write(source: Any, given: dict[str, Any], seed: int, output: Path | None) -
         raise ValueError("a packing is written with its box as extended XYZ; name the file .xyz")
     if output and not output.absolute().parent.is_dir():
         raise ValueError(f"the folder {output.parent} does not exist")
-    (sample,) = source.draw(given, seed)
+    (sample,) = drawn(source.name, source.space, given, seed)
     if on_sphere:
         content = format_points(sample.value, kind, f"spherehu {source.name}")
     else:
@@ -81,6 +82,7 @@ def _write(source: Any, given: dict[str, Any], seed: int, output: Path | None) -
 
 generate = _Generators(
     "generate",
-    help="Write a point set. `spherehu generate NAME --help` lists a generator's options.",
+    help="Write a point set. `spherehu generate NAME --help` lists a generator's options."
+    " NAME may also be your own file.py:function.",
     subcommand_metavar="NAME --n N [--seed S] [-o FILE] [its options]",
 )

@@ -164,5 +164,6 @@ REDUCTIONS = (
             ),
             N_MIN,
         ),
+        errors=("A_err", "B_err"),
     ),
 )

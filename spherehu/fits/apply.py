@@ -1,6 +1,6 @@
 """Runs every declared fit that suits some samples: those of a sweep, or of one analysis."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,6 +8,7 @@ import xarray as xr
 from spherehu.fits.means import Region, average
 from spherehu.parts import registry
 from spherehu.parts.parameters import Values
+from spherehu.parts.reduction import Reduction
 
 Keep = Callable[[Region, xr.DataArray], None]
 
@@ -18,10 +19,16 @@ def apply_fits(
     options: Values,
     regions: Iterable[Region],
     keep: Keep = lambda region, values: None,
+    fits: Sequence[Reduction] = (),
 ) -> xr.Dataset:
-    """`means` and the fits, working variables included. `keep` gets each sample's fitted values."""
-    summary = means.assign(_average_per_sample(samples, means, options, regions, keep).variables)
-    for reduction in registry.reductions(means.attrs["space"]):
+    """`means` and these `fits`, or all, working variables included.
+
+    `keep` gets each sample's fitted values.
+    """
+    fits = fits or registry.reductions(means.attrs["space"])
+    averaged = _average_per_sample(samples, means, options, regions, keep, fits)
+    summary = means.assign(averaged.variables)
+    for reduction in fits:
         if reduction.suits(summary):
             with np.errstate(all="ignore"):  # cells that do not exist are NaN throughout
                 added = reduction.compute(summary, options)
@@ -39,10 +46,15 @@ def without_working_variables(summary: xr.Dataset) -> xr.Dataset:
 
 
 def _average_per_sample(
-    samples: xr.Dataset, means: xr.Dataset, options: Values, regions: Iterable[Region], keep: Keep
+    samples: xr.Dataset,
+    means: xr.Dataset,
+    options: Values,
+    regions: Iterable[Region],
+    keep: Keep,
+    fits: Sequence[Reduction],
 ) -> xr.Dataset:
     """Evaluate the fits that need each sample, and average them."""
-    axes, fits = samples.attrs["axes"], registry.reductions(means.attrs["space"])
+    axes = samples.attrs["axes"]
     active = [(fit, fit.per_sample) for fit in fits if fit.per_sample and fit.suits(samples)]
     needed = {name for reduction, _ in active for name in reduction.needs}
 

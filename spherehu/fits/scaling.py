@@ -150,7 +150,15 @@ def _threshold(summary: xr.Dataset) -> xr.Dataset:
 
 
 REDUCTIONS = (
-    Reduction("delta", ("cap_variance",), _delta, _delta_per_sample, _DELTA, _DELTA_OPTIONS),
+    Reduction(
+        "delta",
+        ("cap_variance",),
+        _delta,
+        _delta_per_sample,
+        _DELTA,
+        _DELTA_OPTIONS,
+        errors=("delta_err",),
+    ),
     Reduction(
         "regimes",
         ("cap_variance",),

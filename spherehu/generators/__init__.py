@@ -1,15 +1,16 @@
 """Point sets on the sphere, one family a file. `spherehu.parts.registry` lists their names."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from spherehu.numerics.geometry import Array
-from spherehu.parts.sampling import Seed, Source
+from spherehu.parts.sampling import Seed, drawn
 
 
 def generate(
-    name: str,
+    name: str | Callable[..., Any],
     n: int | None = None,
     *,
     seed: Seed = 0,
@@ -20,7 +21,8 @@ def generate(
     """Unit vectors `(N, d + 1)` from the generator `name`; docs/reference.md lists them all.
 
     The result is sample number `sample` of a sweep with the same `seed` and parameters. With
-    `samples`, it is a stack of that many. `seed=None` draws a fresh seed.
+    `samples`, it is a stack of that many. `seed=None` draws a fresh seed. As in a sweep, the
+    generator or a potential may be a function of your own.
 
     >>> generate("mitchell", n=100, k="2N").shape
     (100, 3)
@@ -28,9 +30,9 @@ def generate(
     (5, 10, 4)
     """
     given = parameters if n is None else {"n": n, **parameters}
-    drawn = Source(name).draw(given, seed, sample, 1 if samples is None else samples)
+    sets = drawn(name, "sphere", given, seed, sample, 1 if samples is None else samples)
     if samples is None:
-        return drawn[0].value
-    if len({len(item.value) for item in drawn}) > 1:
+        return sets[0].value
+    if len({len(item.value) for item in sets}) > 1:
         raise ValueError(f"samples of {name} differ in size and do not stack; use `sample=i`")
-    return np.stack([item.value for item in drawn])
+    return np.stack([item.value for item in sets])

@@ -8,7 +8,7 @@ import numpy as np
 
 from spherehu.io.read import UNITS_OPTION, read_unless_packing
 from spherehu.io.text import read_bytes
-from spherehu.parts.parameters import DIM, Parameter, number, size_parameter
+from spherehu.parts.parameters import DIM, FRAME, Parameter, number, size_parameter
 from spherehu.parts.specs import Generator, Sample
 
 
@@ -27,7 +27,12 @@ def _joined(value: Any) -> str:
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
-PATH = Parameter("path", str, "a file or a glob, or in a config a list of them", required=True)
+PATH = Parameter(
+    "path",
+    str,
+    "a file or a glob; in a config also a list of them, and `{name}` makes an axis",
+    required=True,
+)
 SIZE = replace(size_parameter(1, required=False), description="take only the sets of this size")
 COLUMNS = Parameter("columns", _joined, "what the columns hold, as for `--columns`", axis=False)
 
@@ -58,8 +63,8 @@ def _read(
     if (actual := found.frames[0].shape[1] - 1) != dim:
         raise ValueError(f"{path}: its points are on S^{actual}; set dim to {actual}")
     notes = (found.description, *found.notes)
-    pairs = zip(found.frames, found.weights, strict=True)
-    return [Sample(points, weights=weights, notes=notes) for points, weights in pairs]
+    frames = zip(found.frames, found.weights, found.times, strict=True)
+    return [Sample(points, weights=w, notes=notes, time=time) for points, w, time in frames]
 
 
 GENERATORS = (
@@ -69,6 +74,7 @@ GENERATORS = (
         _read,
         (
             PATH,
+            FRAME,
             SIZE,
             DIM,
             COLUMNS,

@@ -9,23 +9,48 @@ from typing import Any
 import numpy as np
 
 from spherehu.errors import SpherehuWarning
-from spherehu.generators.metropolis import GEM, MORSE, POWERS, SHOULDER, WALL, Chain
+from spherehu.generators.metropolis import GEM, MORSE, OWN, POWERS, SHOULDER, Chain
 from spherehu.generators.relaxation import spread_out
 from spherehu.numerics.autocorrelation import correlation_time, drift
 from spherehu.numerics.geometry import hexagonal_spacing, random_points
+from spherehu.numerics.own_potential import WALL, OwnPotential
 from spherehu.numerics.pausing import resumable
 from spherehu.parts.parameters import Parameter, Values, size_parameter
-from spherehu.parts.specs import Generator, Sample
+from spherehu.parts.specs import Generator, Sample, Slot
 
 _POTENTIALS = ("lj", "dd", "dd_parallel", "dc", "cc", "gem", "soft_shoulder", "morse", "hard_disc")
 _HARD = ("soft_shoulder", "hard_disc")
 _TARGET_ACCEPTANCE = 0.4
 _MOST = 1_000_000
 _DEFAULT_DENSITY = 0.5
+_LJ_CUTOFF = 4
+_NEGLIGIBLE_TAIL = 0.01
+
+
+def own_range(potential: OwnPotential, cell: Values) -> float:
+    """Where the user's potential is cut off, unless the cell says.
+
+    Leaving out a tail changes 1/S at long waves by ρ∫U dA/T over that tail. The range is the least
+    at which that is below a hundredth, for |U|; as for lj it is at least 4, unless U ends before.
+    """
+    radii, values = potential.table(2 * cell["radius"], hard_core=True)
+    if cell["cutoff"] is not None:
+        return cell["cutoff"]
+    rings = np.pi * np.diff(radii**2, append=radii[-1] ** 2)  # a cap of chord r has the area πr²
+    tail = np.cumsum((np.minimum(np.abs(values), WALL) * rings)[::-1])[::-1]
+    negligible = radii[cell["density"] * tail < _NEGLIGIBLE_TAIL * cell["temperature"]][0]
+    return float(min(max(negligible, _LJ_CUTOFF), radii[tail == 0][0]))
+
+
+def own_total(cell: Values) -> Any:
+    """What a `Chain` needs of the user's potential; None for one of ours."""
+    return cell["potential"].total if isinstance(cell["potential"], OwnPotential) else None
 
 
 def pair_law(cell: Values) -> tuple[tuple[int, float, float, float], float]:
     """The potential as `metropolis` takes it, and its range."""
+    if isinstance(cell["potential"], OwnPotential):
+        return (OWN, 0, 0, 0), own_range(cell["potential"], cell)
     strength = cell["coupling"]
     return {
         "lj": ((POWERS, 0, 0, 0), cell["cutoff"]),
@@ -62,15 +87,15 @@ class _Equilibration:
 def _equilibrate(chain: Chain, cell: Values, state: _Equilibration) -> dict[str, float]:
     # The step is tuned in the first half only, since a changing step breaks detailed balance.
     # The second half, at the final step, shows how long the chain remembers and if it drifts.
-    half = cell["equilibration"] // 2
+    half, own = cell["equilibration"] // 2, own_total(cell)
     while state.tuned < half // 5:
-        acceptance = np.nan_to_num(chain.run(5)[0], nan=_TARGET_ACCEPTANCE)
+        acceptance = np.nan_to_num(chain.run(5, own)[0], nan=_TARGET_ACCEPTANCE)
         chain.step = min(chain.step * math.exp(acceptance - _TARGET_ACCEPTANCE), 3 * cell["radius"])
         state.tuned += 1
     if state.energy is None:
-        state.energy = chain.energy()
-    trace = chain.run(half)[1]
-    if cell["potential"] in _HARD and chain.energy() > WALL / 2:
+        state.energy = chain.energy(own)
+    trace = chain.run(half, own)[1]
+    if (own or cell["potential"] in _HARD) and chain.energy(own) > WALL / 2:
         raise ValueError("hard cores still overlap after equilibration; lower the density")
     energies = state.energy + trace[:, 0]
     memory = max(correlation_time(energies), sum(map(correlation_time, trace.T[1:])) / 3)
@@ -87,14 +112,15 @@ def _equilibrate(chain: Chain, cell: Values, state: _Equilibration) -> dict[str,
 
 def fluid(rng: np.random.Generator, **cell: Any) -> Iterator[Sample]:
     """Equilibrate one chain, then yield a sample every `interval` sweeps."""
+    own = own_total(cell)
     with (
         resumable(Chain, lambda: start_chain(cell, rng)) as chain,
         resumable(_Equilibration, _Equilibration) as state,
     ):
         state.reports = state.reports or _equilibrate(chain, cell, state)
         while True:
-            acceptance = chain.run(cell["interval"])[0]
-            reports = {"acceptance": acceptance, "energy": chain.energy() / cell["n"]}
+            acceptance = chain.run(cell["interval"], own)[0]
+            reports = {"acceptance": acceptance, "energy": chain.energy(own) / cell["n"]}
             yield Sample(chain.points, reports | state.reports)
 
 
@@ -117,7 +143,8 @@ def _complete(cell: dict[str, Any]) -> dict[str, Any]:
 
 
 def _cost(cell: Values) -> float:
-    neighbours = min(15 * cell["density"] * pair_law(cell)[1] ** 2 * 3, cell["n"])
+    reach = pair_law(cell)[1] if cell["potential"] in _POTENTIALS else cell["cutoff"] or np.inf
+    neighbours = min(15 * cell["density"] * reach**2 * 3, cell["n"])
     sweeps = cell["interval"] + 1 + cell["equilibration"] / cell["chain_length"]
     return 1e-4 + sweeps * cell["n"] * (1.5e-7 + 1.7e-9 * neighbours)
 
@@ -167,8 +194,8 @@ GENERATORS = (
             Parameter(
                 "cutoff",
                 float,
-                "range of lj, on spheres wider than five times that",
-                4,
+                "range of lj or of your potential, on spheres wider than five times that",
+                _LJ_CUTOFF,
                 minimum=1,
                 units="sigma",
             ),
@@ -187,6 +214,7 @@ GENERATORS = (
         chain="chain_length",
         iterative=True,
         cost=_cost,
+        slot=Slot("potential", ("coupling", "exponent", "shoulder", "stiffness"), ("cutoff",)),
         reports={
             "acceptance": "share of the short moves that were accepted",
             "energy": "potential energy a particle",

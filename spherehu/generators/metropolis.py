@@ -7,6 +7,7 @@ import numpy as np
 
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import inline_kernel, kernel
+from spherehu.numerics.own_potential import WALL
 from spherehu.numerics.pausing import may_pause, resumable
 from spherehu.numerics.potentials import inverse_root
 
@@ -15,8 +16,7 @@ POWERS = 0  # 4(r^−12 − r^−6) + a/r³ + b/r² + c/r
 GEM = 1  # a exp(−r^b)
 SHOULDER = 2  # hard below 1, a below b, then 0
 MORSE = 3  # a e(e − 2), with e = exp(b(1 − r))
-# A hard core is a steep finite wall, so that a start with overlaps can work its way out of them.
-WALL = 1e9
+OWN = 4  # the user's; methods and kernels are then given `own`, its `OwnPotential.total`
 # Every fourth move tries a place anywhere on the sphere. Long waves of density, which are what is
 # measured, then relax in a few sweeps rather than by diffusion.
 _JUMPS = 0.25
@@ -63,16 +63,16 @@ class Chain:
     def points(self) -> Array:
         return np.ascontiguousarray(self._columns.T / self._radius)
 
-    def energy(self) -> float:
+    def energy(self, own: Any = None) -> float:
         """The total, summed afresh."""
-        return _total(self._columns, self._radius, self._lists, self._law, self._cutoff)
+        return _total(self._columns, self._radius, self._lists, self._law, own, self._cutoff)
 
-    def run(self, sweeps: int) -> tuple[float, Array]:
+    def run(self, sweeps: int, own: Any = None) -> tuple[float, Array]:
         """The acceptance of the short moves, and after each sweep `(energy change, centroid)`."""
         batch = max(_MOVES_A_CALL // self._columns.shape[1], 1)
         with resumable(_Run, lambda: _Run(np.empty((sweeps, 4)))) as run:
             while run.done < sweeps:
-                state = self._columns, self._radius, self._lists, self._law, self._cutoff
+                state = self._columns, self._radius, self._lists, self._law, own, self._cutoff
                 before = (*run.counts, float(run.trace[run.done - 1, 0]) if run.done else 0.0)
                 trace = run.trace[run.done : run.done + batch]
                 run.counts, self._lists = _sweeps(
@@ -105,7 +105,9 @@ def _powers(square: float, a: float, b: float, c: float) -> float:
 
 
 @kernel
-def _sum(squares: Array, law: Any) -> float:
+def _sum(squares: Array, law: Any, own: Any) -> float:
+    if own is not None:
+        return own(squares.ctypes, len(squares))
     kind, a, b, c = law
     total = 0.0
     if kind == POWERS:
@@ -174,6 +176,7 @@ def _felt(
     radius: float,
     lists: Any,
     law: Any,
+    own: Any,
     cutoff: float,
     i: int,
     place: tuple[float, float, float],
@@ -184,15 +187,18 @@ def _felt(
     x, y, z = columns[0], columns[1], columns[2]
     if not len(slots):
         kind, a, b, c = law
-        own, x[i], total = x[i], _FAR, 0.0  # out of its own way, so that the loops need no test
+        held, x[i], total = x[i], _FAR, 0.0  # out of its own way, so that the loops need no test
         if kind == POWERS:
             for j in range(len(x)):
                 total += _powers((x[j] - u) ** 2 + (y[j] - v) ** 2 + (z[j] - w) ** 2, a, b, c)
         else:
             for j in range(len(x)):
                 squares[j] = (x[j] - u) ** 2 + (y[j] - v) ** 2 + (z[j] - w) ** 2
-            total = _sum(squares, law)
-        x[i] = own
+            if own is not None:  # its potential need not vanish far away
+                squares[i] = squares[-1]
+                squares = squares[:-1]
+            total = _sum(squares, law, own)
+        x[i] = held
         return total
     count, (p, q, r) = np.uint32(0), _cell(slots, radius, u, v, w)
     for a in range(p - 1, p + 2):
@@ -204,15 +210,15 @@ def _felt(
                     square += (rows[slot, k, 2] - w) ** 2
                     squares[count] = square
                     count += np.uint32((square < cutoff * cutoff) & (rows[slot, k, 3] != i))
-    return _sum(squares[:count], law)
+    return _sum(squares[:count], law, own)
 
 
 @kernel
-def _total(columns: Array, radius: float, lists: Any, law: Any, cutoff: float) -> float:
+def _total(columns: Array, radius: float, lists: Any, law: Any, own: Any, cutoff: float) -> float:
     total, squares = 0.0, np.empty(columns.shape[1])
     for i in range(len(squares)):
         place = columns[0, i], columns[1, i], columns[2, i]
-        total += _felt(columns, radius, lists, law, cutoff, i, place, squares)
+        total += _felt(columns, radius, lists, law, own, cutoff, i, place, squares)
     return total / 2
 
 
@@ -222,6 +228,7 @@ def _sweeps(
     radius: float,
     lists: Any,
     law: Any,
+    own: Any,
     cutoff: float,
     temperature: float,
     step: float,
@@ -241,8 +248,8 @@ def _sweeps(
             w = pull * old[2] + rng.standard_normal()
             scale = radius / np.sqrt(u * u + v * v + w * w)
             new = u * scale, v * scale, w * scale
-            rise = _felt(columns, radius, lists, law, cutoff, i, new, squares)
-            rise -= _felt(columns, radius, lists, law, cutoff, i, old, squares)
+            rise = _felt(columns, radius, lists, law, own, cutoff, i, new, squares)
+            rise -= _felt(columns, radius, lists, law, own, cutoff, i, old, squares)
             tried += not jump
             if rise <= temperature * rng.standard_exponential():
                 if listed:

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -14,8 +14,10 @@ from spherehu.errors import SpherehuWarning
 from spherehu.limits import require_memory
 from spherehu.numerics.descent import minimize
 from spherehu.numerics.geometry import Array, as_points, hexagonal_spacing
+from spherehu.numerics.own_potential import OwnPotential
 from spherehu.numerics.pausing import resumable
 from spherehu.numerics.potentials import (
+    OWN,
     POTENTIALS,
     SOFT,
     Law,
@@ -24,6 +26,8 @@ from spherehu.numerics.potentials import (
     ignored_alpha,
     law,
 )
+from spherehu.parts.own.finding import Functions, is_own
+from spherehu.parts.own.roles import as_potential
 from spherehu.parts.parameters import Parameter
 
 POTENTIAL = Parameter("potential", str, "the pair potential", "v3", choices=POTENTIALS)
@@ -52,7 +56,7 @@ class Relaxation(NamedTuple):
 
 def relax(
     points: ArrayLike,
-    potential: str = "v3",
+    potential: str | Callable[..., float] = "v3",
     alpha: float | None = None,
     *,
     tolerance: float = 1e-8,
@@ -63,7 +67,7 @@ def relax(
 
     With r the chord and r₀ the hexagonal spacing, the potentials are "v1" or "riesz", r^−α; "v2",
     r^−α exp(−r/r₀); "v3" and "v4", those times r₀^α, with the same minima; "coulomb"; and "log".
-    α is 7 unless given, and the last two have none.
+    α is 7 unless given, and the last two have none. A function of r serves as a potential too.
     It has converged when no net force exceeds `tolerance` times the force between the closest pair.
     Beyond 4,000 points, a steep potential is cut off smoothly where 10⁻⁴ of its pressure is left.
 
@@ -72,16 +76,21 @@ def relax(
     >>> round(sh.local_order(grid).peak_spread.item(), 5)
     0.04789
     """
-    for text in ignored_alpha(POTENTIAL.normalize(potential), alpha):
-        warnings.warn(text, SpherehuWarning, stacklevel=2)
+    pair: str | OwnPotential
+    if is_own(potential):
+        pair = as_potential(Functions().find(potential), {"alpha": alpha})
+    else:
+        pair = POTENTIAL.normalize(potential)
+        for text in ignored_alpha(pair, alpha):
+            warnings.warn(text, SpherehuWarning, stacklevel=2)
     return relaxation(
-        points, potential, alpha, tolerance=tolerance, method=method, max_steps=max_steps
+        points, pair, alpha, tolerance=tolerance, method=method, max_steps=max_steps
     ).points
 
 
 def relaxation(
     points: ArrayLike,
-    potential: str = "v3",
+    potential: str | OwnPotential = "v3",
     alpha: float | None = None,
     *,
     tolerance: float = 1e-8,
@@ -90,7 +99,11 @@ def relaxation(
 ) -> Relaxation:
     """`relax`, with the report of its convergence."""
     unit = as_points(points, only_s2="relaxation")
-    pair = law(POTENTIAL.normalize(potential), ALPHA.normalize(alpha), len(unit))
+    if isinstance(potential, OwnPotential):
+        potential.table(2, hard_core=False)
+        pair = Law(OWN, own=potential.evaluate)
+    else:
+        pair = law(POTENTIAL.normalize(potential), ALPHA.normalize(alpha), len(unit))
     tolerance, left = TOLERANCE.normalize(tolerance), MAX_STEPS.normalize(max_steps)
     memory = 10 if METHOD.normalize(method) == "lbfgs" else 0
     require_memory(4000 * len(unit), "relaxation")
@@ -109,7 +122,7 @@ def relaxation(
                 done = minimize(
                     objective,
                     state.columns,
-                    tolerance=goal * scaled.force(state.closest),
+                    tolerance=goal * scaled.largest_force(state.closest),
                     reach=0.2 * spacing * min(1, 12 / max(exponent, 1)),
                     evaluations=max(left - state.steps, 0),
                     memory=memory,
@@ -117,7 +130,7 @@ def relaxation(
                 )
             state.steps += done.steps
             state.closest = _closest(state.columns)
-            force = done.force / scaled.force(state.closest)
+            force = done.force and done.force / scaled.largest_force(state.closest)
             if force <= goal or not done.converged or not done.steps:
                 del state.exponents[0]
     steps = state.steps
@@ -179,18 +192,27 @@ def cutoff(pair: Law, n: int) -> float | None:
     """Where the potential ends, in r₀; None if a neighbour list would not pay."""
     spacing = float(hexagonal_spacing(n))
     radii = np.arange(2, min(0.6 / spacing, 30), 0.1)
-    tail = radii ** (2 - pair.alpha) * np.exp(-pair.decay * spacing * (radii - 1))
+    if pair.own is None:
+        tail = radii ** (2 - pair.alpha) * np.exp(-pair.decay * spacing * (radii - 1))
+    else:  # the same measure, r³V′ from each radius on, over its largest value from r₀ on
+        chords = np.geomspace(min(spacing, 1), 2, 2000)
+        beyond = np.maximum.accumulate(np.abs(chords**4 * pair.at(chords)[1])[::-1])[::-1]
+        tail = np.interp(radii * spacing, chords, beyond) / (beyond[0] or 1)
     negligible = radii[tail < (1e-12 if n <= _EXACT_UP_TO else 1e-4)]
     return float(negligible[0]) if len(negligible) else None
 
 
+@contextlib.contextmanager
 def _objective(
     pair: Law, n: int, spacing: float
-) -> contextlib.AbstractContextManager[Callable[[Array], tuple[float, Array]]]:
+) -> Iterator[Callable[[Array], tuple[float, Array]]]:
     if (reach := cutoff(pair, n)) is None:
-        return contextlib.nullcontext(partial(energy_and_gradient, pair=pair))
+        yield partial(energy_and_gradient, pair=pair)
+        return
     require_memory(50 * n * (reach + _SKIN) ** 2, "the neighbour list")
-    return resumable(NeighbourList, partial(NeighbourList, pair, reach * spacing, _SKIN * spacing))
+    fresh = partial(NeighbourList, pair, reach * spacing, _SKIN * spacing)
+    with resumable(NeighbourList, fresh) as listed:
+        yield partial(listed, own=pair.own)
 
 
 def prefixed(parameter: Parameter) -> Parameter:

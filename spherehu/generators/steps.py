@@ -1,16 +1,18 @@
 """What can follow any generator on the sphere: a Gaussian perturbation, then relaxation."""
 
 from dataclasses import replace
+from typing import Any
 
 from spherehu.generators import relaxation
 from spherehu.numerics.geometry import hexagonal_spacing, normalize
+from spherehu.numerics.own_potential import OwnPotential
 from spherehu.numerics.potentials import POTENTIALS, Law, ignored_alpha, law
 from spherehu.parts.parameters import Parameter, Values
-from spherehu.parts.specs import Sample, Step
+from spherehu.parts.specs import Sample, Slot, Step
 
 
-def _potential(cell: Values) -> str | None:
-    """Giving α alone asks for V₃."""
+def _potential(cell: Values) -> Any:
+    """A name, the user's potential, or None. Giving α alone asks for V₃."""
     potential = cell["relax"] or (None if cell["alpha"] is None else "v3")
     return None if potential == "none" else potential
 
@@ -22,13 +24,18 @@ def _relaxes(cell: Values) -> bool:
 
 
 def _law(cell: Values) -> Law:
+    if isinstance(_potential(cell), OwnPotential):
+        return Law(1, decay=1)  # only its cost is asked for: that of a screened one, on all pairs
     return law(_potential(cell) or "", relaxation.ALPHA.normalize(cell["alpha"]), cell["n"])
 
 
 def _relax_meaning(cell: Values) -> Values:
     """Potentials that differ by a constant factor, such as V₁ and V₃, are descended alike."""
     pair, descent = _law(cell), ("relax_tolerance", "relax_method", "relax_max_steps")
-    return {"alpha": pair.alpha, "screened": pair.decay > 0, **{k: cell[k] for k in descent}}
+    meaning = {name: cell[name] for name in descent}
+    if isinstance(own := _potential(cell), OwnPotential):
+        return {"potential": own.identity, "arguments": dict(own.arguments), **meaning}
+    return {"alpha": pair.alpha, "screened": pair.decay > 0, **meaning}
 
 
 def _relax(sample: Sample, cell: Values) -> Sample:
@@ -44,6 +51,11 @@ def _relax(sample: Sample, cell: Values) -> Sample:
     )
     reports = {"converged": float(result.converged), "force": result.force, "steps": result.steps}
     return replace(sample, value=result.points, reports=sample.reports | reports)
+
+
+def _relax_doubts(cell: Values) -> list[str]:
+    is_ours = isinstance(potential := _potential(cell), str)
+    return ignored_alpha(potential, cell["alpha"]) if is_ours else []
 
 
 def _relax_cost(cell: Values) -> float:
@@ -106,7 +118,8 @@ STEPS = (
         ),
         _relaxes,
         _relax_meaning,
-        doubts=lambda cell: ignored_alpha(_potential(cell) or "", cell["alpha"]),
+        doubts=_relax_doubts,
+        slot=Slot("relax", ("alpha",)),
         iterative=True,
         cost=_relax_cost,
         reports={

@@ -67,7 +67,7 @@ def _frame(name: str, frame: Frame) -> Stored:
         match := re.search(r"(?i)\b(diameter|radius)\s*[=:]\s*\"?([\d.eE+-]+)", frame.comment)
     ):
         diameters = np.array([float(match[2]) * (1 + (match[1].lower() == "radius"))])
-    return Stored(name, frame.positions()[0], frame.cell, diameters)
+    return Stored(name, frame.positions()[0], frame.cell, diameters, time=frame.time)
 
 
 def _plain(table: Table, columns: str | Sequence[str] | None) -> Stored:

@@ -14,6 +14,7 @@ from spherehu.limits import MAX_DIM
 from spherehu.numerics.geometry import Array, normalize
 
 _FRAME_NAMES = ("frame", "timestep", "snapshot", "realization", "realisation")
+_TIME_NAMES = ("time", "timestep", "step")
 
 
 class Positions(NamedTuple):
@@ -23,6 +24,7 @@ class Positions(NamedTuple):
     weights: Array | None
     lines: Array
     description: str
+    time: float | None = None
 
 
 def find_positions(
@@ -67,17 +69,28 @@ def by_frame(table: Table, found: Positions) -> list[Positions]:
             if sizes.min() > 1:
                 groups = np.split(np.argsort(frames.ravel(), kind="stable"), np.cumsum(sizes)[:-1])
                 how = f"{found.description}, by {name!r}"
-                weights = found.weights
+                weights, times = found.weights, _times(table, names, groups)
                 return [
                     Positions(
                         found.vectors[rows],
                         None if weights is None else weights[rows],
                         found.lines[rows],
                         how,
+                        time,
                     )
-                    for rows in groups
+                    for rows, time in zip(groups, times, strict=True)
                 ]
     return [found]
+
+
+def _times(table: Table, names: list[str], frames: list[Array]) -> Sequence[float | None]:
+    """From the first column that tells the time, and has one value in each frame."""
+    for index in (names.index(name) for name in _TIME_NAMES if name in names):
+        if index < len(table.numeric) and table.numeric[index]:
+            values = table.read([index]).values[:, 0]
+            if all((values[rows] == values[rows[0]]).all() for rows in frames):
+                return [float(values[rows[0]]) for rows in frames]
+    return [None] * len(frames)
 
 
 def _read(

@@ -36,7 +36,7 @@ class PointFile:
     """The content of a file: each frame's unit vectors and weights, and how they were found.
 
     `centre`, `radius` and `deviation` (the largest, as a share of the radius) are those of the
-    sphere fitted to the first frame.
+    sphere fitted to the first frame. `times` has each frame's time or step, if the file states it.
     """
 
     frames: list[Array]
@@ -46,6 +46,7 @@ class PointFile:
     radius: float
     deviation: float
     notes: list[str] = field(default_factory=list)
+    times: list[float | None] = field(default_factory=list)
 
     @property
     def points(self) -> Array:
@@ -171,10 +172,10 @@ def _positions(
         for item in trajectory[1]:
             if columns is None:
                 vectors, numbers = item.positions()
-                found.append(Positions(vectors, None, numbers, "x, y, z"))
+                found.append(Positions(vectors, None, numbers, "x, y, z", item.time))
             else:
                 item.table.headers = [item.names + [""] * len(item.table.numeric)]
-                found.append(choose(item.table))
+                found.append(choose(item.table)._replace(time=item.time))
         if not found:
             raise ValueError("the dump holds no atoms")
         return trajectory[0] + coded, found
@@ -216,7 +217,10 @@ def _on_sphere(
         )
     several = f", {len(frames)} frames" if len(frames) > 1 else ""
     description, first = f"{kind}{several}; {found[0].description}", spheres[0]
-    return PointFile(frames, weights, description, first.centre, first.radius, first.largest, notes)
+    times = [item.time for item in found]
+    return PointFile(
+        frames, weights, description, first.centre, first.radius, first.largest, notes, times
+    )
 
 
 def _locate(item: Positions, centre: ArrayLike | None) -> tuple[Sphere, Array]:

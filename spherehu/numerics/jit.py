@@ -35,6 +35,24 @@ def inline_kernel(function: F) -> F:
     return cast(F, _Lazy(function, fastmath=_VECTOR_MATH, forceinline=True))
 
 
+def compile_now(function: Callable[..., Any], signature: Any = None) -> Any:
+    """For code that is put together at run time, and so is not cached.
+
+    With a `signature` the result is a C function, else one that is inlined into its callers.
+    """
+    import numba
+
+    options: dict[str, Any] = {"fastmath": _VECTOR_MATH, "error_model": "numpy"}
+    if signature is None:
+        return numba.njit(forceinline=True, **options)(function)
+    return numba.cfunc(signature, **options)(function)
+
+
+def dispatcher_of(function: Any) -> Any:
+    """A kernel in the form that code from `compile_now` can call."""
+    return function.dispatcher() if isinstance(function, _Lazy) else function
+
+
 class _Lazy:
     """Stands in for a numba dispatcher until the first call of any kernel of its module."""
 
@@ -44,11 +62,14 @@ class _Lazy:
         self._options = options
         self._dispatcher: Any = None
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+    def dispatcher(self) -> Any:
         if self._dispatcher is None:
             with _lock:
                 _activate(self._function.__globals__)
-        return self._dispatcher(*args, **kwargs)
+        return self._dispatcher
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.dispatcher()(*args, **kwargs)
 
     def activate(self, version: str) -> Any:
         import numba

@@ -59,6 +59,16 @@ def pausing(seconds: float, saved: States) -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Within it nothing pauses, and nothing is resumed."""
+    token = _turn.set(None)
+    try:
+        yield
+    finally:
+        _turn.reset(token)
+
+
+@contextlib.contextmanager
 def resumable(kind: type[T], fresh: Callable[[], T]) -> Iterator[T]:
     """The object that was saved, or else a fresh one. `flatten` must know all its attributes."""
     _, saved = _turn.get() or (math.inf, {})

@@ -1,6 +1,6 @@
 """Pair potentials of the chord distance on S², with their energy and its gradient."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,15 +11,20 @@ from spherehu.numerics.jit import inline_kernel, kernel
 _WITH_ALPHA = ("v1", "v2", "v3", "v4", "riesz")
 POTENTIALS = (*_WITH_ALPHA, "coulomb", "log")
 SOFT = -1.0  # the α that stands for (1 − r/length)², a soft disc
+OWN = -2.0  # the α of a potential that the user wrote
 _ROW = 256
 
 
 class Law(NamedTuple):
-    """V(r) = (length/r)^α exp(−decay·r), or −log(r/length) for α = 0."""
+    """V(r) = (length/r)^α exp(−decay·r), or −log(r/length) for α = 0.
+
+    For the user's potential, `own` is its `OwnPotential.evaluate`, and α is OWN.
+    """
 
     alpha: float
     length: float = 1.0
     decay: float = 0.0
+    own: Any = None
 
     def value(self, r: float) -> float:
         return float(self._at(r)[0])
@@ -28,10 +33,21 @@ class Law(NamedTuple):
         """−V′(r)."""
         return float(r * self._at(r)[1])
 
+    def largest_force(self, closest: float) -> float:
+        """Between two points that are at least `closest` apart."""
+        if self.own is None:
+            return self.force(closest)
+        radii = np.geomspace(max(closest, 1e-6), 2, _ROW)
+        return float(np.abs(radii * self.at(radii)[1]).max())
+
     def _at(self, r: float) -> Array:
-        out = np.empty((2, 1))
-        _evaluate(np.array([r * r]), *self, out[0], out[1])
-        return out[:, 0]
+        return self.at(np.array([r]))[:, 0]
+
+    def at(self, radii: Array) -> Array:
+        """V and −V′/r."""
+        out = np.empty((2, len(radii)))
+        _evaluate(radii * radii, *self, out[0], out[1])
+        return out
 
 
 def law(potential: str, alpha: float, n: int) -> Law:
@@ -64,20 +80,20 @@ def energy_and_gradient(columns: Array, pair: Law) -> tuple[float, Array]:
 class NeighbourList:
     """Energy and gradient over pairs nearer than `cutoff`, both shifted to end at zero.
 
-    Its attributes are plain data, so that it is `resumable`.
+    Its attributes are plain data, so that it is `resumable`; hence each call brings `Law.own`.
     """
 
     def __init__(self, pair: Law, cutoff: float, skin: float) -> None:
-        self._pair, self._cutoff, self._skin = (*pair,), cutoff, skin
+        self._pair, self._cutoff, self._skin = pair[:3], cutoff, skin
         self._listed_at: Array | None = None
 
-    def __call__(self, columns: Array) -> tuple[float, Array]:
+    def __call__(self, columns: Array, own: Any = None) -> tuple[float, Array]:
         if self._listed_at is None or (
             4 * ((columns - self._listed_at) ** 2).sum(axis=0).max() > self._skin**2
         ):
             self._listed_at = columns.copy()
             self._starts, self._others = _list_pairs(columns, self._cutoff + self._skin)
-        pair, cutoff = Law(*self._pair), self._cutoff
+        pair, cutoff = Law(*self._pair, own), self._cutoff
         edge = cutoff**2, pair.value(cutoff), pair.force(cutoff) / cutoff
         rows = np.ascontiguousarray(columns.T)
         gradient = np.zeros_like(rows)
@@ -138,10 +154,13 @@ def coulomb(columns: Array, gradient: Array) -> float:
 
 @kernel
 def _evaluate(
-    squares: Array, alpha: float, length: float, decay: float, values: Array, pulls: Array
+    squares: Array, alpha: float, length: float, decay: float, own: Any, values: Array, pulls: Array
 ) -> None:
     """V and −V′/r at the squared distances. Each case has its own loop, so that it vectorises."""
     count = len(squares)
+    if own is not None:
+        own(squares.ctypes, count, values.ctypes, pulls.ctypes)
+        return
     for j in range(count):
         pulls[j] = length * inverse_root(squares[j])
     if alpha == SOFT:
@@ -172,7 +191,9 @@ def _evaluate(
 
 
 @kernel
-def _all_pairs(columns: Array, alpha: float, length: float, decay: float, gradient: Array) -> float:
+def _all_pairs(
+    columns: Array, alpha: float, length: float, decay: float, own: Any, gradient: Array
+) -> float:
     squares, values, pulls = np.empty(_ROW), np.empty(_ROW), np.empty(_ROW)
     energy = 0.0
     gradient[:] = 0.0
@@ -184,14 +205,18 @@ def _all_pairs(columns: Array, alpha: float, length: float, decay: float, gradie
             xi, yi, zi = columns[0, i], columns[1, i], columns[2, i]
             for j in range(count):
                 squares[j] = (xi - x[j]) ** 2 + (yi - y[j]) ** 2 + (zi - z[j]) ** 2
-            _evaluate(squares[:count], alpha, length, decay, values, pulls)
+            _evaluate(squares[:count], alpha, length, decay, own, values, pulls)
             for j in range(count):
                 row += values[j]
             for axis in range(3):
-                own, others, sums = columns[axis, i], columns[axis, start:], gradient[axis, start:]
+                place, others, sums = (
+                    columns[axis, i],
+                    columns[axis, start:],
+                    gradient[axis, start:],
+                )
                 total = 0.0
                 for j in range(count):
-                    part = pulls[j] * (own - others[j])
+                    part = pulls[j] * (place - others[j])
                     sums[j] += part
                     total += part
                 gradient[axis, i] -= total
@@ -207,6 +232,7 @@ def _listed_pairs(
     alpha: float,
     length: float,
     decay: float,
+    own: Any,
     edge_square: float,
     edge_value: float,
     edge_pull: float,
@@ -223,7 +249,7 @@ def _listed_pairs(
             square = (xi - points[j, 0]) ** 2 + (yi - points[j, 1]) ** 2 + (zi - points[j, 2]) ** 2
             squares[count], near[count] = square, j
             count += np.uint32(square < edge_square)
-        _evaluate(squares[:count], alpha, length, decay, values, pulls)
+        _evaluate(squares[:count], alpha, length, decay, own, values, pulls)
         row = fx = fy = fz = 0.0
         for k in range(count):
             j, pull = near[k], pulls[k] - edge_pull

@@ -3,11 +3,12 @@
 Names are imported on first use.
 """
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from spherehu.packings.packing import Packing
 from spherehu.parts.lazy import lazy_names
-from spherehu.parts.sampling import Seed, Source
+from spherehu.parts.sampling import Seed, drawn
 
 if TYPE_CHECKING:
     from spherehu.packings import theory as theory
@@ -54,7 +55,12 @@ __getattr__ = lazy_names(__name__, _PLACES)
 
 
 def generate(
-    name: str, n: int | None = None, *, seed: Seed = 0, sample: int = 0, **parameters: Any
+    name: str | Callable[..., Any],
+    n: int | None = None,
+    *,
+    seed: Seed = 0,
+    sample: int = 0,
+    **parameters: Any,
 ) -> Packing:
     """A packing from the generator `name`: sample number `sample` of a sweep with this `seed`.
 
@@ -62,7 +68,7 @@ def generate(
     0.74048
     """
     given = parameters if n is None else {"n": n, **parameters}
-    return Source(name, "box").draw(given, seed, sample)[0].value
+    return drawn(name, "box", given, seed, sample)[0].value
 
 
 def __dir__() -> list[str]:

@@ -89,6 +89,7 @@ def _settle(stored: Stored, box: ArrayLike | None, given: float | None, which: s
     return Sample(
         Packing(unit.centres, cell, diameter),
         notes=(f"{how}; diameter {diameter:.8g}, {origin}", *notes),
+        time=stored.time,
     )
 
 

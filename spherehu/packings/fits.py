@@ -130,6 +130,7 @@ REDUCTIONS = (
         _growth_per_sample,
         _GROWTH | {f"{name}_err": f"standard error of {name}" for name in _GROWTH},
         (_R_MIN,),
+        errors=tuple(f"{name}_err" for name in _GROWTH),
     ),
     Reduction("limit", ("structure_factor",), _verdicts, None, VARIABLES, (THRESHOLD, _K_FIT)),
     Reduction(

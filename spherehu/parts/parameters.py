@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
 from numbers import Integral
 from typing import Any
@@ -55,8 +55,12 @@ class Parameter:
             value = self.default
         if self.many:
             value = value.split(",") if isinstance(value, str) else value
-            return tuple(self._item(item) for item in expand(self.name, value))
+            return tuple(self._item(item) for item in self.expand(value))
         return self._item(value)
+
+    def expand(self, value: Any) -> list[Any]:
+        """The items of a list or a range, not yet checked."""
+        return expand(self.name, value, whole=self.kind is int)
 
     def _item(self, value: Any) -> Any:
         if self.kind in _CONVERTERS and isinstance(value, Mapping | list | tuple):
@@ -140,21 +144,25 @@ _CONVERTERS: dict[Any, Callable[[Any], Any]] = {
 }
 
 
-def expand(name: str, value: Any) -> list[Any]:
+def expand(name: str, value: Any, *, whole: bool = False) -> list[Any]:
     """The items of a single value, a list, or a range whose `stop` is included.
+
+    A range goes by a `step` or by a `factor`. For `whole` numbers, the latter's values are rounded.
 
     >>> expand("r", {"start": 0.1, "stop": 0.3, "step": 0.1})
     [0.1, 0.2, 0.3]
+    >>> expand("n", {"start": 10, "stop": 40, "factor": 1.5}, whole=True)
+    [10, 15, 23, 34]
     """
     if isinstance(value, Mapping):
-        return _expand_range(name, value)
+        return _expand_range(name, value, whole)
     if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
         return [value]
     items: list[Any] = []
     for item in value:
         if item is None:
             raise ValueError(f"{name} has an empty entry")
-        items += _expand_range(name, item) if isinstance(item, Mapping) else [item]
+        items += _expand_range(name, item, whole) if isinstance(item, Mapping) else [item]
         if len(items) > MAX_GRID_VALUES:
             raise ValueError(f"{name} has more than {MAX_GRID_VALUES:,} values")
     if not items:
@@ -162,24 +170,40 @@ def expand(name: str, value: Any) -> list[Any]:
     return items
 
 
-def _expand_range(name: str, value: Values) -> list[float]:
-    bounds = (
-        Parameter("start", float, "the first value", required=True),
-        Parameter("stop", float, "the last value", required=True),
-        Parameter("step", float, "the spacing", 1, above=0),
-    )
+_RANGE = (
+    Parameter("start", float, "the first value", required=True),
+    Parameter("stop", float, "the last value", required=True),
+    Parameter("step", float, "the spacing", 1, above=0),
+    Parameter("factor", float, "the ratio of one value to the one before", above=1),
+)
+
+
+def _expand_range(name: str, value: Values, whole: bool) -> list[float]:
     try:
-        # Decimal arithmetic gives 0.3, not 0.30000000000000004, so a range and a list agree.
-        start, stop, step = (Decimal(repr(v)) for v in resolve(bounds, value, "key").values())
+        bounds = resolve(_RANGE, value, "key")
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+    # Decimal arithmetic gives 0.3, not 0.30000000000000004, so a range and a list agree.
+    start, stop, step, factor = (Decimal(repr(v or 0)) for v in bounds.values())
     if stop < start:
         raise ValueError(f"{name}: stop ({stop}) is below start ({start}); swap them")
-    count = int((stop - start) / step + Decimal("1e-9")) + 1
+    if factor and value.get("step") is not None:
+        raise ValueError(f"{name}: a range has a step or a factor, not both")
+    if factor and start <= 0:
+        raise ValueError(f"{name}: a range with a factor must start above 0; got {start}")
+    steps = (stop / start).ln() / factor.ln() if factor else (stop - start) / step
+    count = int(steps + Decimal("1e-6" if factor else "1e-9")) + 1
     if count > MAX_GRID_VALUES:
         raise ValueError(f"{name} has {count:,} values; the limit is {MAX_GRID_VALUES:,}")
-    values = [float(start + index * step) for index in range(count)]
-    return [int(item) if item.is_integer() else item for item in values]
+    if not factor:
+        values = [start + index * step for index in range(count)]
+    elif whole:
+        values = sorted(
+            {(start * factor**i).to_integral_value(ROUND_HALF_UP) for i in range(count)}
+        )
+    else:  # a factor such as 10^(1/4) is written with few digits, and still ends on stop
+        values = [min(start * factor**index, stop) for index in range(count)]
+    return [int(item) if item.is_integer() else item for item in map(float, values)]
 
 
 def resolve(parameters: Iterable[Parameter], given: Values, what: str) -> dict[str, Any]:
@@ -202,3 +226,4 @@ def size_parameter(
 
 DIM = Parameter("dim", int, "dimension d of the sphere S^d", 2, minimum=2, maximum=MAX_DIM)
 SEED = Parameter("seed", int, "root of all random streams", 0, minimum=0)
+FRAME = Parameter("frame", int, "frame of each file; from 0, and in a sweep `all` makes an axis")

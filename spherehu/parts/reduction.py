@@ -42,6 +42,8 @@ class Reduction:
         Keys of a sweep's `fit:` section. Changing one computes no sample again.
     order
         Reductions run in this order, and see the variables of those before.
+    errors
+        The standard errors that it finds for each cell on its own, which `until` can name.
     """
 
     name: str
@@ -51,7 +53,10 @@ class Reduction:
     variables: Mapping[str, str] = field(default_factory=dict)
     options: tuple[Parameter, ...] = ()
     order: int = 0
+    errors: tuple[str, ...] = ()
     revision: int = 1
 
     def suits(self, data: "Dataset") -> bool:
-        return all(name in data for name in self.needs)
+        """It gives way to a key of the user's that has the name of one of its variables."""
+        is_shadowed = any(name in data.coords for name in self.variables)
+        return all(name in data.data_vars for name in self.needs) and not is_shadowed

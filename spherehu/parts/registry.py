@@ -113,7 +113,7 @@ def fit_options(*spaces: str) -> list[Parameter]:
     return list({option.name: option for fit in fits for option in fit.options}.values())
 
 
-def revisions(space: str) -> dict[str, int]:
+def revisions(space: str) -> dict[str, int | str]:
     """The revision of every generator, step and measure of a space. This imports them all."""
     return {
         **{name: generator(name, space).revision for name in GENERATORS[space]},

@@ -24,7 +24,8 @@ class Sample:
     """One configuration: unit vectors `(N, d + 1)`, or a `Packing`.
 
     `reports` are numbers that its generator has to tell, such as an acceptance rate. `notes` say
-    how a file was read, and `origin` is then the hash of what was read.
+    how a file was read, and `origin` is then the hash of what was read, and `time` is
+    any that the file states.
     """
 
     value: Any
@@ -33,6 +34,7 @@ class Sample:
     notes: tuple[str, ...] = ()
     origin: str = ""
     label: str = ""
+    time: float | None = None
     _shared: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def shared(self, compute: Callable[["Sample"], T]) -> T:
@@ -58,6 +60,18 @@ class Sample:
             if part is not None:
                 digest.update(np.ascontiguousarray(part, float).tobytes())
         return digest.hexdigest()
+
+
+class Slot(NamedTuple):
+    """The parameter `key` names a pair potential, which may also be a function of the user's.
+
+    The part is then given an `OwnPotential`. Its `unused` parameters shape only the built-in
+    potentials. Those that are `open` apply to the user's too, but are None unless given.
+    """
+
+    key: str
+    unused: tuple[str, ...]
+    open: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -93,6 +107,7 @@ class Generator:
     revision
         Raise it when the part's numbers move beyond their stated accuracy, and only then: a sweep
         computes again what an earlier revision made. Steps, measures and fits have one too.
+        That of the user's function is a hash of its code.
     """
 
     name: str
@@ -109,7 +124,8 @@ class Generator:
     cost: Callable[[Values], float] = lambda cell: 3e-5 + 1e-7 * cell["n"]
     reports: Mapping[str, str] = field(default_factory=dict)
     measures: tuple[str, ...] = ("structure_factor", "cap_variance")
-    revision: int = 1
+    slot: Slot | None = None
+    revision: int | str = 1
 
 
 @dataclass(frozen=True)
@@ -133,6 +149,7 @@ class Step:
     iterative: bool = False
     cost: Callable[[Values], float] = lambda cell: 1e-7 * cell["n"]
     reports: Mapping[str, str] = field(default_factory=dict)
+    slot: Slot | None = None
     revision: int = 1
 
 
@@ -181,7 +198,7 @@ class Measure:
     cost: Callable[[Values], float] = lambda values: 1e-4 + 1e-5 * values["n"]
     in_analysis: bool = True
     details: Mapping[str, Variable] = field(default_factory=dict)
-    revision: int = 1
+    revision: int | str = 1
 
     def exists_for(self, values: Values) -> bool:
         return not self.only_s2 or values.get("dim", 2) == 2

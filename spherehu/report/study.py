@@ -72,10 +72,11 @@ def _section(results: Results) -> dict[str, Any]:
     if summary is None:
         return section
     attributes, cells = summary.attrs, cell_table(summary)
-    generator = registry.generator(attributes["generator"], attributes["space"])
+    text = attributes.get("description")
+    text = text or registry.generator(attributes["generator"], attributes["space"]).summary
     failures, shown = list(attributes["failures"].items()), int((summary.samples > 0).sum())
     return section | {
-        "text": f"{generator.summary} {counted(shown, 'cell')}, {counted(done, 'sample')}.",
+        "text": f"{text} {counted(shown, 'cell')}, {counted(done, 'sample')}.",
         "warnings": attributes["warnings"],
         "failures": failures[:_MOST_FAILURES],
         "failed": len(failures),

@@ -21,7 +21,7 @@ from spherehu.sweep.store.last_run import save_plan
 class Here:
     """Holds three tasks at a time, as one worker would, and may be killed after some."""
 
-    most_threads = 1
+    most_threads, is_open = 1, False
 
     def __init__(self, most_tasks=None):
         self.most_tasks, self.done = most_tasks, []
@@ -97,6 +97,6 @@ def run_study(out, sweeps, seed=0, *, most_tasks=None, failing=False):
     except Interrupted:
         assert most_tasks is not None
     told |= run_file.closing(study, [sampler.close()], 0)
-    if most_tasks is None and not failing:
+    if most_tasks is None and not failing and not any(s.goal for s in study.sweeps.values()):
         assert told["computed"] == sum(load.samples for load in forecast.loads.values())
     return Run(study, told, notes, cluster.done)

@@ -1,25 +1,29 @@
 # A stamp that changes with the fit options and with the revisions of the fits.
 rule fit_options:
     output:
-        stamp=f"{WORK}/fit-{{key}}.json",
+        stamp=SPHEREHU.files.fit_stamp,
     log:
-        f"{LOGS}/fit-options-{{key}}.log",
+        f"{SPHEREHU.files.logs}/{{sweep}}/fit-options-{{key}}.log",
+    wildcard_constraints:
+        **SPHEREHU.wildcards,
     localrule: True
     run:
-        stamp(Path(output.stamp), study.sweeps[wildcards.sweep].fit)
+        SPHEREHU.jobs.stamp_fit(wildcards.sweep, output.stamp)
 
 
 rule fit:
     """Fits and extrapolations."""
     input:
-        samples=SAMPLES,
-        means=MEANS,
-        options=lambda wildcards: fit_stamp(wildcards.sweep),
+        samples=SPHEREHU.files.samples,
+        means=SPHEREHU.files.means,
+        options=SPHEREHU.fit_stamp,
     output:
-        summary=SUMMARY,
-        fits=FITS,
-        extrapolations=EXTRAPOLATIONS,
+        summary=SPHEREHU.files.summary,
+        fits=SPHEREHU.files.fits,
+        extrapolations=SPHEREHU.files.extrapolations,
     log:
-        f"{LOGS}/fit.log",
+        f"{SPHEREHU.files.logs}/{{sweep}}/fit.log",
+    wildcard_constraints:
+        **SPHEREHU.wildcards,
     run:
-        jobs.fit(wildcards.sweep, log[0])
+        SPHEREHU.jobs.fit(wildcards.sweep, log[0])

@@ -1,10 +1,12 @@
 rule means:
     """Ensemble means and their standard errors."""
     input:
-        samples=SAMPLES,
+        samples=SPHEREHU.files.samples,
     output:
-        means=MEANS,
+        means=SPHEREHU.files.means,
     log:
-        f"{LOGS}/means.log",
+        f"{SPHEREHU.files.logs}/{{sweep}}/means.log",
+    wildcard_constraints:
+        **SPHEREHU.wildcards,
     run:
-        jobs.means(wildcards.sweep, log[0])
+        SPHEREHU.jobs.means(wildcards.sweep, log[0])

@@ -1,35 +1,37 @@
 # A stamp that changes with the list of sweeps and with the version of spherehu.
 rule report_options:
     output:
-        stamp=REPORT_STAMP,
+        stamp=SPHEREHU.files.report_stamp,
     log:
-        f"{OUT}logs/report-options.log",
+        f"{SPHEREHU.files.logs}/report-options.log",
     localrule: True
     run:
-        stamp(Path(output.stamp), list(study.sweeps))
+        SPHEREHU.jobs.stamp_report(output.stamp)
 
 
 rule report:
     """One self-contained page, and its figures as files."""
     input:
-        summaries=expand(SUMMARY, sweep=study.sweeps),
-        options=REPORT_STAMP,
+        summaries=expand(SPHEREHU.files.summary, sweep=SPHEREHU.study.sweeps),
+        options=SPHEREHU.files.report_stamp,
     output:
-        report=REPORT,
+        report=SPHEREHU.files.report,
     log:
-        f"{OUT}logs/report.log",
+        f"{SPHEREHU.files.logs}/report.log",
     run:
-        draw_report(log[0])
+        from spherehu.report.study import write_final_report
+
+        SPHEREHU.jobs.report(write_final_report, log[0])
 
 
 # Copy the stores, tables and report to the storage URL.
 rule publish:
     input:
-        report=REPORT,
+        report=SPHEREHU.files.report,
     output:
-        done=PUBLISHED,
+        done=SPHEREHU.files.published,
     log:
-        f"{OUT}logs/publish.log",
+        f"{SPHEREHU.files.logs}/publish.log",
     localrule: True
     run:
-        jobs.publish(output.done, log[0])
+        SPHEREHU.jobs.publish(output.done, log[0])

@@ -1,16 +1,19 @@
 rule sample:
     """Compute the blocks that the cache lacks, on dask workers."""
     output:
-        stamp=f"{WORK}/sampled-{{key}}-{{scatteritem}}.json",
+        stamp=SPHEREHU.files.sampled,
     log:
-        f"{LOGS}/sample-{{key}}-{{scatteritem}}.log",
-    priority: lambda wildcards: driver.priority(wildcards.sweep)
+        f"{SPHEREHU.files.logs}/{{sweep}}/sample-{{key}}-{{scatteritem}}.log",
+    wildcard_constraints:
+        **SPHEREHU.wildcards,
+    priority: lambda wildcards: SPHEREHU.driver.priority(wildcards.sweep)
+    threads: SPHEREHU.threads
     run:
-        jobs.sample(
+        SPHEREHU.jobs.sample(
             wildcards.sweep,
             wildcards.key,
             wildcards.scatteritem,
-            *cluster(resources, threads),
+            *SPHEREHU.cluster(resources, threads),
             output.stamp,
             log[0],
         )
@@ -19,12 +22,14 @@ rule sample:
 rule collect:
     """Gather the blocks into samples.zarr, computing any damaged one again."""
     input:
-        sampled=lambda wildcards: sampled(wildcards.sweep),
+        sampled=SPHEREHU.sampled,
     output:
-        samples=SAMPLES,
+        samples=SPHEREHU.files.samples,
     log:
-        f"{LOGS}/collect.log",
+        f"{SPHEREHU.files.logs}/{{sweep}}/collect.log",
+    wildcard_constraints:
+        **SPHEREHU.wildcards,
     params:
-        key=lambda wildcards: study.sweeps[wildcards.sweep].key,
+        key=lambda wildcards: SPHEREHU.study.sweeps[wildcards.sweep].key,
     run:
-        jobs.collect(wildcards.sweep, *cluster(resources, threads), log[0])
+        SPHEREHU.jobs.collect(wildcards.sweep, *SPHEREHU.cluster(resources, threads), log[0])

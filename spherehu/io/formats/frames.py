@@ -9,18 +9,20 @@ import numpy as np
 from spherehu.io.numbers import is_number, parse
 from spherehu.io.table import TextTable
 from spherehu.numerics.geometry import Array
+from spherehu.parts.patterns import NUMBER
 
 _POSITIONS = (("x", "y", "z"), ("xu", "yu", "zu"), ("xs", "ys", "zs"), ("xsu", "ysu", "zsu"))
 
 
 @dataclass
 class Frame:
-    """One configuration: its rows, the names of their columns, and its box if it has one."""
+    """One configuration: its rows, the names of their columns, and any box and time."""
 
     table: TextTable
     names: list[str]
     cell: Array | None = None
     comment: str = ""
+    time: float | None = None
 
     def column(self, *names: str) -> Array | None:
         """The first of these columns that the frame has."""
@@ -105,7 +107,17 @@ def _xyz(lines: list[str], index: int) -> Iterator[Frame]:
             )
         comment = "".join(lines[index + 1 : index + 2])
         table, index = _rows(lines, index + 2, int(text))
-        yield Frame(table, _xyz_names(comment, table.numeric), _xyz_cell(comment), comment)
+        names = _xyz_names(comment, table.numeric)
+        yield Frame(table, names, _xyz_cell(comment), comment, _xyz_time(comment))
+
+
+def _xyz_time(comment: str) -> float | None:
+    """The time that a comment states, or else the step. A capital T is a temperature."""
+    for key in (r"(?i:time)\s*[=: ]", r"t\s*[=:]", r"(?i:(?:time_?)?step)\s*[=: ]"):
+        match = re.search(rf"\b{key}\s*\"?({NUMBER})", comment)
+        if match and np.isfinite(float(match[1])):
+            return float(match[1])
+    return None
 
 
 def _xyz_names(comment: str, numeric: list[bool]) -> list[str]:
@@ -132,6 +144,7 @@ def _xyz_cell(comment: str) -> Array | None:
 
 def _dump(lines: list[str]) -> Iterator[Frame]:
     index, count, cell, sides = 0, None, None, ""
+    clock: dict[str, float] = {}
     while index < len(lines):
         item = lines[index].lower().split()
         index += 1
@@ -141,6 +154,9 @@ def _dump(lines: list[str]) -> Iterator[Frame]:
         following = [(line, number) for line, number in following if line.strip()]
         if item[1:2] == ["number"] and following:
             count = int(numbers(*following[0])[0])
+        elif item[1:] in (["time"], ["timestep"]) and following:
+            if stated := parse(following[0][0].split()[0]):
+                clock[item[1]] = stated.value
         elif item[1:2] == ["box"] and len(following) >= 3:
             cell, sides = (
                 _dump_cell([numbers(*line) for line in following[:3]], item),
@@ -153,8 +169,9 @@ def _dump(lines: list[str]) -> Iterator[Frame]:
             extra = next((i for i in range(index, len(lines)) if lines[i].strip()), None)
             if extra and any(map(is_number, lines[extra].split()[:1])):
                 raise ValueError(f"line {extra + 1}: the frame has more than its {count} rows")
-            yield Frame(table, item[2:] or ["id", "type", "xs", "ys", "zs"], cell, sides)
-            count = None
+            names = item[2:] or ["id", "type", "xs", "ys", "zs"]
+            yield Frame(table, names, cell, sides, clock.get("time", clock.get("timestep")))
+            count, clock = None, {}
     if count is not None:
         raise ValueError("the dump ends before the atoms of its last frame")
 

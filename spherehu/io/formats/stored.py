@@ -15,3 +15,4 @@ class Stored:
     diameters: Array | None = None
     phi: float | None = None  # as stated beside the file
     maybe_fractional: bool = False
+    time: float | None = None

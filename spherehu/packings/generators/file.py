@@ -3,7 +3,7 @@
 from spherehu.generators.file import COLUMNS, PATH, SIZE, coordinates, split_coordinates
 from spherehu.packings.files import DIAMETER, read_samples
 from spherehu.packings.generators.defaults import HARD_MEASURES
-from spherehu.parts.parameters import Parameter
+from spherehu.parts.parameters import FRAME, Parameter
 from spherehu.parts.specs import Generator, Sample
 
 
@@ -20,6 +20,7 @@ GENERATORS = (
         _read,
         (
             PATH,
+            FRAME,
             SIZE,
             Parameter("box", coordinates, "the box: 1, 3 or 9 numbers", axis=False),
             DIAMETER,

@@ -1,20 +1,20 @@
 """A checked sweep: its cells, their series of samples, and the keys that these are cached under."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from spherehu.parts import registry
+from spherehu.parts.parameters import Parameter
 from spherehu.parts.specs import Variable
 from spherehu.sweep.plan.fingerprint import digest, fit_key
+from spherehu.sweep.plan.goal import Goal
+from spherehu.sweep.plan.inputs import Files, InputFile
 from spherehu.sweep.plan.recipe import REPORTS, Recipe
 from spherehu.sweep.plan.stages import Stage, stages_of
 
 Place = tuple[int, ...]
-# For each way of reading them, each file with the size and the hash of every frame.
-Files = dict[str, list[tuple[Path, list[tuple[int, str]]]]]
 
 # Raise it when samples.zarr or its means change. Stores are then built again from the cache.
 STORE_REVISION = 2
@@ -26,9 +26,17 @@ class Series:
 
     recipe: Recipe
     values: dict[str, Any]
-    samples: int
-    path: Path | None = None
-    origins: tuple[str, ...] = ()  # the hashes of the file's frames that belong to the cell
+    repeats: int  # of each frame; it grows from round to round in a sweep that has a goal
+    file: InputFile | None = None
+    frames: tuple[int, ...] = ()  # those of the file's that belong to the cell
+
+    @property
+    def samples(self) -> int:
+        return self.repeats * max(len(self.frames), 1)
+
+    @cached_property
+    def origins(self) -> tuple[str, ...]:
+        return tuple(self.file.frames[index].origin for index in self.frames) if self.file else ()
 
     @cached_property
     def _streams(self) -> str:
@@ -41,7 +49,8 @@ class Series:
     @cached_property
     def key(self) -> str:
         """Of its values. A measure may draw numbers, so the streams count even for a lattice."""
-        return digest(self.stages[-1].key, self._streams)
+        varying = ((name, self.values[name]) for name in self.recipe.varying)
+        return digest(self.stages[-1].key, self._streams, *varying)
 
     @cached_property
     def costs(self) -> dict[str, float]:
@@ -58,51 +67,80 @@ class Cell(NamedTuple):
     def samples(self) -> int:
         return sum(series.samples for series in self.series)
 
+    @property
+    def times(self) -> set[float | None]:
+        """Those that its files state for its frames."""
+        return {s.file.frames[index].time for s in self.series if s.file for index in s.frames}
+
 
 @dataclass(eq=False)
 class Sweep:
     """`cells` maps a place on the `axes` to the cell there, if it exists.
 
-    `resolved` is its config with all defaults. `notes` say how its `files` were read.
+    `resolved` is its config with all defaults, and `parameters` declares its cells' values, but
+    for the `labels`, which come from paths. `notes` say how its `files` were read, `remarks`
+    what is pooled, and `doubts` what may not be as the user means it.
+
+    With a `goal`, its cells have the samples of their present round. `settled` has those that
+    will get no more, each with the errors that are still above the goal.
     """
 
     name: str
     recipe: Recipe
+    parameters: tuple[Parameter, ...]
     axes: dict[str, list[Any]]
     cells: dict[Place, Cell]
     fit: dict[str, Any]
     resolved: dict[str, Any]
-    files: Files
-    notes: list[str]
+    goal: Goal | None = None
+    files: Files = field(default_factory=dict)
+    labels: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    settled: dict[Place, dict[str, float]] = field(default_factory=dict)
     _sizes: dict[Any, dict[str, int]] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
 
-    @cached_property
-    def samples(self) -> int:
-        return sum(cell.samples for cell in self.cells.values())
+    @property
+    def series(self) -> Iterator[Series]:
+        return (series for cell in self.cells.values() for series in cell.series)
 
     @cached_property
-    def _kinds(self) -> list[dict[str, Any]]:
-        """One cell for each choice of steps."""
-        names = [p.name for step in registry.steps(self.recipe.space) for p in step.parameters]
-        varying = [name for name in names if name in self.axes]
+    def samples(self) -> int:
+        return sum(series.samples for series in self.series)
+
+    def grow(self, place: Place, repeats: int) -> None:
+        for series in self.cells[place].series:
+            series.repeats = repeats
+        vars(self).pop("samples", None)
+
+    @cached_property
+    def kinds(self) -> list[dict[str, Any]]:
+        """One cell for each choice of steps and potentials."""
+        source = self.recipe.source
+        names = [p.name for step in source.following for p in step.parameters]
+        varying = [k for k in (*names, *(f.slot.key for f in source.potentials)) if k in self.axes]
         cells = (cell.values for cell in self.cells.values())
         return list({tuple(values[name] for name in varying): values for values in cells}.values())
 
     @cached_property
-    def doubts(self) -> list[str]:
-        return sorted({text for cell in self._kinds for text in self.recipe.source.doubts(cell)})
+    def own_names(self) -> list[str]:
+        """The names that the user has chosen for values of its cells."""
+        theirs = {argument.name for code in self.recipe.functions for argument in code.arguments}
+        return [*self.labels, *(p.name for p in self.parameters if p.name in theirs)]
 
     @cached_property
-    def revisions(self) -> dict[str, int]:
+    def revisions(self) -> dict[str, int | str]:
         """Of the generator, the steps and the measures that it uses."""
         source = self.recipe.source
         return {
             source.name: source.generator.revision,
-            **{step.name: step.revision for cell in self._kinds for step in source.steps(cell)},
+            **{step.name: step.revision for cell in self.kinds for step in source.steps(cell)},
+            **{code.reference: code.revision for code in source.functions},
             **{name: measure.revision for name, measure in self.recipe.measures.items()},
         }
 
@@ -111,11 +149,17 @@ class Sweep:
         """Changes whenever anything in samples.zarr would."""
         wanted = {k: v for k, v in self.resolved.items() if k not in ("fit", "path", "samples")}
         series = [
-            (place, s.samples, s.path and s.path.name, s.origins)
+            (place, None if self.goal else s.samples, s.file and s.file.name, s.origins)
             for place, cell in self.cells.items()
             for s in cell.series
         ]
-        return digest(STORE_REVISION, self.recipe.seed, wanted, self.revisions, series)
+        # The fits decide when a goal is met.
+        further: list[Any] = [self.resolved["samples"], self.fit_key] if self.goal else []
+        further += [
+            (s.frames, [s.file.frames[i].time for i in s.frames]) for s in self.series if s.file
+        ]
+        further += self.doubts
+        return digest(STORE_REVISION, self.recipe.seed, wanted, self.revisions, series, *further)
 
     @cached_property
     def fit_key(self) -> str:
@@ -125,13 +169,13 @@ class Sweep:
     def variables_by_part(self) -> dict[str, dict[str, Variable]]:
         recipe = self.recipe
         return {
-            part: {k: v for cell in self._kinds for k, v in recipe.variables(cell, part).items()}
+            part: {k: v for cell in self.kinds for k, v in recipe.variables(cell, part).items()}
             for part in (*recipe.tags, REPORTS)
         }
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
-        """Everything that is stored for a sample."""
+        """Everything that is stored for a sample, but for what the user's measures give."""
         return {k: v for part in self.variables_by_part.values() for k, v in part.items()}
 
     @cached_property

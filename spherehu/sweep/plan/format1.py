@@ -35,7 +35,7 @@ def series_key(series: Series) -> str | None:
     recipe, source = series.recipe, series.recipe.source
     then = _table()[recipe.space]
     generator = then["generators"].get(recipe.generator)
-    if not generator or not set(recipe.measure_names) <= set(then["measures"]):
+    if recipe.functions or not generator or not set(recipe.measure_names) <= set(then["measures"]):
         return None
     declared = (p for measure in recipe.measures.values() for p in measure.settings)
     known = [setting for name in recipe.measure_names for setting in then["measures"][name]]
@@ -51,6 +51,5 @@ def series_key(series: Series) -> str | None:
 
 def store_key(sweep: Sweep) -> str:
     """The attribute `key` of the sweep's stores."""
-    each = (series for cell in sweep.cells.values() for series in cell.series)
-    held = [(series_key(s), s.samples, s.path and s.path.name) for s in each]
+    held = [(series_key(s), s.samples, s.file and s.file.path.name) for s in sweep.series]
     return digest(list(sweep.axes.items()), held, _table()["collect"])

@@ -1,27 +1,26 @@
 """From one sweep's keys to its checked grid of cells."""
 
-import difflib
 import itertools
 import math
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from spherehu.errors import SizeError, unknown
+from spherehu.errors import SizeError
 from spherehu.limits import MAX_CELLS, MAX_SAMPLES, require_memory
-from spherehu.parts import registry
-from spherehu.parts.parameters import Parameter, SeveralValues, Values, as_meant, expand, resolve
-from spherehu.parts.sampling import Source, matching_files
-from spherehu.sweep.plan.cells import Cell, Files, Series, Sweep
-from spherehu.sweep.plan.fingerprint import digest
+from spherehu.parts.own.code import Code
+from spherehu.parts.own.finding import Functions
+from spherehu.parts.parameters import SeveralValues, Values, expand
+from spherehu.parts.sampling import Source
+from spherehu.sweep.plan import inputs, keys
+from spherehu.sweep.plan.cells import Cell, Series, Sweep
+from spherehu.sweep.plan.goal import Goal, samples_or_goal
+from spherehu.sweep.plan.inputs import Files, InputFile
 from spherehu.sweep.plan.recipe import Recipe
 from spherehu.sweep.plan.spelling import Spelling, meant, written
 
-SAMPLES = Parameter("samples", int, "samples a cell", 1, minimum=1, maximum=MAX_SAMPLES)
-_SPACE = Parameter("space", str, "", choices=tuple(registry.GENERATORS))
-_OWN_KEYS = ("generator", "space", "samples", "measures", "fit")
+Axes = dict[str, list[Any]]
 
 
 def plan_sweep(
@@ -31,19 +30,23 @@ def plan_sweep(
     folders: Sequence[Path],
     *,
     files: Files | None = None,
+    functions: Functions | None = None,
     spelling: Spelling = meant,
 ) -> Sweep:
     """Check a sweep whole. Files are looked for in the first of `folders` that has them.
 
     `files` are those of an earlier plan, which are then not read.
     """
+    functions = functions or Functions(folders)
     try:
-        return _plan(name, given, seed, folders, files, spelling)
+        sweep = _plan(name, functions.named(given), seed, folders, files or {}, functions, spelling)
+        _review(sweep)
     except SeveralValues as error:
-        hint = "only what makes the points can be an axis, so write a sweep for each value"
+        hint = "this key cannot be an axis, so write a sweep for each value"
         raise ValueError(f"sweeps.{name}: {error}; {hint}") from None
     except ValueError as error:
         raise ValueError(f"sweeps.{name}: {error}") from None
+    return sweep
 
 
 def plan_again(
@@ -53,6 +56,7 @@ def plan_again(
     folders: Sequence[Path] = (),
     *,
     files: Files | None = None,
+    code: Iterable[Code] = (),
     spelling: Spelling = written,
 ) -> Sweep:
     """A sweep from its resolved config, whose sizes need not all exist for every other value."""
@@ -61,7 +65,10 @@ def plan_again(
         given["n"] = [{"start": n, "stop": n} for n in given["n"]]
     if files:
         given.setdefault("path", "files")
-    return plan_sweep(name, given, seed, folders, files=files, spelling=spelling)
+    functions = Functions(folders, code)
+    return plan_sweep(
+        name, given, seed, folders, files=files, functions=functions, spelling=spelling
+    )
 
 
 def _plan(
@@ -69,32 +76,47 @@ def _plan(
     given: Values,
     seed: int,
     folders: Sequence[Path],
-    files: Files | None,
+    files: Files,
+    functions: Functions,
     spelling: Spelling,
 ) -> Sweep:
-    recipe = _recipe(given, seed, spelling)
-    source, samples = recipe.source, SAMPLES.normalize(given.get("samples"))
-    axes, fixed = _axes(source, given, spelling)
+    found = next(iter(files.values()), [])
+    if not found and keys.generator_of(given) == "file" and given.get("path") is not None:
+        found = inputs.find_files(given["path"], folders)
+    labels = inputs.label_names(found)
+    recipe, parameters = declared = keys.keys_of(given, labels, seed, functions, spelling)
+    source, samples = recipe.source, samples_or_goal(given.get("samples"))
+    axes, fixed = _axes(declared, given, found, spelling)
     notes: list[str] = []
     if source.generator.reads_files:
-        files = files or _read_files(source, axes, fixed, given["path"], folders, notes)
-        found = list(_file_cells(recipe, axes, fixed, samples, files))
+        files = files or _read_files(source, axes, fixed, found, notes)
+        if "frame" in axes and "frame" not in labels:
+            axes["frame"] = inputs.frame_axis(given["frame"], files)
+        _require_few_cells(axes)
+        made = list(_file_cells(recipe, axes, fixed, samples, files))
+        if not made:
+            raise ValueError(_nothing_chosen(files, fixed.get("frame")))
     else:
-        found = [
-            Cell(values, (_series(recipe, values, samples),))
+        _require_few_cells(axes)
+        made = [
+            Cell(values, (Series(recipe, values, _repeats(recipe, values, samples)),))
             for values in _generated_cells(source, axes, fixed, given.get("n"))
         ]
     if "n" in axes or source.generator.reads_files:
-        axes["n"] = sorted({cell.values["n"] for cell in found})
+        axes["n"] = sorted({cell.values["n"] for cell in made})
     places = [{value: index for index, value in enumerate(axis)} for axis in axes.values()]
     cells = {
         tuple(place[cell.values[axis]] for axis, place in zip(axes, places, strict=True)): cell
-        for cell in found
+        for cell in made
     }
-    fit = _fit(given.get("fit"), recipe)
+    fit, goal = (
+        keys.fit_options(given.get("fit"), recipe),
+        samples if isinstance(samples, Goal) else None,
+    )
     resolved = {"generator": recipe.generator, "space": recipe.space, **fixed, **axes}
     resolved |= {
-        "samples": samples,
+        "fluctuating": source.fluctuating or None,
+        "samples": goal.spelt() if goal else samples,
         "measures": recipe.measure_names,
         **recipe.settings,
         "fit": fit,
@@ -103,94 +125,81 @@ def _plan(
         resolved["path"] = given["path"]
     resolved = {key: value for key, value in resolved.items() if value is not None}
     cells = dict(sorted(cells.items()))
-    sweep = Sweep(name, recipe, axes, cells, fit, resolved, files or {}, notes)
+    return Sweep(name, recipe, parameters, axes, cells, fit, resolved, goal, files, labels, notes)
+
+
+def _review(sweep: Sweep) -> None:
+    """Refuse what does not hold together as a whole, and note what may not be meant."""
+    recipe, source = sweep.recipe, sweep.recipe.source
     if sweep.samples > MAX_SAMPLES:
         raise ValueError(f"it has {sweep.samples:,} samples in all; the limit is {MAX_SAMPLES:,}")
     require_memory(8 * math.prod(sweep.shape) * sweep.sample_bytes, "its summary")
-    return sweep
-
-
-def _recipe(given: Values, seed: int, spelling: Spelling) -> Recipe:
-    if given.get("generator") is None:
-        for key in given:
-            if key != "generator" and difflib.get_close_matches(key.lower(), ["generator"]):
-                raise unknown("key", key, ["generator"])
-        raise ValueError("the key generator is missing")
-    generator = str(given["generator"])
-    source = Source(generator, _SPACE.normalize(given.get("space")) or registry.space_of(generator))
-    listed = given.get("measures") or source.generator.measures
-    names = tuple(sorted(set(map(str, expand("measures", listed)))))
-    settings = {p.name: p for name in names for p in registry.measure(name, source.space).settings}
-    valid = [*_OWN_KEYS, *settings, *(parameter.name for parameter in source.parameters)]
-    for key in given:
-        if key not in valid:
-            raise _unknown_key(key, valid, source.space)
-    values = {
-        name: spelling(generator, name, setting.normalize(given.get(name)))
-        for name, setting in settings.items()
-    }
-    return Recipe(generator, source.space, names, values, seed)
-
-
-def _fit(given: Any, recipe: Recipe) -> dict[str, Any]:
-    """The options that are given. The fits are imported only then; they fill in their defaults."""
-    if not given:
-        return {}
-    if not isinstance(given, Mapping):
-        raise ValueError("fit must hold indented `key: value` lines")
-    options = resolve(registry.fit_options(recipe.space), given, "fit option")
-    if {"theta_min", "theta_max"} & set(given):
-        theta = recipe.settings.get("theta", ())
-        if sum(options["theta_min"] <= angle <= options["theta_max"] for angle in theta) < 2:
-            raise ValueError(
-                "theta_min and theta_max leave fewer than two angles to fit A and B on"
-            )
-    return {name: value for name, value in options.items() if name in given}
-
-
-def _unknown_key(key: str, valid: list[str], space: str) -> ValueError:
-    if key == "seed":
-        return ValueError(
-            "seed belongs at the top level; `samples` sets the length of the seed axis"
+    sweep.doubts += sorted({text for cell in sweep.kinds for text in source.doubts(cell)})
+    if sweep.own_names or recipe.own_measures:
+        keys.require_distinct_names(sweep, ((code, code.name) for code in recipe.own_measures))
+        sweep.doubts += keys.omitted_fits(sweep)
+    if sweep.goal:
+        own = [code.name for code in recipe.own_measures]
+        sweep.goal.require_known(recipe.space, sweep.variables, own)
+    if not any(map(source.is_random, sweep.kinds)):
+        if source.own_generator and sweep.resolved["samples"] != 1:
+            sweep.doubts.append(f"{source.name} takes no `rng`, so each cell has just one sample")
+        elif sweep.goal:
+            sweep.doubts.append("`until` has no effect, since nothing in the sweep is random")
+    if sweep.files:
+        selections = {
+            sweep.describe(cell): [(s.file, s.frames) for s in cell.series if s.file]
+            for cell in sweep.cells.values()
+        }
+        for is_doubtful, text in inputs.pooling(selections):
+            (sweep.doubts if is_doubtful else sweep.remarks).append(text)
+    if (
+        sweep.files
+        and "frame" in sweep.axes
+        and (mixed := [c for c in sweep.cells.values() if len(c.times) > 1])
+    ):
+        sweep.doubts.append(
+            f"the files of the cell {sweep.describe(mixed[0])} differ in their time, so it has none"
         )
-    if key in (option.name for option in registry.fit_options()):
-        return ValueError(f"{key} is an option of the fits; put it under `fit:`")
-    for name, measure in registry.measures(space).items():
-        if key in (setting.name for setting in measure.settings):
-            return ValueError(f"{key} is a setting of {name}, which is not among the measures")
-    return unknown("key", key, valid)
 
 
 def _axes(
-    source: Source, given: Values, spelling: Spelling
-) -> tuple[dict[str, list[Any]], dict[str, Any]]:
-    """Lists and ranges become sorted axes, with n last; all else is fixed."""
-    axes, fixed = {}, {}
-    for parameter in sorted(source.parameters, key=lambda parameter: parameter.name == "n"):
+    declared: keys.Keys, given: Values, files: Sequence[InputFile], spelling: Spelling
+) -> tuple[Axes, dict[str, Any]]:
+    """Fields of the path, lists and ranges become sorted axes, with n last; all else is fixed."""
+    source = declared.recipe.source
+    axes: Axes = {
+        name: sorted(inputs.label_values(name, files, given.get(name)), key=_natural_order)
+        for name in inputs.label_names(files)
+    }
+    fixed: dict[str, Any] = {}
+    for parameter in sorted(declared.parameters, key=lambda parameter: parameter.name == "n"):
         name, value = parameter.name, given.get(parameter.name)
-        if name == "path" and value is not None:
+        is_axis = keys.is_axis(parameter, value) or (name == "n" and value is not None)
+        if files and name == "path":
             fixed[name] = "files"
-        elif parameter.axis and (
-            isinstance(value, list | tuple | Mapping) or (name == "n" and value is not None)
-        ):
-            values = {
-                spelling(source.name, name, parameter.normalize(item))
-                for item in expand(name, value)
-            }
-            axes[name] = sorted(values, key=_natural_order)
+        elif files and name == "frame" and (is_axis or str(value).lower() == "all"):
+            axes[name] = [0]  # until the files are read
+        elif is_axis:
+            items = map(parameter.normalize, parameter.expand(value))
+            axes[name] = sorted({spelling(source.name, name, v) for v in items}, key=_natural_order)
         else:
             fixed[name] = spelling(source.name, name, parameter.normalize(value))
-    if (count := math.prod(map(len, axes.values()))) > MAX_CELLS:
-        raise ValueError(f"its grid has {count:,} cells; the limit is {MAX_CELLS:,}")
     return axes, fixed
 
 
-def _natural_order(value: Any) -> tuple[bool, float, str]:
-    """Numbers, then text by any number that it starts with: 2, 10, "2N", "10N"."""
+def _require_few_cells(axes: Axes) -> None:
+    if (count := math.prod(map(len, axes.values()))) > MAX_CELLS:
+        raise ValueError(f"its grid has {count:,} cells; the limit is {MAX_CELLS:,}")
+
+
+def _natural_order(value: Any) -> tuple[bool, float, list[Any], str]:
+    """Numbers, then text by the numbers in it: 2, 10, "2N", "10N", "run2", "run10"."""
     if not isinstance(value, str):
-        return False, value, ""
-    start = re.match(r"\d+\.?\d*", value)
-    return True, float(start[0]) if start else 1.0, value
+        return False, value, [], ""
+    start, pieces = re.match(r"\d+\.?\d*", value), re.split(r"(\d+)", value)
+    words = [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+    return True, float(start[0]) if start else 1.0, words, value
 
 
 def _combinations(axes: Mapping[str, list[Any]], fixed: Values) -> Iterator[dict[str, Any]]:
@@ -209,8 +218,8 @@ def _generated_cells(
     reach: dict[float, float] = {}
     for item in given_n if isinstance(given_n, list | tuple) else [given_n]:
         if isinstance(item, Mapping):
-            step, stop = float(item.get("step") or 1), float(item["stop"])
-            reach |= {n: min(n + step - 1, stop) for n in expand("n", item)}
+            sizes, stop = expand("n", item, whole=True), float(item["stop"])
+            reach |= {n: after - 1 for n, after in itertools.pairwise([*sizes, stop + 1])}
     cells, refusal = [], None
     for values in _combinations(axes, fixed):
         following = 0.0
@@ -230,63 +239,49 @@ def _generated_cells(
     return cells
 
 
-def _series(
-    recipe: Recipe,
-    values: dict[str, Any],
-    samples: int,
-    path: Path | None = None,
-    origins: tuple[str, ...] = (),
-) -> Series:
+def _repeats(recipe: Recipe, values: Values, samples: int | Goal) -> int:
+    """Checks the cell, and gives its number of samples: with a goal, that of the first round."""
     recipe.check(values)
-    repeats = samples if recipe.source.is_random(values) else 1
-    return Series(recipe, values, repeats * max(len(origins), 1), path, origins)
-
-
-def _reading(source: Source, values: Values) -> str:
-    """Names the options with which files are read."""
-    chosen = source.chosen(values)
-    return digest({name: as_meant(chosen[name]) for name in chosen if name != "n"})
+    if not recipe.source.is_random(values):
+        return 1
+    if isinstance(samples, Goal):
+        return samples.rounded(samples.least, recipe.source.chain_length(values))
+    return samples
 
 
 def _read_files(
-    source: Source,
-    axes: Mapping[str, list[Any]],
-    fixed: Values,
-    patterns: Any,
-    folders: Sequence[Path],
-    notes: list[str],
+    source: Source, axes: Axes, fixed: Values, found: Sequence[InputFile], notes: list[str]
 ) -> Files:
-    matches = (matching_files(str(pattern), folders) for pattern in expand("path", patterns))
-    paths = sorted({path.absolute() for found in matches for path in found})
-    files: Files = {}
-    for values in _combinations(axes, {**fixed, "n": None}):
-        if (reading := _reading(source, values)) not in files:
-            files[reading] = []
-            for path in paths:
-                found = source.read(values, path)
-                notes.append(f"{path.name}: read as {'; '.join(found[0].notes)}")
-                files[reading].append((path, [(len(s.value), s.origin) for s in found]))
+    """Those whose labels lie on the axes, once for each way of reading them."""
+    labels, files = inputs.label_names(found), Files()
+    wanted = [file for file in found if all(file.labels[name] in axes[name] for name in labels)]
+    others = {name: values for name, values in axes.items() if name not in labels}
+    for values in _combinations(others, {**fixed, "n": None}):
+        if (reading := inputs.reading_key(source, values)) not in files:
+            files[reading] = [inputs.read_file(source, values, file, notes) for file in wanted]
     return files
 
 
 def _file_cells(
-    recipe: Recipe, axes: Mapping[str, list[Any]], fixed: Values, samples: int, files: Files
+    recipe: Recipe, axes: Axes, fixed: Values, samples: int | Goal, files: Files
 ) -> Iterator[Cell]:
+    labels = inputs.label_names(next(iter(files.values())))
+    groups = {reading: inputs.by_labels(read) for reading, read in files.items()}
     for values in _combinations(axes, {**fixed, "n": None}):
-        by_size: dict[int, dict[tuple[int, Path], list[str]]] = defaultdict(
-            lambda: defaultdict(list)
-        )
-        for index, (path, frames) in enumerate(files[_reading(recipe.source, values)]):
-            for n, origin in frames:
-                by_size[n][index, path].append(origin)
-        sizes = sorted(n for n in by_size if n in axes.get("n", [n]))
-        if not sizes:
-            held = ", ".join(map(str, sorted(by_size)[:10]))
-            raise ValueError(f"no file has a size that n asks for; they have n = {held}")
-        for n in sizes:
-            cell = recipe.source.complete({**values, "n": n})
-            series = (
-                _series(recipe, cell, samples, path, tuple(origins))
-                for (_, path), origins in by_size[n].items()
-            )
-            yield Cell(cell, tuple(series))
+        alike = groups[inputs.reading_key(recipe.source, values)]
+        own = alike.get(tuple(values[name] for name in labels), [])
+        frame = None if "frame" in labels else values["frame"]
+        for n, selections in sorted(inputs.by_size(own, frame).items()):
+            if n in axes.get("n", [n]):
+                cell = recipe.source.complete({**values, "n": n})
+                repeats = _repeats(recipe, cell, samples)
+                yield Cell(cell, tuple(Series(recipe, cell, repeats, *s) for s in selections))
+
+
+def _nothing_chosen(files: Files, frame: int | None) -> str:
+    read = [file for some in files.values() for file in some]
+    if not read:
+        return "no path has that combination of values"
+    if not (sizes := sorted(inputs.by_size(read, frame))):
+        return f"no file has frame {frame}; the last is {max(len(f.frames) for f in read) - 1}"
+    return f"no file has a size that n asks for; they have n = {', '.join(map(str, sizes[:10]))}"

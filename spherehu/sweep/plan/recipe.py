@@ -1,10 +1,12 @@
 """What a sweep makes of each cell: enough for a worker to compute any block of it."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 from spherehu.parts import registry
+from spherehu.parts.own.code import Code
+from spherehu.parts.own.roles import as_measure
 from spherehu.parts.parameters import Values
 from spherehu.parts.sampling import Source
 from spherehu.parts.specs import Measure, Variable
@@ -19,33 +21,58 @@ _EXAMPLE_UP_TO = 20_000
 
 @dataclass(frozen=True)
 class Recipe:
-    """A generator, measures with their settings, and the root seed. Its fields are plain data."""
+    """A source, measures with their settings, and the root seed. Its fields are plain data.
 
-    generator: str
-    space: str
+    `varying` are those arguments of the `own_measures` whose value differs from cell to cell.
+    """
+
+    source: Source
     measure_names: tuple[str, ...]
     settings: dict[str, Any]
     seed: int
+    own_measures: tuple[Code, ...] = ()
+    varying: tuple[str, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker gets the fields alone, and finds the parts for itself."""
-        return Recipe, astuple(self)
+        return Recipe, tuple(getattr(self, field.name) for field in fields(self))
 
-    @cached_property
-    def source(self) -> Source:
-        return Source(self.generator, self.space)
+    @property
+    def generator(self) -> str:
+        return self.source.name
+
+    @property
+    def space(self) -> str:
+        return self.source.space
+
+    @property
+    def functions(self) -> list[Code]:
+        """All of the user's."""
+        return [*self.source.functions, *self.own_measures]
+
+    @property
+    def is_cost_known(self) -> bool:
+        return not (self.source.own_generator or self.own_measures)
 
     @cached_property
     def measures(self) -> dict[str, Measure]:
-        return {name: registry.measure(name, self.space) for name in self.measure_names}
+        own = {code.reference: as_measure(code) for code in self.own_measures}
+        return {k: own.get(k) or registry.measure(k, self.space) for k in self.measure_names}
 
     @cached_property
     def tags(self) -> dict[str, str]:
         """Each measure's name by its tag, a hash of the name, its revision and its own settings."""
-        return {
-            digest(name, m.revision, {p.name: self.settings[p.name] for p in m.settings})[:10]: name
-            for name, m in self.measures.items()
-        }
+        titles, tags = {code.reference: code.name for code in self.own_measures}, {}
+        for name, measure in self.measures.items():
+            settings = {p.name: self.settings.get(p.name) for p in measure.settings}
+            tags[digest(titles.get(name, name), measure.revision, settings)[:10]] = name
+        return tags
+
+    @cached_property
+    def own_parts(self) -> dict[str, Code]:
+        """The user's measures by their tags. Their variables show only in what they have given."""
+        own = {code.reference: code for code in self.own_measures}
+        return {tag: own[name] for tag, name in self.tags.items() if name in own}
 
     @cached_property
     def parts(self) -> tuple[str, ...]:

@@ -52,9 +52,10 @@ def stages_of(source: Source, cell: Values, streams: str, origins: Sequence[str]
     worth = _SECONDS_A_BYTE * (configuration_bytes(cell) + _SMALLEST_FILE)
     period = None if generator.random and not generator.once else max(len(origins), 1)
     meaning = streams if generator.random else source.chosen(cell)
-    key = digest(source.space, source.name, generator.revision, meaning, origins)
+    key = digest(source.space, source.title, source.revision(cell), meaning, origins)
     cost = generator.cost(cell)
     stages = [Stage(source.name, key, generator.iterative or cost > worth, period, cost)]
+    cell = source.bound(cell)
     for step in source.steps(cell):
         key = digest(key, step.revision, step.meaning(cell), streams if step.random else None)
         period, cost = None if step.random else period, step.cost(cell)

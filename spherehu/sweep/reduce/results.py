@@ -10,8 +10,8 @@ import xarray as xr
 
 from spherehu.numerics.geometry import Array
 from spherehu.sweep.plan.cells import Sweep
-from spherehu.sweep.plan.grid import plan_again
 from spherehu.sweep.reduce.means import write_means
+from spherehu.sweep.reduce.rounds import advance
 from spherehu.sweep.reduce.summary import write_summary
 from spherehu.sweep.store.blocks import CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
@@ -68,8 +68,7 @@ def so_far(folder: Folder, open_cache: Callable[[], BlockCache]) -> Iterator[Res
 
 def _sweep(planned: Planned, earlier: Earlier) -> Sweep | None:
     if record := planned.record:
-        config = record.config | {"fit": planned.entry["fit"]}
-        return plan_again(planned.name, config, record.seed, files=record.frames())
+        return record.sweep(planned.name, planned.entry["fit"])
     return next((c.now for c in earlier.candidates if c.now.name == planned.name), None)
 
 
@@ -85,6 +84,7 @@ def _partial(folder: Folder, sweep: Sweep, cache: BlockCache) -> Results:
         place.mkdir(parents=True, exist_ok=True)
         while True:
             try:
+                advance(sweep, cache, failures)
                 collect(sweep, cache, samples, failures, lambda: None, partial=True)
                 break
             except CorruptBlock:  # the cache has dropped it

@@ -15,7 +15,7 @@ from spherehu.sweep.plan.fingerprint import fit_key, fit_revisions
 from spherehu.sweep.reduce.means import chunk_sizes, chunks_of
 from spherehu.sweep.store.stores import Region, new_store, open_store
 
-_FIRST_COLUMNS = ("samples", "failed", "A", "B", "A_err", "B_err")
+_FIRST_COLUMNS = ("samples", "failed", "reached_max", "A", "B", "A_err", "B_err")
 
 
 def write_summary(
@@ -38,7 +38,9 @@ def write_summary(
         summary = without_working_variables(fitted)
         write_atomically(folder / "fits.csv", _csv(cell_table(summary)))
         write_atomically(folder / "extrapolations.csv", _csv(extrapolation_table(summary)))
-        store.finish(summary.assign_coords(seed=samples.seed.variable).assign_attrs(made))
+        origins = {k: v.variable.load() for k, v in samples.data_vars.items() if k not in means}
+        summary = summary.assign_coords(seed=samples.seed.variable).assign(origins)
+        store.finish(summary.assign_attrs(made))
 
 
 def cell_table(summary: xr.Dataset) -> pd.DataFrame:

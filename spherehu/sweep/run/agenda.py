@@ -5,8 +5,10 @@ import itertools
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.run.pace import Pace
 from spherehu.sweep.run.work import TASK_BYTES, TASK_SECONDS, Assignment, Request, Work, next_work
 from spherehu.sweep.store.blocks import CHECKPOINT, Block, CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
@@ -36,7 +38,7 @@ class Agenda:
     """
 
     def __init__(self, cache: BlockCache) -> None:
-        self._cache = cache
+        self._cache, self.pace = cache, Pace()
         self._later: list[tuple[float, int, Assignment]] = []
         self._order = itertools.count()
         self._cutting: tuple[Sweep, Iterator[Request]] | None = None
@@ -48,9 +50,13 @@ class Agenda:
         self.failures: dict[str, dict[str, str]] = defaultdict(dict)
 
     def add(self, assignments: Iterable[Assignment]) -> None:
+        """What comes from one file stays in a row, at the cost of its first."""
+        of_files: dict[Path, float] = {}
         for assignment in assignments:
             if work := next_work(assignment.whole, self._cache.held):
                 cost = work.cost * assignment.whole.stop / work.values.samples
+                if file := assignment.whole.series.file:
+                    cost = of_files.setdefault(file.path, cost)
                 heapq.heappush(self._later, (cost, next(self._order), assignment))
                 self._open[assignment.whole.sweep] += 1
 
@@ -87,7 +93,7 @@ class Agenda:
         task: list[Claim] = []
         seconds = size = 0.0
         while request := self._pop():
-            work = None if self.has_failed(request) else next_work(request, self._cache.held)
+            work = None if self.has_failed(request) else self._next_work(request)
             if work is None or self._inherits_failure(work):
                 self._open[request.sweep] -= 1
                 continue
@@ -95,7 +101,7 @@ class Agenda:
             if rival := self._rival(outputs):
                 rival.waiting.append(request)
                 continue
-            seconds += work.cost + _SECONDS_A_BLOCK
+            seconds += self.pace.seconds(work) + _SECONDS_A_BLOCK
             size += work.bytes + (self._cache.sizes.get(work.source, 0) if work.source else 0)
             if task and (seconds > TASK_SECONDS or size > TASK_BYTES):
                 self._next.appendleft(request)
@@ -108,6 +114,12 @@ class Agenda:
             if work.values.stop < request.stop:
                 self._push(request._replace(start=work.values.stop))
         return task
+
+    def _next_work(self, request: Request) -> Work | None:
+        work = next_work(request, self._cache.held)
+        if work and (count := self.pace.fitting(work)) < work.values.samples:
+            return next_work(request._replace(stop=work.values.start + count), self._cache.held)
+        return work
 
     def _rival(self, outputs: list[Block]) -> Claim | None:
         claimed = (
@@ -149,7 +161,7 @@ class Agenda:
     def fail(self, work: Work, cause: str, configurations: Block | None = None) -> None:
         """Give up the work's cell; and, if they are what failed, all that need `configurations`."""
         sweep, cell, series, *_ = work.request
-        named = f"{cause} (in {series.path.name})" if series.path else cause
+        named = f"{cause} (in {series.file.name})" if series.file else cause
         self.failures[sweep.name].setdefault(sweep.describe(cell), named)
         if configurations:
             self._broken[configurations.key].append((configurations, cause))

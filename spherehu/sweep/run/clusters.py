@@ -8,8 +8,9 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import import_module
+from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
@@ -51,11 +52,14 @@ def connect(
 
     `work_left` gives the seconds and the blocks still to compute; `locate` resolves a file's path.
     """
-    dask.config.set(_SETTINGS)
-    logging.getLogger("distributed").setLevel(logging.ERROR)
+    log = logging.getLogger("distributed")
+    stack.callback(log.setLevel, log.level)  # the process may be the user's notebook
+    log.setLevel(logging.ERROR)
+    stack.enter_context(dask.config.set(_SETTINGS))
     options: dict[str, Any] = {"timeout": settings.connect_timeout, "set_as_default": False}
     if backend == "local":
-        cluster = stack.enter_context(_closing(_local(min(cores, max(work_left()[1], 1)))))
+        stack.enter_context(_main_not_imported())
+        cluster = stack.enter_context(_closing(_local(cores)))
         stack.callback(_stop_workers, cluster)
     elif backend == "jobqueue":
         cluster = stack.enter_context(_closing(_jobqueue(settings.jobqueue, logs)))
@@ -79,6 +83,20 @@ def _closing(resource: Any) -> Any:
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # a dying cluster is talkative
         with contextlib.suppress(Exception):
             resource.close()
+
+
+@contextlib.contextmanager
+def _main_not_imported() -> Iterator[None]:
+    """A new worker would run the user's script again, sweep and all, to find what it defines.
+
+    Functions travel by value, so it need not; and multiprocessing skips a module of this name.
+    """
+    main = sys.modules["__main__"]
+    before, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = before
 
 
 def _start_tracker() -> None:

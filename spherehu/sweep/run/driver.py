@@ -1,9 +1,8 @@
-"""The start and the end of a run, in the process that runs Snakemake."""
+"""The start and the end of a run, in its main process."""
 
 import atexit
 import contextlib
 import errno
-import gc
 import logging
 import os
 import signal
@@ -27,7 +26,7 @@ _CHATTER = ("Select jobs", "Execute ", "Using shell", "Assuming unrestricted")
 
 
 class Driver:
-    """Snakemake calls `prepare` as it reads the rules, then `start`, the `jobs`, and `finish`."""
+    """A run is `prepare`, `start`, the `jobs`, and `conclude` or `finish`."""
 
     def __init__(self, jobs: Jobs) -> None:
         self._jobs, self.study, self.folder = jobs, jobs.study, jobs.folder
@@ -37,7 +36,7 @@ class Driver:
         self._run: dict[str, Any] = {}
 
     def prepare(self) -> None:
-        """Before Snakemake looks at the folder: make what failed or was left partial due again."""
+        """Before anything is taken for done: make what failed or was left partial due again."""
         study, folder = self.study, self.folder
         require_ours(folder, study.sweeps)
         stale = list(folder.state.glob("report-*.json")) if folder.partial_report.exists() else []
@@ -49,7 +48,6 @@ class Driver:
             folder.lock()
             path.unlink(missing_ok=True)
         self._forecast = Forecast(study, study.uncollected())
-        gc.freeze()  # the plan lasts as long as the run, so the collector need not walk it
 
     def priority(self, name: str) -> float:
         """Of a sweep's sampling job: below all others, and lower the later it will end."""
@@ -69,10 +67,11 @@ class Driver:
             return False
         return not str(record.msg).startswith(_CHATTER)
 
-    def start(self, names: Collection[str], local: bool) -> None:
-        """Claim the folder, and arrange for Ctrl-C.
+    def start(self, names: Collection[str], *, local: bool, catch_signals: bool) -> bool:
+        """Claim the folder. False if it was stopped, or the disk failed.
 
         The stores of the sweeps in `names` will be built. With `local`, jobs run in this process.
+        With `catch_signals`, Ctrl-C or SIGTERM ends this process within seconds.
         """
         study, folder, forecast = self.study, self.folder, self._forecast
         folder.lock()
@@ -81,12 +80,13 @@ class Driver:
         forecast.require_room()
         folder.clear_ledger()
         self._run = run_file.opening(study)
-        atexit.register(self._conclude, succeeded=False)  # Snakemake may end without its hooks
+        atexit.register(self.conclude, succeeded=False)  # Snakemake may end without its hooks
         _say(study.doubts(), "warning")
         for name, load in forecast.loads.items():
             _say(study.sweeps[name].notes if load.samples else [], "note")
+        _say(study.remarks(forecast.sweeps), "note")
         _say(forecast.notes(), "note", most=len(names) + 1)
-        if threading.current_thread() is threading.main_thread():
+        if catch_signals and threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, self._interrupt)
         try:
@@ -96,13 +96,22 @@ class Driver:
             save_plan(folder, study.sweeps, names)
             if names:
                 study.earlier.remove_converted()
-        except (KeyboardInterrupt, OSError) as error:
-            self._jobs.errors += [cause_of(error)] if isinstance(error, OSError) else []
-            self.finish(succeeded=False)
+        except OSError as error:
+            self._jobs.errors.append(cause_of(error))
+            return False
+        except KeyboardInterrupt:
+            self._jobs.stop.set()
+            return False
         if local:
             self._jobs.sampler.expect(
                 zip(forecast.sweeps.values(), forecast.loads.values(), strict=True)
             )
+        return True
+
+    @property
+    def errors(self) -> list[str]:
+        """Of a run that is concluded."""
+        return self._run.get("errors", [])
 
     def _interrupt(self, number: int, frame: Any) -> None:
         if not self._jobs.stop.is_set():
@@ -115,18 +124,24 @@ class Driver:
 
     def finish(self, succeeded: bool) -> None:
         """End the run, and the process too if it went wrong: Snakemake has nothing to add."""
-        if self._conclude(succeeded) not in ("finished", None):
+        if self.conclude(succeeded) not in ("finished", None):
             sys.exit(128 + self._signal if self._jobs.stop.is_set() else 1)
 
-    def _conclude(self, succeeded: bool) -> str | None:
+    def conclude(self, succeeded: bool) -> str | None:
         """Close the cluster, write run.json, and say how the run went."""
-        atexit.unregister(self._conclude)
+        atexit.unregister(self.conclude)
         own = self._jobs.sampler.close()
         if not self._run:
             return None
         others = self.folder.ledger()
+        growing = [name for name, sweep in self.study.sweeps.items() if sweep.goal]
         if not own:
             self.study.list_cache_anew()
+        with contextlib.suppress(OSError, ValueError):  # the job that met it has said so
+            for name in growing if others and not self._jobs.stop.is_set() else ():
+                self.study.catch_up(self.study.sweeps[name])
+            if growing:
+                save_plan(self.folder, self.study.sweeps, growing)
         self._run |= run_file.closing(
             self.study, [own | {"errors": self._jobs.errors}, *others], self._started
         )
@@ -139,7 +154,8 @@ class Driver:
             sys.stderr.write("\r\x1b[K")  # of the progress line
         for name, sweep in self.study.sweeps.items():
             if (attributes := store_attributes(self.folder.samples(name))).get("key") == sweep.key:
-                _say([f"{name}: {text}" for text in attributes["warnings"]], "warning")
+                unsaid = (text for text in attributes["warnings"] if text not in sweep.doubts)
+                _say([f"{name}: {text}" for text in unsaid], "warning")
         _say(errors, "error")
         counts = (
             f"computed {counted(self._run['computed'], 'sample', '')}, reused {self._run['reused']}"

@@ -1,7 +1,6 @@
 """What a run would compute, why, and how much time and disk that takes."""
 
 import contextlib
-import math
 import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -13,7 +12,7 @@ from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.run.progress import duration
 from spherehu.sweep.run.reasons import Reasons
 from spherehu.sweep.run.study import Study
-from spherehu.sweep.run.work import Request, Work, block_size, next_work, whole_requests
+from spherehu.sweep.run.work import Request, Work, most_tasks, next_work, whole_requests
 from spherehu.sweep.store.coverage import Coverage
 from spherehu.sweep.store.ownership import require_ours
 
@@ -57,7 +56,7 @@ class Load:
     def add(self, work: Work) -> None:
         cost = work.cost
         self.samples += work.values.samples
-        self.blocks += math.ceil(work.values.samples / block_size(work.request))
+        self.blocks += most_tasks(work)
         self.seconds += cost
         self.dearest = max(self.dearest, cost)
         self.cache_bytes += work.bytes
@@ -82,6 +81,7 @@ class Forecast:
             return
         earlier, held = study.earlier, study.cache.held.copy()
         for name, sweep in self.sweeps.items():
+            study.catch_up(sweep)
             load, reasons = self.loads[name], Reasons(study, sweep, earlier) if explain else None
             for work in all_work(whole_requests(sweep), held):
                 load.add(work)
@@ -144,6 +144,10 @@ class Forecast:
             lines += [f"  {counted(n, 'sample')}: {text}" for text, n in reasons[:_MOST_REASONS]]
             if rest := sum(count for _, count in reasons[_MOST_REASONS:]):
                 lines.append(f"  {counted(rest, 'sample')} for other reasons")
+            if load.samples and sweep.goal:
+                lines.append("  that is its next round; more follow until the goal is met")
+            if load.samples and not sweep.recipe.is_cost_known:
+                lines.append("  the time of your own functions is not known, and comes on top")
             if name in self.sweeps and not load.samples:
                 lines.append("  its stores and fits are made from the cache")
             elif not load.samples and not study.is_fitted(sweep):
@@ -165,6 +169,6 @@ def dry_run(study: Study) -> Iterator[str]:
     require_ours(study.folder, study.sweeps)
     forecast = Forecast(study, study.uncollected(), explain=True)
     yield forecast.describe()
-    yield from (f"note: {text}" for text in forecast.notes())
+    yield from (f"note: {text}" for text in [*study.remarks(forecast.sweeps), *forecast.notes()])
     yield from (f"warning: {text}" for text in study.doubts())
     forecast.require_room()

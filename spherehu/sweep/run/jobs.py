@@ -4,9 +4,10 @@ import contextlib
 import errno
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from spherehu.io.write import write_atomically
 from spherehu.sweep.plan.cells import Sweep
@@ -15,7 +16,7 @@ from spherehu.sweep.run.sampler import Sampler
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.work import whole_requests
 from spherehu.sweep.store.blocks import Block, CorruptBlock
-from spherehu.sweep.store.folder import stamp
+from spherehu.sweep.store.folder import Folder, stamp
 from spherehu.sweep.store.publish import publish
 from spherehu.sweep.store.stores import is_damaged
 
@@ -23,13 +24,18 @@ _REPAIRS = 3
 
 
 class Jobs:
-    """`error` is the exception that fails a job. A `remote_job` has a process to itself."""
+    """`error` is the exception that fails a job. A `remote_job` has a process to itself.
 
-    def __init__(self, study: Study, error: type[Exception], remote_job: bool) -> None:
+    `client` is the user's, and takes the place of any backend's cluster.
+    """
+
+    def __init__(
+        self, study: Study, error: type[Exception], remote_job: bool, client: Any = None
+    ) -> None:
         self.study, self.folder = study, study.folder
         self._error, self._remote_job = error, remote_job
         self.stop = threading.Event()
-        self.sampler = Sampler(study, self.stop)
+        self.sampler = Sampler(study, self.stop, client)
         self.errors: list[str] = []
 
     def check(self) -> None:
@@ -72,7 +78,9 @@ class Jobs:
         with self.job(name, log_path) as log:
             sweep, (part, parts) = self.study.sweeps[name], map(int, share.split("-of-"))
             if key != sweep.key:
-                raise ValueError("the config or an input file changed during the run; run again")
+                raise ValueError(
+                    "the config, or a file that it names, changed during the run; run again"
+                )
             failures = self.sampler.fill(sweep, backend, cores, log, (part - 1, parts))
             stamp(Path(output), {"failures": failures})
 
@@ -84,11 +92,19 @@ class Jobs:
             failures = self.folder.failures(name, sweep.key)
             for _ in range(_REPAIRS):
                 try:
+                    if sweep.goal and self._lacks_samples(sweep, failures):
+                        raise CorruptBlock(name)
                     return collect(sweep, self.study.cache, store, failures, self.check)
                 except CorruptBlock:
                     self._verify(sweep, log)
                     failures |= self.sampler.fill(sweep, backend, cores, log, again=True)
             raise ValueError("its blocks are damaged again and again; check the disk")
+
+    def _lacks_samples(self, sweep: Sweep, failures: Collection[str]) -> bool:
+        """This process learns here how far the sampling jobs took each cell."""
+        from spherehu.sweep.reduce.rounds import advance
+
+        return bool(advance(sweep, self.study.cache, failures))
 
     def _verify(self, sweep: Sweep, log: Callable[[str], None]) -> None:
         """Read every block that would be used; the cache drops those that are damaged."""
@@ -133,6 +149,18 @@ class Jobs:
         with self.job(name, log_path), self._reading_samples(name):
             paths = self.folder.samples(name), self.folder.work(name) / "means.zarr"
             write_summary(*paths, self.folder.root / name, self.study.sweeps[name].fit, self.check)
+
+    def stamp_fit(self, name: str, output: str) -> None:
+        stamp(Path(output), self.study.sweeps[name].fit)
+
+    def stamp_report(self, output: str) -> None:
+        stamp(Path(output), list(self.study.sweeps))
+
+    def report(
+        self, write: Callable[[Folder, list[str], Callable[[], None]], None], log_path: str
+    ) -> None:
+        with self.job("report", log_path):
+            write(self.folder, list(self.study.sweeps), self.check)
 
     def publish(self, output: str, log_path: str) -> None:
         """Copy the results to the storage URL."""

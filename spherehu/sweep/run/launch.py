@@ -43,14 +43,12 @@ def _load(description: str) -> Study:
     return Study.plan(content, (path.parent, Path(launch["cwd"])))
 
 
-def study_for_snakemake(config: Mapping[str, Any], config_files: Sequence[Any]) -> Study:
-    """The study that `spherehu sweep` launched, or else that of Snakemake's own options."""
-    if description := os.environ.get(_VARIABLE):
-        launch = json.loads(description)
-        return _load(json.dumps({**launch, "changes": merged(launch["changes"], config)}))
-    if config_files:
-        return Study.plan(config, (Path(config_files[-1]).absolute().parent, Path.cwd()))
-    return load_study(workflow_folder() / "config" / "config.yaml", config)
+def launched_study(changes: Mapping[str, Any]) -> Study | None:
+    """The study that `spherehu sweep` launched, if it did, with Snakemake's `--config` over it."""
+    if not (description := os.environ.get(_VARIABLE)):
+        return None
+    launch = json.loads(description)
+    return _load(json.dumps({**launch, "changes": merged(launch["changes"], changes)}))
 
 
 def _profile(name: str) -> str:

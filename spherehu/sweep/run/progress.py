@@ -8,7 +8,7 @@ from collections import defaultdict
 
 from spherehu.errors import counted
 from spherehu.sweep.run.tasks import Outcome
-from spherehu.sweep.run.work import Work, block_size
+from spherehu.sweep.run.work import Work, block_size, most_tasks
 
 # Cheap cells come first, and their pace says little about the dear ones. So the estimate counts
 # as if it had been confirmed on this share of the work.
@@ -60,7 +60,9 @@ class Progress:
                 gained = cost - early
                 self._done += 0 if outcome.failure else values.samples
                 is_last = values.stop == work.request.series.samples
-                if is_last or values.stop % block_size(work.request) == 0:
+                if not work.request.series.recipe.is_cost_known:
+                    self._blocks -= most_tasks(work)
+                elif is_last or values.stop % block_size(work.request) == 0:
                     self._blocks -= 1
             self._cost_done += gained
             self._worked += outcome.seconds

@@ -62,7 +62,8 @@ class Reasons:
 
     def _revised(self, before: Record, name: str) -> Iterator[str]:
         if (then := before.revisions.get(name)) not in (None, now := self._sweep.revisions[name]):
-            yield f"{name} went from revision {then} to {now}"
+            is_own = isinstance(now, str)
+            yield f"{name} was edited" if is_own else f"{name} went from revision {then} to {now}"
 
     def _other_configurations(self, work: Work, before: Record) -> Iterator[str]:
         sweep, series = self._sweep, work.request.series
@@ -71,11 +72,12 @@ class Reasons:
             return
         if before.seed != sweep.recipe.seed:
             yield "another seed"
-        for stage in series.stages:
-            yield from self._revised(before, stage.name)
+        potentials = (series.values[filled.slot.key] for filled in sweep.recipe.source.potentials)
+        for name in (*(stage.name for stage in series.stages), *potentials):
+            yield from self._revised(before, name) if name in sweep.revisions else ()
         changed: list[str] = []
         spelt: list[str] = []  # what is written on one side only may be implied on the other
-        for parameter in sweep.recipe.source.parameters:
+        for parameter in sweep.parameters:
             name, then = parameter.name, before.config.get(parameter.name)
             if name in sweep.axes:
                 if series.values[name] not in (then if isinstance(then, list) else [then]):
@@ -84,8 +86,7 @@ class Reasons:
                 on_both_sides = then is not None and name in self._config
                 (changed if on_both_sides else spelt).append(f"{name} changed")
         yield from changed or spelt
-        known = {
-            origin for files in before.files.values() for _, frames in files for _, origin in frames
-        }
+        files = (file for read in before.inputs().values() for file in read)
+        known = {frame.origin for file in files for frame in file.frames}
         if not set(series.origins) <= known:
             yield "a new or changed file"

@@ -16,7 +16,14 @@ from spherehu.sweep.run.forecast import Load, all_work
 from spherehu.sweep.run.progress import Progress
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.tasks import Failure, Order, Outcome, order_for
-from spherehu.sweep.run.work import EVERYTHING, Share, assignments
+from spherehu.sweep.run.work import (
+    EVERYTHING,
+    Assignment,
+    Share,
+    assignments,
+    own_places,
+    whole_assignments,
+)
 
 _CLOUD_WORKER_TIMEOUT = 300.0
 
@@ -27,8 +34,8 @@ class Sampler:
     A thread of its own works through the agenda. A sweep's job only waits until its part is done.
     """
 
-    def __init__(self, study: Study, stop: threading.Event) -> None:
-        self._study, self._stop = study, stop
+    def __init__(self, study: Study, stop: threading.Event, client: Any = None) -> None:
+        self._study, self._stop, self._client = study, stop, client
         self._changed = threading.Condition()
         self._agenda: Agenda | None = None
         self._dispatcher: Dispatcher | None = None
@@ -36,6 +43,7 @@ class Sampler:
         self._error: Exception | None = None
         self._expected: list[Sweep] = []
         self._added: set[str] = set()
+        self._growing: set[str] = set()  # sweeps that may want the cluster for another round
         self._ran: dict[str, Counter[str]] = defaultdict(Counter)
         self._computed: Counter[str] = Counter()
         self._tracebacks: dict[str, list[str]] = defaultdict(list)
@@ -48,6 +56,8 @@ class Sampler:
             self.progress.expect(load.samples, load.blocks, load.seconds)
             self._expected.append(sweep)
             self._added.add(sweep.name)
+            if sweep.goal and load.samples:
+                self._growing.add(sweep.name)
 
     def fill(
         self,
@@ -68,24 +78,54 @@ class Sampler:
             while self._expected:
                 agenda.add(assignments(self._expected.pop(0)))
             is_new = sweep.name not in self._added
-            if is_new or (again and agenda.is_done(sweep)):
-                self._add(agenda, sweep, share)
-            if not agenda.is_done(sweep) and not self._thread and not self._error:
-                self._dispatcher = self._dispatcher or self._new_dispatcher(backend, cores)
-                arguments = agenda, self._dispatcher
-                self._thread = threading.Thread(target=self._drive, args=arguments, daemon=True)
-                self._thread.start()
-            self._changed.wait_for(lambda: agenda.is_done(sweep) or self._error)
+            if not sweep.goal and (is_new or (again and agenda.is_done(sweep))):
+                self._add(agenda, list(assignments(sweep, share)))
+        try:
+            if sweep.goal:
+                self._rounds(
+                    agenda, sweep, share, partial(self._await, agenda, sweep, backend, cores)
+                )
+            else:
+                self._await(agenda, sweep, backend, cores)
+        finally:
             for text in self._tracebacks.pop(sweep.name, ()):
                 log(text)
             log(f"computed {self._computed[sweep.name]} samples")
-            if self._error and not agenda.is_done(sweep):
-                raise self._error
         return self.failures().get(sweep.name, {})
 
-    def _add(self, agenda: Agenda, sweep: Sweep, share: Share) -> None:
+    def _await(self, agenda: Agenda, sweep: Sweep, backend: str, cores: int) -> None:
+        with self._changed:
+            if not agenda.is_done(sweep) and not self._thread and not self._error:
+                self._dispatcher = self._dispatcher or self._new_dispatcher(backend, cores)
+                self._start(agenda, self._dispatcher)
+            self._changed.wait_for(lambda: agenda.is_done(sweep) or self._error)
+            if self._error and not agenda.is_done(sweep):
+                raise self._error
+
+    def _start(self, agenda: Agenda, dispatcher: Dispatcher) -> None:
+        self._thread = threading.Thread(target=self._drive, args=(agenda, dispatcher), daemon=True)
+        self._thread.start()
+
+    def _rounds(self, agenda: Agenda, sweep: Sweep, share: Share, wait: Callable[[], None]) -> None:
+        from spherehu.sweep.reduce.rounds import advance
+
+        cache, places = self._study.cache, own_places(sweep, share)
+        with self._changed:
+            self._growing.add(sweep.name)
+        try:
+            wait()
+            while lacking := advance(sweep, cache, self.failures().get(sweep.name, {}), places):
+                with self._changed:
+                    self._add(agenda, whole_assignments(sweep, lacking))
+                wait()
+        finally:
+            with self._changed:
+                self._growing.discard(sweep.name)
+                if self._dispatcher and not self._thread and not self._error:
+                    self._start(agenda, self._dispatcher)  # which finds no work, and ends it
+
+    def _add(self, agenda: Agenda, own: list[Assignment]) -> None:
         held, load = self._study.cache.held, Load()
-        own = list(assignments(sweep, share))
         for work in all_work((r for item in own for r in item.requests(held)), held.copy()):
             load.add(work)
         self.progress.expect(load.samples, load.blocks, load.seconds)
@@ -101,12 +141,14 @@ class Sampler:
         study, settings = self._study, self._study.config.cluster
 
         def start(stack: contextlib.ExitStack) -> Any:
+            if self._client is not None:
+                return self._client
             from spherehu.sweep.run.clusters import connect
 
             return connect(
                 backend,
                 settings,
-                cores=cores,
+                cores=cores if self._growing else min(cores, self.progress.left()[1]),
                 work_left=self.progress.left,
                 logs=study.folder.root / "logs" / "workers",
                 locate=study.locate,
@@ -147,10 +189,14 @@ class Sampler:
                 # The whole process counts, since a local scheduler lives in it too.
                 self._driver_seconds += time.process_time() - (first_result or time.process_time())
                 first_result = None
-                self.progress.finish()
-                dispatcher.close()  # fits and the report need no workers
                 with self._changed:
-                    if agenda.is_done():  # unless a job has found a damaged block meanwhile
+                    is_needed = bool(self._growing) or not agenda.is_done()
+                if not is_needed and dispatcher.is_open:
+                    self.progress.finish()
+                    dispatcher.close()  # fits and the report need no workers
+                with self._changed:
+                    # A job may have added a round, or found a damaged block, meanwhile.
+                    if agenda.is_done() and (self._growing or not dispatcher.is_open):
                         self._thread = None
                         return
         except Exception as error:
@@ -171,6 +217,7 @@ class Sampler:
                         f"{cell}: {failure.traceback or failure.cause}"
                     )
                 agenda.fail(work, failure.cause, failure.configurations)
+            agenda.pace.learn(work, outcome)
             agenda.release(claim, is_finished=not outcome.paused)
             self._ran[sweep.name].update(outcome.ran)
             self._computed[sweep.name] += work.values.samples if is_done else 0

@@ -1,12 +1,13 @@
 """A whole config, checked, with the folder that its results go to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from spherehu import __version__
+from spherehu.parts.own.finding import Functions
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.plan.config import Config, check_config
 from spherehu.sweep.plan.fingerprint import digest
@@ -15,7 +16,7 @@ from spherehu.sweep.plan.spelling import keeping, written
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.earlier import Earlier
 from spherehu.sweep.store.folder import Folder
-from spherehu.sweep.store.stores import store_attributes
+from spherehu.sweep.store.stores import store_attributes, store_record
 
 
 @dataclass
@@ -41,12 +42,35 @@ class Study:
         root = (folders[-1] / Path(config.out).expanduser()).resolve()
         if root.exists() and not root.is_dir():
             raise ValueError(f"the output folder {root} is a file")
-        spelling = keeping(Folder(root).format1_config())
+        spelling, functions = keeping(Folder(root).format1_config()), Functions(folders)
         sweeps = {
-            name: plan_sweep(name, given, config.seed, folders, spelling=spelling)
+            name: plan_sweep(
+                name, given, config.seed, folders, functions=functions, spelling=spelling
+            )
             for name, given in config.sweeps.items()
         }
-        return cls(config, sweeps, Folder(root), folders)
+        study = cls(config, sweeps, Folder(root), folders)
+        for sweep in sweeps.values():
+            study._take_counts_from_store(sweep)
+        return study
+
+    def _take_counts_from_store(self, sweep: Sweep) -> bool:
+        """Whether the sweep has a goal, and its store tells how many samples that took."""
+        if not sweep.goal or not self.is_collected(sweep):
+            return False
+        record = store_record(self.folder.samples(sweep.name))
+        for row in record.rows if record else ():
+            if not row.offset:
+                place = tuple(row.place)
+                sweep.grow(place, row.samples // max(len(sweep.cells[place].series[0].frames), 1))
+        return bool(record)
+
+    def catch_up(self, sweep: Sweep) -> None:
+        """Bring a sweep with a goal to the round that earlier runs, or other jobs, have reached."""
+        if sweep.goal and not self._take_counts_from_store(sweep):
+            from spherehu.sweep.reduce.rounds import advance
+
+            advance(sweep, self.cache)
 
     @cached_property
     def cache(self) -> BlockCache:
@@ -66,15 +90,19 @@ class Study:
             vars(self).pop(name, None)
 
     def as_written(self) -> list[Sweep]:
-        """The sweeps as format 1 planned them."""
+        """The sweeps as format 1 planned them, as far as it could have."""
         given, seed = self.config.sweeps, self.config.seed
         return [
             plan_sweep(name, given[name], seed, self.folders, files=sweep.files, spelling=written)
             for name, sweep in self.sweeps.items()
+            if not sweep.recipe.functions
         ]
 
     def doubts(self) -> list[str]:
         return [f"{name}: {text}" for name, sweep in self.sweeps.items() for text in sweep.doubts]
+
+    def remarks(self, names: Iterable[str]) -> list[str]:
+        return [f"{name}: {text}" for name in names for text in self.sweeps[name].remarks]
 
     def locate(self, path: str) -> str:
         """A file that the config names."""

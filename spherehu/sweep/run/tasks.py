@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from spherehu.parts.sampling import Source
 from spherehu.parts.specs import Sample
+from spherehu.sweep.plan.cells import Series
 from spherehu.sweep.plan.recipe import Recipe
 from spherehu.sweep.plan.stages import Stage
 from spherehu.sweep.run.work import Work
@@ -52,17 +53,26 @@ class Outcome:
 def order_for(work: Work, inputs: dict[Block, bytes]) -> Order:
     series, values = work.request.series, work.values
     recipe, loaded = series.recipe, []
-    if series.path and not work.first:
-        frames = _frames(recipe.source, tuple(series.values.items()), series.path, series.origins)
+    if series.file and not work.first:
+        frames = _frames(series, series.file.path)
         loaded = [frames[index % len(frames)] for index in range(values.start, values.stop)]
     return Order(recipe, series.values, series.stages, work.first, values, inputs, loaded)
 
 
-@lru_cache(maxsize=2)
-def _frames(
-    source: Source, values: tuple[Any, ...], path: Path, origins: tuple[str, ...]
-) -> list[Sample]:
-    found = {sample.origin: sample for sample in source.read(dict(values), path)}
-    if not set(origins) <= set(found):
+def _frames(series: Series, path: Path) -> list[Sample]:
+    source = series.recipe.source
+    options = {p.name: series.values[p.name] for p in source.generator.parameters}
+    try:
+        version = path.stat().st_mtime_ns, path.stat().st_size
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}") from None
+    found = _read(source, tuple((options | {"n": None, "frame": None}).items()), path, version)
+    if not found.keys() >= set(series.origins):
         raise ValueError(f"{path} changed during the run; run again")
-    return [found[origin] for origin in origins]
+    return [found[origin] for origin in series.origins]
+
+
+@lru_cache(maxsize=2)
+def _read(source: Source, options: tuple[Any, ...], path: Path, version: Any) -> dict[str, Sample]:
+    """Once for all the cells that have frames of this file."""
+    return {sample.origin: sample for sample in source.read(dict(options), path)}

@@ -1,9 +1,9 @@
 """From a range of samples that a sweep wants to the work that is left to do for it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from spherehu.sweep.plan.cells import Cell, Series, Sweep
+from spherehu.sweep.plan.cells import Cell, Place, Series, Sweep
 from spherehu.sweep.plan.stages import Stage, configuration_bytes
 from spherehu.sweep.store.blocks import CONFIGURATIONS, Block
 from spherehu.sweep.store.coverage import Coverage
@@ -84,9 +84,13 @@ def next_work(request: Request, held: Coverage) -> Work | None:
     return Work(request._replace(start=values.start, stop=values.stop), values, first, source)
 
 
-def whole_requests(sweep: Sweep) -> Iterator[Request]:
-    for cell in sweep.cells.values():
-        yield from (Request(sweep, cell, series, 0, series.samples) for series in cell.series)
+def whole_requests(sweep: Sweep, places: Iterable[Place] | None = None) -> list[Request]:
+    """For these cells, or all. Those of one file come in a row, so that it is read once."""
+    cells = sweep.cells.values() if places is None else map(sweep.cells.__getitem__, places)
+    requests = [Request(sweep, cell, s, 0, s.samples) for cell in cells for s in cell.series]
+    if sweep.files:
+        requests.sort(key=lambda request: request.series.file.name if request.series.file else "")
+    return requests
 
 
 def block_size(request: Request, jobs: int = 1) -> int:
@@ -96,9 +100,17 @@ def block_size(request: Request, jobs: int = 1) -> int:
     seconds = sum(stage.cost for stage in own) + sum(series.costs.values())
     size = sweep.sample_bytes + configuration_bytes(cell.values) * sum(s.kept for s in own)
     # A small sweep is still shared among all jobs.
-    fitting = int(min(TASK_SECONDS / seconds, TASK_BYTES / size, -(-sweep.samples // jobs)))
+    fitting = int(min(TASK_SECONDS / seconds, TASK_BYTES / max(size, 1), -(-sweep.samples // jobs)))
     chain = sweep.recipe.source.chain_length(cell.values)
     return chain * max(fitting // chain, 1)
+
+
+def most_tasks(work: Work) -> int:
+    """Into how many the work may be cut. Where its cost is not known, each chain may be one."""
+    series = work.request.series
+    is_known, source = series.recipe.is_cost_known, series.recipe.source
+    size = block_size(work.request) if is_known else source.chain_length(series.values)
+    return -(-work.values.samples // size)
 
 
 class Assignment(NamedTuple):
@@ -117,6 +129,15 @@ class Assignment(NamedTuple):
             for start in range(begun * self.size, gap.stop, self.stride * self.size):
                 stop = min(start + self.size, gap.stop)
                 yield self.whole._replace(start=max(start, gap.start), stop=stop)
+
+
+def own_places(sweep: Sweep, share: Share) -> list[Place]:
+    """With a goal, one job takes a cell through all its rounds, and so waits for no other job."""
+    return list(sweep.cells)[share[0] :: share[1]]
+
+
+def whole_assignments(sweep: Sweep, places: Iterable[Place]) -> list[Assignment]:
+    return [Assignment(whole, block_size(whole), 0, 1) for whole in whole_requests(sweep, places)]
 
 
 def assignments(sweep: Sweep, share: Share = EVERYTHING) -> Iterator[Assignment]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import OwnCodeError, SpherehuWarning
 from spherehu.numerics.pausing import Paused, pausing
 from spherehu.parts.specs import Sample
 from spherehu.sweep.plan.fingerprint import installation
@@ -88,7 +88,8 @@ def _noting_failure(outcome: Outcome, configurations: Block | None = None) -> It
     try:
         yield
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
+        kind = "" if isinstance(error, OwnCodeError) else f"{type(error).__name__}: "
+        cause = f"{kind}{error}"
         outcome.failure = outcome.failure or Failure(cause, traceback.format_exc(), configurations)
 
 
@@ -125,8 +126,8 @@ class _Making:
     def _results(self, number: int, count: int) -> Iterator[Sample]:
         order, source, start = self._order, self._source, self._indices.start
         if number:
-            step = source.steps(order.cell)[number - 1]
-            return (step.apply(sample, order.cell) for sample in self._samples[:count])
+            step, cell = source.steps(order.cell)[number - 1], source.bound(order.cell)
+            return (step.apply(sample, cell) for sample in self._samples[:count])
         if source.generator.reads_files:
             return iter(order.loaded)
         return source.make(order.cell, self._label, start, start + count)
@@ -195,7 +196,8 @@ def _measure(order: Order, samples: list[Sample], outcome: Outcome) -> None:
             else:
                 _local.warnings = set()
                 computed = recipe.measures[recipe.tags[part]].compute(samples, context)
-                arrays = {name: np.asarray(computed[name], float) for name in names}
+                kept = computed if part in recipe.own_parts else names
+                arrays = {name: np.asarray(computed[name], float) for name in kept}
                 outcome.ran[recipe.tags[part]] += len(samples)
             contents[part] = Content(arrays, _warned())
     parts = tuple(contents)

@@ -132,8 +132,7 @@ class Earlier:
     def _to_copy(self, rebuilt: Mapping[str, Sweep]) -> Iterator[tuple[_Store, Block]]:
         """All that is offered by a store that will be replaced, and what is wanted of any other."""
         if offering := {name: store for name, store in self._stores.items() if store.offers}:
-            cells = (cell for sweep in rebuilt.values() for cell in sweep.cells.values())
-            wanted = {series.key for cell in cells for series in cell.series}
+            wanted = {series.key for sweep in rebuilt.values() for series in sweep.series}
             for name, store in offering.items():
                 yield from ((store, b) for b in store.offers if name in rebuilt or b.key in wanted)
 
@@ -174,7 +173,11 @@ class Earlier:
         if store.is_damaged:
             return "samples.zarr is damaged"
         now = registry.revisions(store.record.config["space"])
-        revised = [name for name, then in store.record.revisions.items() if now.get(name) != then]
+        # A function of the user's, whose revision is a hash, comes back when its edit is undone.
+        ours = {
+            name: then for name, then in store.record.revisions.items() if isinstance(then, int)
+        }
+        revised = [name for name, then in ours.items() if now.get(name) != then]
         return f"{', '.join(revised)} made them at another revision" if revised else None
 
     def losses(self, sweep: Sweep) -> list[str]:
@@ -184,8 +187,7 @@ class Earlier:
             return [f"{sweep.name}: its present results move to {place}, since {reason}"]
         if not (record := self.record(sweep.name)) or record.key == sweep.key:
             return []
-        each = (series for cell in sweep.cells.values() for series in cell.series)
-        wanted = Coverage(Block(s.key, 0, s.samples, sweep.recipe.parts) for s in each)
+        wanted = Coverage(Block(s.key, 0, s.samples, sweep.recipe.parts) for s in sweep.series)
         count = sum(gap.samples for block in record.values() for gap in wanted.lacking(block))
         text = (
             f"{sweep.name}: values of {counted(count, 'sample')} leave samples.zarr, as the config"

@@ -1,15 +1,19 @@
 """All of samples.zarr but the samples: coordinates, counts and attributes."""
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spherehu import __version__
+from spherehu.errors import counted
 from spherehu.numerics.geometry import Array
 from spherehu.parts.labels import variable_attributes
 from spherehu.sweep.plan.cells import Sweep
+
+_SHORTFALLS = 8
 
 
 def _coordinate(values: list[Any]) -> Array:
@@ -19,55 +23,103 @@ def _coordinate(values: list[Any]) -> Array:
     return np.array([np.nan if value is None else value for value in values])
 
 
-def frame_of(sweep: Sweep, counts: Array) -> xr.Dataset:
-    """`counts` are the samples that each cell has in the store."""
-    axes, source = list(sweep.axes), sweep.recipe.source
-    places = list(itertools.product(*map(range, sweep.shape)))
-    cells = [sweep.cells.get(place) for place in places]
-    seeds = max(counts.max(), 1)
+def frame_of(sweep: Sweep, counts: Array, measured: Mapping[str, Any]) -> xr.Dataset:
+    """`counts` are each cell's samples in the store, and `measured` the measures' coordinates."""
+    axes, generator = list(sweep.axes), sweep.recipe.source.generator
     coords: dict[str, Any] = {name: _coordinate(values) for name, values in sweep.axes.items()}
-    coords |= {"seed": np.arange(seeds), **sweep.coords}
-    steps = {step.name: step for c in sweep.cells.values() for step in source.steps(c.values)}
-    following = (parameter for step in steps.values() for parameter in step.parameters)
-    for parameter in (*source.generator.parameters, *following):
-        values = [cell.values[parameter.name] if cell else None for cell in cells]
-        distinct = {cell.values[parameter.name] for cell in sweep.cells.values()}
-        if parameter.name in (*axes, "path") or distinct == {None}:
-            continue
-        if len(distinct) == 1:
-            value = distinct.pop()
-            coords[parameter.name] = (
-                ",".join(map(str, value)) if isinstance(value, tuple) else value
-            )
-        else:  # derived from the axes, as n is from a lattice's indices
-            coords[parameter.name] = (axes, _coordinate(values).reshape(sweep.shape))
-    data = {
-        "samples": (
-            axes,
-            counts,
-            {"description": "number of samples; 0 where no cell exists, or it failed"},
-        )
-    }
-    if source.generator.reads_files:
-        names = np.full((*sweep.shape, seeds), "", object)
-        for place, cell in sweep.cells.items():
-            each = [s.path.name for s in cell.series if s.path for _ in range(s.samples)]
-            names[place][: counts[place]] = each[: counts[place]]
-        data["file"] = ([*axes, "seed"], names, {"description": "the file of each sample"})
+    coords |= {"seed": np.arange(max(counts.max(), 1)), **measured, **_other_values(sweep)}
+    text = "number of samples; 0 where no cell exists, or it failed"
+    data = {"samples": (axes, counts, {"description": text})}
+    if sweep.goal:
+        short = np.zeros(sweep.shape, int)
+        for place, unmet in sweep.settled.items():
+            short[place] = bool(unmet)
+        text = "1 for a cell that has the most samples allowed, and still misses the goal"
+        data["reached_max"] = axes, short, {"description": text}
+    if sweep.files:
+        data |= _origins(sweep, counts)
+        coords |= _time(sweep)
     attributes = {
         "generator": sweep.recipe.generator,
+        "description": generator.summary,
         "space": sweep.recipe.space,
         "axes": axes,
         "root_seed": str(sweep.recipe.seed),
-        "fluctuating": source.generator.fluctuating,
-        "chained": source.generator.chain or "",
+        "fluctuating": generator.fluctuating,
+        "chained": generator.chain or "",
         "key": sweep.key,
         "revisions": sweep.revisions,
         "spherehu_version": __version__,
     }
     frame = xr.Dataset(data, coords, attributes)
-    for parameter in source.parameters:
+    for parameter in sweep.parameters:
         if parameter.name in coords:
             own = variable_attributes(parameter.description) | {"units": parameter.units}
             frame[parameter.name].attrs.update(own)
+    for name in sweep.labels:
+        frame[name].attrs.update(variable_attributes(f"{name}; from the paths of the files"))
     return frame
+
+
+def _other_values(sweep: Sweep) -> dict[str, Any]:
+    """The cells' values that are no axes, but for those of steps that no cell takes."""
+    source, coords = sweep.recipe.source, dict[str, Any]()
+    taken = {step.name for cell in sweep.kinds for step in source.steps(cell)}
+    idle = {p.name for step in source.following if step.name not in taken for p in step.parameters}
+    left_out = {*sweep.axes, *idle, *(("path", "frame") if sweep.files else ())}
+    for name in (p.name for p in sweep.parameters if p.name not in left_out):
+        distinct = {cell.values[name] for cell in sweep.cells.values()}
+        if len(distinct) > 1:  # derived from the axes, as n is from a lattice's indices
+            cells = map(sweep.cells.get, itertools.product(*map(range, sweep.shape)))
+            values = _coordinate([cell.values[name] if cell else None for cell in cells])
+            coords[name] = list(sweep.axes), values.reshape(sweep.shape)
+        elif (value := distinct.pop()) is not None:
+            coords[name] = ",".join(map(str, value)) if isinstance(value, tuple) else value
+    return coords
+
+
+def _origins(sweep: Sweep, counts: Array) -> dict[str, Any]:
+    """Each sample's file; and its frame, unless that is an axis."""
+    shape, dims = (*sweep.shape, max(counts.max(), 1)), [*sweep.axes, "seed"]
+    names, frames = np.full(shape, "", object), np.full(shape, -1)
+    for place, cell in sweep.cells.items():
+        each = [(s.file.name, i) for s in cell.series if s.file for i in s.frames * s.repeats]
+        for seed, (name, frame) in enumerate(each[: counts[place]]):
+            names[(*place, seed)], frames[(*place, seed)] = name, frame
+    origins = {"file": (dims, names, {"description": "the file of each sample, by relative path"})}
+    if "frame" not in sweep.axes:
+        text = "the frame of each sample; from 0 in its file, and −1 where there is no sample"
+        origins["frame"] = dims, frames, {"description": text}
+    return origins
+
+
+def _time(sweep: Sweep) -> dict[str, Any]:
+    """Along `frame` alone if the files agree, and else along all axes."""
+    if "frame" not in sweep.axes or "time" in sweep.labels:
+        return {}
+    axis, times = list(sweep.axes).index("frame"), np.full(sweep.shape, np.nan)
+    by_frame: list[set[float | None]] = [set() for _ in sweep.axes["frame"]]
+    for place, cell in sweep.cells.items():
+        time = next(iter(cell.times)) if len(cell.times) == 1 else None
+        times[place] = time
+        by_frame[place[axis]].add(time)
+    if np.isnan(times).all():
+        return {}
+    text = {"description": "time; as the files state it, or else their step"}
+    if all(len(found) <= 1 for found in by_frame):
+        return {"time": ("frame", np.array([next(iter(f), None) for f in by_frame], float), text)}
+    return {"time": (list(sweep.axes), times, text)}
+
+
+def shortfalls(sweep: Sweep) -> list[str]:
+    """A line for each of the first few cells that ran into the most samples allowed."""
+    if not (goal := sweep.goal):
+        return []
+    lines = [
+        f"{sweep.describe(sweep.cells[place])}: stopped at the max of {goal.most:,} samples, with "
+        + " and ".join(f"{k} = {v:.3g} for a goal of {goal.errors[k]:g}" for k, v in unmet.items())
+        for place, unmet in sorted(sweep.settled.items())
+        if unmet
+    ]
+    rest = f"{counted(len(lines), 'cell')} in all stopped at the max; see reached_max in fits.csv"
+    return [*lines[:_SHORTFALLS], rest] if len(lines) > _SHORTFALLS else lines

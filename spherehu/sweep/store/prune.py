@@ -18,14 +18,14 @@ from spherehu.sweep.store.stores import is_damaged, store_record
 def unused_blocks(folder: Folder, cache: BlockCache, sweeps: Sequence[Sweep] = ()) -> list[Block]:
     """Those that neither the last run nor `sweeps` would read."""
     plan = load_plan(folder).values()
-    others = [Record.of(sweep) for sweep in sweeps]
-    wanted = [block for planned in plan for block in planned.values()]
-    wanted += [block for record in others for block in record.values()]
-    for record in (*(planned.record for planned in plan), *others):
-        for block in record.configurations() if record else ():
+    records = [*(planned.record for planned in plan), *map(Record.of, sweeps)]
+    wanted = [block for planned in plan if not planned.record for block in planned.values()]
+    for record in (record.at_most() for record in records if record):
+        wanted += record.values()
+        for block in record.configurations():
             wanted += [block, block._replace(parts=(CHECKPOINT,))]
     used = {holder for block in wanted for holder in cache.held.holders(block)}
-    for series in (s for sweep in sweeps for cell in sweep.cells.values() for s in cell.series):
+    for series in (s for sweep in sweeps for s in sweep.series):
         used.update(cache.blocks_of(format1.series_key(series) or ""))
     return [block for block in cache.sizes if block not in used]
 

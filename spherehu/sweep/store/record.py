@@ -4,11 +4,15 @@ The folder keeps one for each sweep of the last run. samples.zarr keeps one of w
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spherehu.sweep.plan.cells import Files, Sweep
+from spherehu.limits import MAX_SAMPLES
+from spherehu.parts.own.code import Code
+from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.plan.grid import plan_again
+from spherehu.sweep.plan.inputs import Files, Frame, InputFile
 from spherehu.sweep.store.blocks import CONFIGURATIONS, Block
 
 
@@ -27,15 +31,19 @@ class Row(NamedTuple):
 
 
 class Record(NamedTuple):
-    """`variables` names those of each part. `files` is as in a `Sweep`, with names for paths."""
+    """`variables` names those of each part. `files` is as in a `Sweep`, with names for paths.
+
+    `code` describes the user's functions. With a goal, the rows are those of the round at hand.
+    """
 
     key: str
     seed: int
     config: dict[str, Any]
-    revisions: dict[str, int]
+    revisions: dict[str, int | str]
     variables: dict[str, list[str]]
     files: dict[str, Any]
     rows: list[Row]
+    code: Sequence[dict[str, Any]] = ()
 
     @classmethod
     def of(cls, sweep: Sweep) -> "Record":
@@ -49,8 +57,10 @@ class Record(NamedTuple):
                 offset += series.samples
         config = {k: v for k, v in sweep.resolved.items() if k not in ("fit", "path")}
         variables = {part: list(names) for part, names in sweep.variables_by_part.items()}
-        files = {k: [(path.name, frames) for path, frames in v] for k, v in sweep.files.items()}
-        return cls(sweep.key, sweep.recipe.seed, config, sweep.revisions, variables, files, rows)
+        files = {k: [(f.name, f.frames, f.labels) for f in v] for k, v in sweep.files.items()}
+        code = [function.as_data() for function in sweep.recipe.functions]
+        seed = sweep.recipe.seed
+        return cls(sweep.key, seed, config, sweep.revisions, variables, files, rows, code)
 
     def dumps(self) -> str:
         return json.dumps(self._asdict())
@@ -68,6 +78,26 @@ class Record(NamedTuple):
         """All that the stages of its series keep."""
         return (Block(k, 0, count, (CONFIGURATIONS,)) for row in self.rows for k, count in row.kept)
 
-    def frames(self) -> Files:
-        """What planning the sweep again needs in place of its files."""
-        return {k: [(Path(name), frames) for name, frames in v] for k, v in self.files.items()}
+    def at_most(self) -> "Record":
+        """With all the samples that its goal, if it has one, may yet ask for."""
+        if not isinstance(self.config["samples"], dict):
+            return self
+        rows = (
+            r._replace(samples=MAX_SAMPLES, kept=[(k, MAX_SAMPLES) for k, _ in r.kept])
+            for r in self.rows
+        )
+        return self._replace(rows=list(rows))
+
+    def inputs(self) -> Files:
+        return {
+            reading: [_input_file(*row) for row in rows] for reading, rows in self.files.items()
+        }
+
+    def sweep(self, name: str, fit: dict[str, Any]) -> Sweep:
+        """Planned again, without reading any file of the user's or running any code."""
+        config, code = self.config | {"fit": fit}, map(Code.from_data, self.code)
+        return plan_again(name, config, self.seed, files=self.inputs(), code=code)
+
+
+def _input_file(name: str, frames: list[Any], labels: dict[str, Any] | None = None) -> InputFile:
+    return InputFile(Path(name), name, labels or {}, [Frame(*frame) for frame in frames])

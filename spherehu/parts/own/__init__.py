@@ -1,0 +1,1 @@
+"""The user's own functions as parts: found, hashed, checked, and carried to workers."""

@@ -1,0 +1,149 @@
+"""A function that exists only in memory, as in a notebook: what it depends on, and its bytes."""
+
+import dis
+import functools
+import hashlib
+import inspect
+import io
+import linecache
+import sys
+from collections.abc import Callable, Iterator
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from spherehu.parts.own.modules import find_spec, is_theirs
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
+_CACHED = type(functools.cache(len))
+# What Python itself notes in a class; none of it changes what the class does.
+_BOOKKEEPING = ("__doc__", "__dict__", "__weakref__", "__module__", "_abc_impl", "__firstlineno__")
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """Of the code, and of the functions within it."""
+    for instruction in dis.get_instructions(code):
+        yield instruction
+        if isinstance(instruction.argval, CodeType):
+            yield from _instructions(instruction.argval)
+
+
+class Survey:
+    """Walks from a function through all of the user's that it refers to: code and values alike.
+
+    `words` tell it from any function that may give other results. `modules` are those of the
+    user's that it met, and `texts` has the source of its code, by file or notebook cell.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.modules: dict[str, ModuleType] = {}
+        self.texts: dict[str, str] = {}
+        self._seen: dict[int, tuple[int, Any]] = {}
+        self._is_theirs = functools.cache(lambda top: is_theirs(find_spec(top, ())))
+        self.words = list(self._describe(function))
+
+    def _owns(self, module: str | None) -> bool:
+        if module not in sys.modules or module == "__main__":
+            return True
+        if is_own := self._is_theirs(top := module.partition(".")[0]):
+            self.modules[top] = sys.modules[top]
+        return is_own
+
+    def _describe(self, value: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
+        """Of a module, only the attributes with these `names` count."""
+        if isinstance(value, _PLAIN):
+            yield repr(value)
+        elif isinstance(value, ModuleType):
+            yield value.__name__
+            if self._owns(value.__name__):
+                for name in (name for name in names if name in vars(value)):
+                    others = tuple(other for other in names if other != name)
+                    yield from self._describe(vars(value)[name], others)
+        elif type(value) in (tuple, set, frozenset):
+            items = [" ".join(self._describe(item)) for item in value]
+            yield from ("(", *(items if isinstance(value, tuple) else sorted(items)), ")")
+        elif id(value) in self._seen:
+            yield f"#{self._seen[id(value)][0]}"
+        else:
+            self._seen[id(value)] = len(self._seen), value
+            yield from self._contents(value)
+
+    def _contents(self, value: Any) -> Iterator[str]:
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            yield f"{value.dtype}{value.shape}{hashlib.blake2b(value.tobytes()).hexdigest()}"
+        elif type(value) is list:
+            yield from self._describe(tuple(value))
+        elif type(value) is dict:
+            yield from self._describe(tuple(value.items()))
+        elif isinstance(value, FunctionType) and self._owns(value.__globals__.get("__name__")):
+            yield from self._function(value)
+        elif isinstance(value, type) and self._owns(value.__module__):
+            members = (item for item in vars(value).items() if item[0] not in _BOOKKEEPING)
+            yield from self._describe((value.__bases__, *members))
+        elif isinstance(value, property | functools.cached_property):
+            yield from self._describe(value.fget if isinstance(value, property) else value.func)
+        elif (inner := getattr(value, "__wrapped__", None)) and not isinstance(value, type):
+            yield from self._describe(inner)  # numba's, and other libraries' decorators
+        elif inspect.isroutine(value) and not inspect.ismethod(value):
+            yield f"{getattr(value, '__module__', '')}.{value.__qualname__}"
+        elif isinstance(value, type):
+            yield f"{value.__module__}.{value.__qualname__}"
+        else:
+            yield from self._object(value)
+
+    def _object(self, value: Any) -> Iterator[str]:
+        try:
+            recipe = value.__reduce_ex__(4)
+        except TypeError:  # a lock, say, which has no content to compare
+            recipe = type(value).__qualname__
+        if isinstance(recipe, tuple):
+            recipe = tuple(tuple(part) if isinstance(part, Iterator) else part for part in recipe)
+        yield from self._describe(recipe)
+
+    def _function(self, function: FunctionType) -> Iterator[str]:
+        code, names = function.__code__, dict[str, None]()
+        self.texts[code.co_filename] = "".join(linecache.getlines(code.co_filename))
+        yield " ".join(code.co_varnames)
+        for step in _instructions(code):
+            if step.opname == "IMPORT_NAME" and self._is_theirs(step.argval.partition(".")[0]):
+                raise ValueError(
+                    f"{function.__name__} imports {step.argval} in its body, which a worker may not"
+                    " find; import it outside the function"
+                )
+            if step.opcode in dis.hasname:
+                names[step.argval] = None
+            yield step.opname
+            if not isinstance(step.argval, CodeType):
+                yield from self._describe(step.argval)
+        for name in names:
+            if name in function.__globals__:
+                yield from self._describe(function.__globals__[name], tuple(names))
+        for cell in function.__closure__ or ():
+            yield from self._describe(cell.cell_contents, tuple(names))
+        yield from self._describe((function.__defaults__, function.__kwdefaults__))
+
+
+def _cached_again(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
+
+
+def pickled(function: Callable[..., Any], modules: list[ModuleType]) -> bytes:
+    """With all that it needs of these modules, and of the notebook, inside."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, _CACHED):  # it would travel as a mere name
+                return _cached_again, (value.__wrapped__, value.cache_parameters())
+            return super().reducer_override(value)
+
+    added = [m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        Pickler(buffer := io.BytesIO()).dump(function)
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)
+    return buffer.getvalue()

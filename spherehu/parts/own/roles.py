@@ -1,0 +1,178 @@
+"""The user's function as a generator, a measure or a potential, with its results checked."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from spherehu.errors import OwnCodeError
+from spherehu.numerics.geometry import Array, as_points, real_array
+from spherehu.numerics.own_potential import OwnPotential
+from spherehu.numerics.pausing import may_pause
+from spherehu.parts import registry
+from spherehu.parts.own.code import Code
+from spherehu.parts.parameters import DIM, Parameter, Values, size_parameter
+from spherehu.parts.specs import Generator, Measure, Sample, padded, stream
+
+# What a function is given if it asks for it, so that these are not keys.
+_FOR_GENERATORS, _FOR_MEASURES = ("rng",), ("rng", "weights")
+
+
+def _guessed_cost(values: Values) -> float:
+    """A sweep times such a part as it runs; this only orders the cells."""
+    return 1e-6 * values["n"]
+
+
+def _declared(parameter: Parameter) -> Parameter:
+    """`n` and `dim` mean what they mean for every generator."""
+    ours = {"n": size_parameter(), "dim": DIM}.get(parameter.name, parameter)
+    return replace(ours, default=parameter.default, required=parameter.required)
+
+
+def _numbers(value: Any) -> Array:
+    if value is None or isinstance(value, str | Mapping) or hasattr(value, "__next__"):
+        raise ValueError(f"{'None' if value is None else 'a ' + type(value).__name__}, not numbers")
+    try:
+        return real_array(value, "it")
+    except ValueError as error:
+        raise ValueError(f"a wrong value: {error}") from None
+
+
+def _configuration(value: Any, space: str, dim: int) -> Any:
+    if isinstance(value, import_module("spherehu.packings.packing").Packing) != (space == "box"):
+        if space == "box":
+            raise ValueError("no Packing; for points on a sphere, add `space: sphere` to the sweep")
+        raise ValueError("a Packing; add `space: box` to the sweep")
+    if space == "box":
+        return value
+    points = _numbers(value)
+    if points.ndim != 2 or points.shape[1] != dim + 1:
+        hint = "; on S^d the function needs an argument `dim`" if dim == 2 else ""
+        is_other_sphere = points.ndim == 2 and 3 < points.shape[1] < len(points)
+        raise ValueError(
+            f"the shape {points.shape}, not (N, {dim + 1}){hint if is_other_sphere else ''}"
+        )
+    try:
+        return as_points(points, minimum=0) if len(points) else points.copy()
+    except ValueError as error:
+        raise ValueError(f"a wrong value: {error}") from None
+
+
+def as_generator(code: Code, space: str, fluctuating: bool) -> Generator:
+    """Without an argument `n`, it is called once for each cell as the config is checked."""
+    if fluctuating and not code.takes("n"):
+        raise ValueError(f"fluctuating needs {code.reference} to take n, the mean number of points")
+    parameters = tuple(map(_declared, code.parameters(*_FOR_GENERATORS)))
+
+    def made(values: Values) -> Any:
+        value = code.call((), values)
+        with code.checking():
+            return _configuration(value, space, values.get("dim", 2))
+
+    def make(**values: Any) -> Any:
+        may_pause()
+        value = made(values)
+        with code.checking():
+            if len(value) != values["n"] and not fluctuating:
+                raise ValueError(
+                    f"{len(value)} points, not n = {values['n']}; if their number varies about a"
+                    " mean of n, add `fluctuating: true` to the sweep"
+                )
+        return value
+
+    def with_size(values: dict[str, Any]) -> dict[str, Any]:
+        if values["n"] is not None:
+            raise ValueError(f"n cannot be set, since {code.reference} has no such argument")
+        if (name := json.dumps(values, sort_keys=True)) not in code.sizes:
+            try:
+                code.sizes[name] = len(made(values | {"rng": stream(name)}))
+            except OwnCodeError as error:
+                cell = ", ".join(f"{k}={v}" for k, v in values.items() if v is not None)
+                raise OwnCodeError(f"cell {cell}: {error}") from None
+        return values | {"n": size_parameter().normalize(code.sizes[name])}
+
+    return Generator(
+        code.reference,
+        code.summary,
+        make,
+        parameters if code.takes("n") else (*parameters, size_parameter(required=False)),
+        random=code.takes("rng"),
+        complete=dict if code.takes("n") else with_size,
+        iterative=True,  # what it costs, and whether it can be repeated, is not known
+        fluctuating=fluctuating,
+        cost=_guessed_cost,
+        measures=registry.generator("file", space).measures,
+        revision=code.revision,
+    )
+
+
+def _named(code: Code, value: Any) -> dict[str, Array]:
+    if not isinstance(value, Mapping):
+        return {code.name: _numbers(value)}
+    if not value:
+        raise ValueError("an empty mapping")
+    named = {}
+    for key, item in value.items():
+        name = code.name if key == code.name else f"{code.name}_{key}"
+        if not name.isidentifier() or name.endswith(("_sem", "_err")):
+            raise ValueError(
+                f"the key {key!r}; use letters, digits and _, and leave _sem and _err to the errors"
+            )
+        try:
+            named[name] = _numbers(item)
+        except ValueError as error:
+            raise ValueError(f"under {key!r} {error}") from None
+    return named
+
+
+def as_measure(code: Code) -> Measure:
+    """Its variables are known only once it has run."""
+    if not code.arguments:
+        raise ValueError(f"{code.reference} must take the points as its first argument")
+
+    def measure(sample: Sample, values: Values) -> dict[str, Array]:
+        supplied: dict[str, Any] = {
+            "weights": None if sample.weights is None else sample.weights.copy()
+        }
+        if code.takes("rng"):
+            supplied["rng"] = sample.stream(code.name)
+        if code.takes("weights") and sample.weights is None:
+            supplied["weights"] = np.ones(len(sample.value))
+        own = sample.value.copy() if isinstance(sample.value, np.ndarray) else sample.value
+        value = code.call((own,), {**values, **supplied})
+        with code.checking():
+            return _named(code, value)
+
+    def compute(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
+        rows, arrays = [measure(sample, values) for sample in samples], {}
+        for name in sorted({name for row in rows for name in row}):
+            shapes = {row[name].ndim: row[name].shape for row in rows if name in row}
+            with code.checking():
+                if len(shapes) > 1:
+                    raise ValueError(
+                        f"{name} in the shapes {' and '.join(map(str, shapes.values()))}"
+                    )
+            absent = np.full([1] * next(iter(shapes)), np.nan)
+            arrays[name] = padded([row.get(name, absent) for row in rows])
+        return arrays
+
+    return Measure(
+        code.summary,
+        compute,
+        {},
+        code.parameters(*_FOR_MEASURES, first=False),
+        cost=_guessed_cost,
+        revision=code.revision,
+    )
+
+
+def as_potential(code: Code, values: Values) -> OwnPotential:
+    """With those of the `values` that it takes, and its defaults for the rest."""
+    if not code.arguments:
+        raise ValueError(f"{code.reference} must take the distance r as its first argument")
+    given = ((p.name, p.normalize(values.get(p.name))) for p in code.parameters(first=False))
+    arguments = tuple((name, value) for name, value in given if value is not None)
+    return OwnPotential(code.revision, arguments, code.running, code.checking)

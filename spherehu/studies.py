@@ -1,0 +1,162 @@
+"""A sweep from Python. It runs the workflow's jobs in turn, in this process, without Snakemake."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from spherehu.errors import SweepError
+from spherehu.io.text import PathLike
+from spherehu.parts.parameters import Parameter
+from spherehu.report.study import write_final_report
+from spherehu.sweep.plan.config import read_config
+from spherehu.sweep.run.driver import Driver
+from spherehu.sweep.run.jobs import Jobs
+from spherehu.sweep.run.study import Study
+from spherehu.sweep.run.targets import Targets
+from spherehu.sweep.store.ownership import require_ours
+
+_CORES = Parameter("cores", int, "local workers", minimum=1)
+_MOST_ERRORS = 10
+
+
+def run_sweep(
+    config: PathLike | Mapping[str, Any],
+    out: PathLike | None = None,
+    client: Any = None,
+    cores: int | None = None,
+) -> dict[str, xr.Dataset]:
+    """Run a study into the folder `out`, as `spherehu sweep` does, and give each sweep's summary.
+
+    config
+        A config file, or its content. In the latter, a function can stand in place of its name.
+    out
+        By default that of the config.
+    client
+        A dask client, whose workers are used and left running. Without one, `cores` local workers
+        are started, by default one a core.
+
+    A faulty config raises `ValueError` before anything runs. If a cell or a job fails, the rest is
+    still done, and then `SweepError` is raised, whose `summaries` hold what there is.
+    """
+    if client is not None and cores is not None:
+        raise ValueError("cores is for local workers, so leave it out when giving a client")
+    if client is not None and (not hasattr(client, "submit") or client.asynchronous):
+        raise ValueError("client must be a distributed.Client, and not an asynchronous one")
+    study = _study(config, out)
+    run = _Run(Jobs(study, SweepError, remote_job=False, client=client), _CORES.normalize(cores))
+    require_ours(study.folder, study.sweeps)
+    study.folder.lock()
+    try:
+        errors = run.everything()
+    finally:
+        study.folder.unlock()
+    summaries = {
+        name: xr.load_dataset(study.folder.summary(name), engine="zarr")
+        for name, sweep in study.sweeps.items()
+        if study.is_fitted(sweep)
+    }
+    if errors:
+        rest = ["and more, which run.json lists"] if len(errors) > _MOST_ERRORS else []
+        raise SweepError("\n".join([*errors[:_MOST_ERRORS], *rest]), summaries)
+    return summaries
+
+
+def _study(config: PathLike | Mapping[str, Any], out: PathLike | None) -> Study:
+    folders = [Path.cwd()]
+    if isinstance(config, str | os.PathLike):
+        folders.insert(0, Path(config).absolute().parent)
+        config = read_config(Path(config))
+    elif not isinstance(config, Mapping):
+        raise ValueError(f"config must be a path or a dict; got {type(config).__name__}")
+    out = config.get("out") if out is None else out
+    return Study.plan({**config, **({} if out is None else {"out": os.fspath(out)})}, folders)
+
+
+class _Run:
+    """Like Snakemake, it runs a job if an output is missing or older than an input."""
+
+    def __init__(self, jobs: Jobs, cores: int | None) -> None:
+        from dask.system import CPU_COUNT
+
+        self._jobs, self._study, self._cluster = jobs, jobs.study, ("local", cores or CPU_COUNT)
+        self._files = Targets(jobs.study)
+
+    def _path(self, pattern: str, name: str = "", key: str = "") -> Path:
+        return self._study.folder.root / pattern.format(sweep=name, key=key, scatteritem="1-of-1")
+
+    def _log(self, *names: str) -> str:
+        path = self._path(self._files.logs).joinpath(*names)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return f"{path}.log"
+
+    def _sampled(self, name: str) -> Path:
+        return self._path(self._files.sampled, name, self._study.sweeps[name].key)
+
+    def _is_to_collect(self, name: str) -> bool:
+        return _is_due([self._path(self._files.samples, name)], [self._sampled(name)])
+
+    def everything(self) -> list[str]:
+        """Gives the errors."""
+        driver, jobs = Driver(self._jobs), self._jobs
+        driver.prepare()
+        names = sorted(self._study.sweeps, key=driver.priority, reverse=True)
+        succeeded = False
+        try:
+            if driver.start(
+                list(filter(self._is_to_collect, names)), local=True, catch_signals=False
+            ):
+                for name in names:
+                    try:
+                        self._sweep(name)
+                    except SweepError:  # the job has noted it, and other sweeps may well succeed
+                        continue
+                if not jobs.errors:
+                    self._report()
+            if jobs.stop.is_set():
+                raise KeyboardInterrupt
+            succeeded = not jobs.errors
+        except SweepError:
+            pass
+        except KeyboardInterrupt:
+            jobs.stop.set()
+            raise
+        finally:
+            driver.conclude(succeeded)
+        return driver.errors
+
+    def _sweep(self, name: str) -> None:
+        jobs, files, sweep = self._jobs, self._files, self._study.sweeps[name]
+        samples, means = self._path(files.samples, name), self._path(files.means, name)
+        if not (sampled := self._sampled(name)).exists():
+            log = self._log(name, f"sample-{sweep.key}-1-of-1")
+            jobs.sample(name, sweep.key, "1-of-1", *self._cluster, str(sampled), log)
+        if self._is_to_collect(name):
+            jobs.collect(name, *self._cluster, self._log(name, "collect"))
+        if _is_due([means], [samples]):
+            jobs.means(name, self._log(name, "means"))
+        if not (options := self._path(files.fit_stamp, name, sweep.fit_key)).exists():
+            jobs.stamp_fit(name, str(options))
+        results = (self._path(f, name) for f in (files.summary, files.fits, files.extrapolations))
+        if _is_due(results, [samples, means, options]):
+            jobs.fit(name, self._log(name, "fit"))
+
+    def _report(self) -> None:
+        jobs, study, files = self._jobs, self._study, self._files
+        report, options = self._path(files.report), self._path(files.report_stamp)
+        if not options.exists():
+            jobs.stamp_report(str(options))
+        if _is_due([report], [options, *(self._path(files.summary, k) for k in study.sweeps)]):
+            jobs.report(write_final_report, self._log("report"))
+        if study.config.storage and _is_due([done := self._path(files.published)], [report]):
+            jobs.publish(str(done), self._log("publish"))
+
+
+def _is_due(outputs: Iterable[Path], inputs: Iterable[Path]) -> bool:
+    try:
+        newest = max(path.stat().st_mtime_ns for path in inputs)
+        return any(path.stat().st_mtime_ns < newest for path in outputs)
+    except FileNotFoundError:
+        return True

@@ -1,0 +1,179 @@
+"""Joins a study to the Snakemake workflow that has our rules: our own, or one of the user's."""
+
+import atexit
+import contextlib
+import difflib
+import gc
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from snakemake.exceptions import WorkflowError
+from snakemake.logging import logger
+
+from spherehu.sweep.plan.config import Config
+from spherehu.sweep.run.driver import Driver
+from spherehu.sweep.run.forecast import NoRoom, dry_run
+from spherehu.sweep.run.jobs import Jobs
+from spherehu.sweep.run.launch import launched_study, load_study, workflow_folder
+from spherehu.sweep.run.study import Study
+from spherehu.sweep.run.targets import Targets
+
+
+@contextlib.contextmanager
+def _errors_in_one_line() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, NoRoom) else 2)
+
+
+def _is_meant_for_us(key: str) -> bool:
+    """The config of another workflow has keys of its own, but ours may be misspelt."""
+    return bool(difflib.get_close_matches(str(key), Config.model_fields, cutoff=0.85))
+
+
+def _study(workflow: Any, config: Mapping[str, Any]) -> tuple[Study, Path]:
+    """The study, and its folder as the rules spell it, which is without a module's `prefix`."""
+    if study := launched_study(config):
+        return study, study.folder.root
+    is_module = not workflow.modifier.is_main_snakefile()
+    is_from_command_line = not is_module and config == workflow.config_settings.overwrite_config
+    if is_from_command_line and not workflow.configfiles:
+        study = load_study(workflow_folder() / "config" / "config.yaml", config)
+        return study, study.folder.root
+    if is_module and not config:
+        raise ValueError("the module has no config; give it one, as in `config: config`")
+    content = {k: v for k, v in config.items() if is_from_command_line or _is_meant_for_us(k)}
+    out = os.path.expanduser(str(content.get("out", Config.model_fields["out"].default)))
+    if "://" not in out:
+        out = os.path.relpath(Path(out).resolve(), Path.cwd().resolve())
+        content["out"] = str(workflow.modifier.modify_path(f"{out}/"))
+    folders = [Path(file).absolute().parent for file in reversed(workflow.configfiles)]
+    return Study.plan(content, (*folders, Path.cwd())), Path(out).resolve()
+
+
+class Host:
+    """Made as the rules are read, in the main process and in that of every job that has its own."""
+
+    def __init__(
+        self, workflow: Any, config: Mapping[str, Any], gather: Callable[..., list[str]]
+    ) -> None:
+        self._workflow, self._gather, self._is_joined = workflow, gather, False
+        is_taken = workflow.is_rule(workflow.modifier.modify_rulename("all"))
+        self.name_of_all = "spherehu" if is_taken else "all"
+        with _errors_in_one_line():
+            self.study, root = _study(workflow, config)
+            self.jobs = Jobs(self.study, WorkflowError, remote_job=not workflow.is_main_process)
+            self.driver = Driver(self.jobs)
+            if workflow.output_settings.dryrun:
+                for text in dry_run(self.study):
+                    print(text)
+            elif workflow.is_main_process:
+                self.driver.prepare()
+                gc.freeze()  # the plan lasts as long as the run, so the collector need not walk it
+        logger.addFilter(lambda record: not self._is_ours or self.driver.is_worth_showing(record))
+        atexit.register(self._explain_idleness)
+        # `spherehu sweep` works in the output folder, so no character of its path is in a pattern.
+        out = os.path.relpath(root, Path.cwd().resolve())
+        self.files = Targets(self.study, "" if out == "." else f"{out}/")
+        self.wildcards = {"sweep": "|".join(map(re.escape, self.study.sweeps)), "key": "[0-9a-f]+"}
+
+    @property
+    def _is_ours(self) -> bool:
+        """Our profiles run jobs in threads. Without them the process is the user's, log and all."""
+        settings = self._workflow.execution_settings  # set once the rules are read
+        return bool(settings and settings.use_threads)
+
+    def _explain_idleness(self) -> None:
+        workflow = self._workflow
+        if (
+            workflow.execution_settings
+            and workflow.is_main_process
+            and not (self._is_joined or workflow.default_target)
+        ):
+            print(
+                "note: Snakemake takes no default target from an include; to run the study, ask for"
+                f" `{self.name_of_all}`",
+                file=sys.stderr,
+            )
+
+    def sampled(self, wildcards: Mapping[str, str]) -> list[str]:
+        """The stamps of a sweep's sampling jobs."""
+        self._join()  # whatever is asked of our rules leads here
+        name = wildcards["sweep"]
+        key = self.study.sweeps[name].key
+        return self._gather(
+            self.files.sampled.format(sweep=name, key=key, scatteritem="{scatteritem}")
+        )
+
+    def fit_stamp(self, wildcards: Mapping[str, str]) -> str:
+        name = wildcards["sweep"]
+        return self.files.fit_stamp.format(sweep=name, key=self.study.sweeps[name].fit_key)
+
+    def everything(self, wildcards: Mapping[str, str]) -> list[str]:
+        """Every file is asked for, so that any that is deleted is made again."""
+        files = self.files
+        wanted = [files.report, files.report_stamp]
+        for name in self.study.sweeps:
+            results = files.samples, files.summary, files.fits, files.extrapolations
+            wanted += [*self.sampled({"sweep": name}), self.fit_stamp({"sweep": name})]
+            wanted += [pattern.format(sweep=name) for pattern in results]
+        return [*wanted, files.published] if self.study.config.storage else wanted
+
+    def threads(self, wildcards: Mapping[str, str]) -> int:
+        """To reserve for a sampling job: all, if it starts a cluster of its own on this machine."""
+        is_apart = not self._is_ours and self._workflow.local_exec
+        return (self._workflow.resource_settings.cores or 1) if is_apart else 1
+
+    def cluster(self, resources: Mapping[str, Any], threads: int) -> tuple[str, int]:
+        """The profile's backend, and how many workers a local cluster gets."""
+        cores = threads if self._workflow.remote_exec else self._workflow.cores
+        return resources.get("backend", "local"), cores
+
+    def _join(self) -> None:
+        """Add the start and the end of a run to the workflow's hooks, once all rules are read.
+
+        Snakemake would ignore `onstart:` in a module, and let a later one replace it in an include.
+        """
+        workflow = self._workflow
+        if self._is_joined or not workflow.is_main_process:
+            return
+        self._is_joined = True
+        start, success, error = (
+            workflow.globals.get(hook) or (lambda: None)
+            for hook in ("onstart", "onsuccess", "onerror")
+        )
+        workflow.onstart(_in_turn(start, self._start))
+        workflow.onsuccess(_in_turn(success, self._finish))
+        workflow.onerror(_in_turn(error, self._finish))
+
+    def _due(self) -> list[Any]:
+        """Our jobs that are still to run. The user may have renamed their rules."""
+        due = self._workflow.dag.needrun_jobs()
+        return [job for job in due if job.rule.run_func.__globals__.get("SPHEREHU") is self]
+
+    def _start(self) -> None:
+        samples = {self.study.folder.samples(name): name for name in self.study.sweeps}
+        made = (Path(file).resolve().parent for job in self._due() for file in job.output)
+        names = {samples[store] for store in made if store in samples}
+        is_local = self._is_ours and self._workflow.local_exec
+        with _errors_in_one_line():
+            is_under_way = self.driver.start(names, local=is_local, catch_signals=self._is_ours)
+        if not is_under_way:
+            self.driver.finish(succeeded=False)
+
+    def _finish(self) -> None:
+        self.driver.finish(succeeded=not self._due())
+
+
+def _in_turn(*steps: Callable[[], None]) -> Callable[[Any], None]:
+    def hook(log: Any) -> None:
+        for step in steps:
+            step()
+
+    return hook
