@@ -1,20 +1,27 @@
 """Monte Carlo moves and the determinantal samplers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 import spherehu as sh
 from benchmarks.harness import Result, seconds, slowdown, speedup
-from spherehu.generators.fluid import start_chain
+from spherehu.generators.fluid import own_total, start_chain
+from spherehu.parts.own.finding import Functions
 from spherehu.parts.sampling import Source
 
 
-def move_seconds(potential: str, n: int, sweeps: int) -> float:
-    chain = start_chain(
-        Source("fluid").cell({"potential": potential, "n": n}), np.random.default_rng(0)
-    )
-    return seconds(lambda: chain.run(sweeps)) / (n * sweeps)
+def lennard_jones(r: float) -> float:
+    """As a user would write it."""
+    return 4 * (r**-12 - r**-6)
+
+
+def move_seconds(potential: str | Callable[[float], float], n: int, sweeps: int) -> float:
+    given = (functions := Functions()).named({"potential": potential, "n": n})
+    source = Source.of("fluid", given, functions)
+    cell = source.bound(source.cell(given))
+    chain, own = start_chain(cell, np.random.default_rng(0)), own_total(cell)
+    return seconds(lambda: chain.run(sweeps, own), 7) / (n * sweeps)
 
 
 def numpy_sweep(points: np.ndarray, radius: float) -> None:
@@ -49,6 +56,13 @@ def run() -> Iterator[Result]:
         move_seconds("lj", 1000, 100),
         1.5,
     )
+    for n in (100, 500, 2000):  # the first two sum over all pairs, the last over cell lists
+        yield slowdown(
+            f"a move under the user's own Lennard-Jones potential, N = {n:,}: time over ours",
+            move_seconds(lennard_jones, n, 100_000 // n),
+            move_seconds("lj", n, 100_000 // n),
+            1.5,
+        )
     matrix = np.random.default_rng(0).standard_normal((1024, 2048)).view(complex)
     eigenvalues = seconds(lambda: np.linalg.eigvals(matrix), 2, warm_up=False)
     for name, target in (("harmonic_ensemble", 1), ("spherical_ensemble", 3)):

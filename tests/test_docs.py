@@ -1,9 +1,9 @@
 """Every example in the docs runs.
 
-Within a page the blocks run in order, in one folder: `python` and `sh` blocks are executed, and a
-`yaml` block whose first line is `# NAME.yaml` is saved under that name. Every `yaml` block is
-checked as a config. `console` blocks need a cluster or an installation, and the tests of those run
-the same commands.
+Within a page the blocks run in order, in one folder: `python` and `sh` blocks are executed, but one
+whose first line is `# NAME.py`, `# NAME.yaml` or `# Snakefile` is saved under that name. Every
+`yaml` block is checked as a config. `console` blocks need a cluster or an installation, and the
+tests of those run the same commands.
 """
 
 import os
@@ -18,7 +18,8 @@ from spherehu.sweep.run.study import Study
 from tests.runs import ROOT, run
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|sh|yaml|snakemake)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FILE = re.compile(r"# (\S+\.(?:py|yaml)|Snakefile)\n")
 
 
 def name(page):
@@ -36,15 +37,14 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def run_examples(title, text, tmp_path):
     namespace, path = {}, f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, code in BLOCK.findall(text):
-        if language == "python":
+        file = tmp_path / (match[1] if (match := FILE.match(code)) else "example.yaml")
+        if match or language == "yaml":
+            file.write_text(code)
+        if language == "python" and not match:
             exec(compile(code, title, "exec"), namespace)
         elif language == "sh":
             run(["bash", "-eo", "pipefail", "-c", code], tmp_path, PATH=path)
-        else:
-            file = tmp_path / (
-                match[1] if (match := re.match(r"# (\S+\.yaml)", code)) else "example.yaml"
-            )
-            file.write_text(code)
+        elif language == "yaml":
             content = {"sweeps": {"any": {"generator": "spiral", "n": 9}}, **read_config(file)}
             assert Study.plan(content, [tmp_path]).sweeps
 

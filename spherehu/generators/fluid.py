@@ -112,11 +112,11 @@ def _equilibrate(chain: Chain, cell: Values, state: _Equilibration) -> dict[str,
 
 def fluid(rng: np.random.Generator, **cell: Any) -> Iterator[Sample]:
     """Equilibrate one chain, then yield a sample every `interval` sweeps."""
-    own = own_total(cell)
     with (
         resumable(Chain, lambda: start_chain(cell, rng)) as chain,
         resumable(_Equilibration, _Equilibration) as state,
     ):
+        own = own_total(cell)
         state.reports = state.reports or _equilibrate(chain, cell, state)
         while True:
             acceptance = chain.run(cell["interval"], own)[0]

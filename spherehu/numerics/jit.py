@@ -42,9 +42,11 @@ def compile_now(function: Callable[..., Any], signature: Any = None) -> Any:
     """
     import numba
 
+    from spherehu.numerics.powers import Compiler
+
     options: dict[str, Any] = {"fastmath": _VECTOR_MATH, "error_model": "numpy"}
     if signature is None:
-        return numba.njit(forceinline=True, **options)(function)
+        return numba.njit(forceinline=True, pipeline_class=Compiler, **options)(function)
     return numba.cfunc(signature, **options)(function)
 
 

@@ -7,10 +7,10 @@ and our kernels are compiled, and cached, once for all potentials.
 import contextlib
 import functools
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Container, Mapping
+from dataclasses import dataclass, field
 from types import CellType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -24,41 +24,36 @@ WALL = 1e9
 # 10⁻¹¹; the error of its formula is smooth, 10⁻¹⁰ for r⁻⁶, and so moves a minimum by no more.
 _STEP = 2.0**-18
 _NEAR = 0.01  # below this chord the step no longer shrinks, lest rounding swamp a soft core's force
-_PROBES = 4096
+_PROBES = 2000
+
+
+class Function(Protocol):
+    """The user's, with the means to report its faults."""
+
+    @property
+    def texts(self) -> Mapping[str, str]: ...
+
+    def running(self) -> contextlib.AbstractContextManager[Callable[..., Any]]: ...
+
+    def call(
+        self, leading: tuple[Any, ...], values: Mapping[str, Any], check: Callable[[Any], Any]
+    ) -> Any: ...
 
 
 @dataclass(frozen=True)
 class OwnPotential:
-    """V(r) for one choice of the function's other arguments.
-
-    `running` gives the function, and turns what is raised within into an error with its line;
-    `checking` does so for a `ValueError` about its result. `identity` tells it from any other.
-    """
+    """V(r) for one choice of the function's other arguments. `identity` tells it from any other."""
 
     identity: str
     arguments: tuple[tuple[str, Any], ...]
-    running: Callable[[], contextlib.AbstractContextManager[Callable[..., Any]]]
-    checking: Callable[[], contextlib.AbstractContextManager[None]]
-
-    def __hash__(self) -> int:
-        return hash((self.identity, self.arguments))
-
-    def __eq__(self, other: object) -> bool:
-        key = self.identity, self.arguments
-        return isinstance(other, OwnPotential) and key == (other.identity, other.arguments)
+    function: Function = field(compare=False)
 
     def table(self, longest: float, *, hard_core: bool) -> tuple[Array, Array]:
-        """Distances up to `longest`, and V at each. It raises for a fault that compiled code,
-        which can only return a number, would pass over.
+        """Distances up to `longest`, and V at each.
+
+        Compiled code can only return a number, so this is what finds the function's faults.
         """
-        radii, values = _table(self, longest)
-        with self.checking():
-            if values.shape != radii.shape or values.dtype.kind not in "fiub":
-                raise ValueError("something other than one real number")
-            is_wall = np.isposinf(values) & (hard_core or radii < radii[0] * 10)
-            if (wrong := ~np.isfinite(values) & ~is_wall).any():
-                raise ValueError(f"{values[wrong][-1]} for r = {radii[wrong][-1]:.4g}")
-        return radii, values.astype(float)
+        return _table(self, longest, hard_core)
 
     @property
     def total(self) -> Any:
@@ -72,36 +67,55 @@ class OwnPotential:
 
 
 @functools.lru_cache(maxsize=64)
-def _table(potential: OwnPotential, longest: float) -> tuple[Array, Array]:
-    radii, named = np.geomspace(min(longest, 2) * 1e-3, longest, _PROBES), dict(potential.arguments)
-    with potential.running() as function, np.errstate(all="ignore"):
-        return radii, np.array([function(r, **named) for r in radii])
+def _table(potential: OwnPotential, longest: float, hard_core: bool) -> tuple[Array, Array]:
+    radii, values = np.geomspace(longest, min(longest, 2) * 1e-3, _PROBES), []
+    overflows_below = 10 * radii[-1]  # as a steep power may, where no two points ever come
+
+    def checked(r: float, value: Any) -> float:
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "fiub":
+            raise ValueError(f"{value!r}, not one real number")
+        if not (np.isfinite(value) or (value == np.inf and (hard_core or r < overflows_below))):
+            raise ValueError(f"{value} for r = {r:.4g}")
+        return float(value)
+
+    with np.errstate(all="ignore"):
+        for r in radii:
+            check = functools.partial(checked, r)
+            values.append(potential.function.call((r,), dict(potential.arguments), check))
+    return radii[::-1], np.array(values[::-1])
 
 
-def _compiled(value: Any, done: dict[int, Any], names: tuple[str, ...] = ()) -> Any:
-    """A function together with the plain functions that it calls. Libraries are left to numba."""
-    if id(value) in done:
-        return done[id(value)]
-    if isinstance(value, ModuleType) and not _is_library(value.__name__):
-        copy = ModuleType(value.__name__)
-        for name in set(names) & set(vars(value)):
-            others = tuple(other for other in names if other != name)
-            setattr(copy, name, _compiled(vars(value)[name], done, others))
+def _compiled(
+    value: Any, files: Container[str], done: dict[int, Any], names: Collection[str] = ()
+) -> Any:
+    """A function in the user's `files`, with those that it calls. All else is left to numba.
+
+    Of a module, the attributes with these `names` are looked at.
+    """
+    from spherehu.numerics import powers
+
+    if any(value is spelling for spelling in powers.SPELLINGS):
+        return powers.power
+    if isinstance(value, ModuleType):
+        own = {name: vars(value)[name] for name in names if name in vars(value)}
+        new = {name: _compiled(own[name], files, done, set(names) - {name}) for name in own}
+        if all(new[name] is own[name] for name in own):
+            return value
+        vars(copy := ModuleType(value.__name__)).update(new)
         return copy
-    value = getattr(value, "py_func", value)  # compiled anew, with the options that vectorise
-    if not isinstance(value, FunctionType) or _is_library(value.__module__):
+    plain = getattr(value, "py_func", value)  # compiled anew, with the options that vectorise
+    if not isinstance(plain, FunctionType) or plain.__code__.co_filename not in files:
         return value
-    scope, used = dict(value.__globals__), value.__code__.co_names
-    cells = tuple(CellType(_compiled(c.cell_contents, done, used)) for c in value.__closure__ or ())
-    function = FunctionType(value.__code__, scope, value.__name__, value.__defaults__, cells)
-    function.__kwdefaults__ = value.__kwdefaults__
-    done[id(value)] = compile_now(function)
-    scope |= {name: _compiled(scope[name], done, used) for name in used if name in scope}
-    return done[id(value)]
-
-
-def _is_library(module: str | None) -> bool:
-    return (module or "").partition(".")[0] in ("numpy", "scipy", "numba", "math", "cmath")
+    if id(plain) not in done:
+        scope, used = dict(plain.__globals__), plain.__code__.co_names
+        cells = tuple(CellType() for _ in plain.__closure__ or ())
+        function = FunctionType(plain.__code__, scope, plain.__name__, plain.__defaults__, cells)
+        function.__kwdefaults__ = plain.__kwdefaults__
+        done[id(plain)] = compile_now(function)
+        scope |= {name: _compiled(scope[name], files, done, used) for name in used if name in scope}
+        for cell, original in zip(cells, plain.__closure__ or (), strict=True):
+            cell.cell_contents = _compiled(original.cell_contents, files, done, used)
+    return done[id(plain)]
 
 
 def _of_distance(potential: OwnPotential, function: Callable[..., Any]) -> Any:
@@ -109,7 +123,7 @@ def _of_distance(potential: OwnPotential, function: Callable[..., Any]) -> Any:
     bound = inspect.signature(function).bind(0.0, **dict(potential.arguments))
     bound.apply_defaults()
     rest = tuple(bound.arguments.values())[1:]
-    inner = _compiled(getattr(function, "func", function), {})
+    inner = _compiled(getattr(function, "func", function), potential.function.texts, {})
     return compile_now(lambda r: inner(r, *rest))
 
 
@@ -118,7 +132,7 @@ def _total(potential: OwnPotential) -> Any:
     import numba
 
     root = dispatcher_of(inverse_root)
-    with potential.running() as function:
+    with potential.function.running() as function:
         value = _of_distance(potential, function)
 
         def total(squares: Any, count: int) -> float:
@@ -135,7 +149,7 @@ def _total(potential: OwnPotential) -> Any:
 def _evaluate(potential: OwnPotential) -> Any:
     import numba
 
-    with potential.running() as function:
+    with potential.function.running() as function:
         value = _of_distance(potential, function)
 
         def evaluate(squares: Any, count: int, values: Any, pulls: Any) -> None:

@@ -1,9 +1,11 @@
 """Which files a `path` names. It is a glob, in which `{name}` stands for a value."""
 
 import glob
+import itertools
 import os
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,16 +27,19 @@ def _printable(text: str) -> str:
     return os.fsencode(text).decode(errors="backslashreplace")
 
 
-def _expression(pattern: str, *, greedy: bool) -> re.Pattern[str]:
-    """A field is a number if one fits, as in `T{T}*.xyz`; else as much, or as little, as it can."""
-    parts, seen, field_mood, star_mood = [], set(), *(("", "?") if greedy else ("?", ""))
+@lru_cache(maxsize=256)
+def _expression(pattern: str, numeric: tuple[str, ...], *, greedy: bool) -> re.Pattern[str]:
+    """The `numeric` fields take a number, uncut; the others as much, or as little, as they can."""
+    parts, seen = [], set()
+    field_mood, star_mood = ("", "?") if greedy else ("?", "")
     for token in _TOKEN.finditer(pattern):
         text, name = token[0], token[1]
         if name in seen:
             parts.append(f"(?P={name})")
         elif name:
             seen.add(name)
-            parts.append(f"(?P<{name}>(?<![0-9])(?>{NUMBER})|[^/]+{field_mood})")
+            numeral = rf"(?<![0-9])(?<![0-9]\.)(?<![0-9][eE])(?<![0-9][eE][-+])(?>{NUMBER})"
+            parts.append(f"(?P<{name}>{numeral if name in numeric else f'[^/]+{field_mood}'})")
         elif text.startswith("**") and (text.endswith("/") or token.end() == len(pattern)):
             parts.append("(?:.*/)?" if text.endswith("/") else ".*")
         elif text[0] == "*":
@@ -47,17 +52,21 @@ def _expression(pattern: str, *, greedy: bool) -> re.Pattern[str]:
 
 
 def _fields(pattern: str, found: str) -> dict[str, str] | None:
-    readings = [_expression(pattern, greedy=mood).fullmatch(found) for mood in (False, True)]
-    fields = [
-        {k: _printable(v) for k, v in match.groupdict().items()} for match in readings if match
-    ]
-    if fields and fields[0] != fields[-1]:
-        name = next(name for name in fields[0] if fields[0][name] != fields[-1][name])
-        raise ValueError(
-            f"in {_printable(found)!r}, {{{name}}} could be {fields[0][name]!r} or"
-            f" {fields[-1][name]!r}; write out more of the name around it"
-        )
-    return fields[0] if fields else None
+    """The reading with the most numbers, as in `{kind}_{T}`, if there is just one."""
+    names = list(dict.fromkeys(_FIELD.findall(pattern)))
+    for count in reversed(range(len(names) + 1)):
+        choices = itertools.product(itertools.combinations(names, count), (False, True))
+        matches = (_expression(pattern, c, greedy=mood).fullmatch(found) for c, mood in choices)
+        readings = [{name: _printable(match[name]) for name in names} for match in matches if match]
+        for other, name in itertools.product(readings, names):
+            if other[name] != readings[0][name]:
+                raise ValueError(
+                    f"in {_printable(found)!r}, {{{name}}} could be {readings[0][name]!r} or"
+                    f" {other[name]!r}; write out more of the name around it"
+                )
+        if readings:
+            return readings[0]
+    return None
 
 
 def _relative(path: Path, pattern: Path, folders: Sequence[Path]) -> str:

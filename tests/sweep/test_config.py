@@ -143,7 +143,10 @@ def test_only_random_cells_are_repeated(tmp_path):
 )
 def test_shipped_configs_are_valid(tmp_path, path):
     (tmp_path / "thomson-2.csv").write_text("x,y,z\n0,0,1\n0,0,-1\n")
-    assert all(sweep.cells for sweep in Study.plan(read_config(path), [tmp_path]).sweeps.values())
+    assert all(
+        sweep.cells
+        for sweep in Study.plan(read_config(path), [path.parent, tmp_path]).sweeps.values()
+    )
 
 
 def test_an_alpha_without_effect_gets_a_warning(tmp_path):

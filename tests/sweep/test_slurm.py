@@ -8,6 +8,7 @@ import time
 import pytest
 
 import spherehu as sh
+from tests.own_code import SWEEPS, write_models
 from tests.runs import (
     SLOW,
     alive,
@@ -16,6 +17,7 @@ from tests.runs import (
     dask_cluster,
     family,
     running,
+    store,
     sweep,
     sweep_command,
     wait_until,
@@ -62,19 +64,18 @@ def test_one_config_gives_identical_stores_under_all_four_profiles(tmp_path):
             "samples": 3,
         },
     }
+    sweeps |= SWEEPS
+    write_models(tmp_path)
     config = write_config(tmp_path, sweeps, cluster=CLUSTER)
-    assert sweep(config, tmp_path / "default")["computed"] == 203
+    computed = sweep(config, tmp_path / "default")["computed"]
+    assert computed == sum(store(tmp_path / "default", name).samples.sum() for name in sweeps)
     with dask_cluster(tmp_path) as (address, _):
-        assert (
-            sweep(config, tmp_path / "cloud", "--profile", "cloud", "--scheduler", address)[
-                "computed"
-            ]
-            == 203
-        )
+        options = ["--profile", "cloud", "--scheduler", address]
+        assert sweep(config, tmp_path / "cloud", *options)["computed"] == computed
     for profile, options in OPTIONS.items():
         before = set(queue("--states=all", "--format=%i"))
         done = sweep(config, tmp_path / profile, "--profile", profile, *options)
-        assert (done["computed"], done["reused"]) == (203, 0)
+        assert (done["computed"], done["reused"]) == (computed, 0)
         assert len(set(queue("--states=all", "--format=%i")) - before) >= (
             4 if profile == "slurm" else 1
         )

@@ -1,16 +1,18 @@
 """One function of the user's: what is known of it, how it is run, and how its faults are told."""
 
 import contextlib
-import dis
 import functools
-import inspect
+import os
 import pickle
+import re
 import subprocess
+import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
+from types import FrameType
 from typing import Any, NamedTuple
 
 from spherehu.errors import OwnCodeError
@@ -58,8 +60,8 @@ def _unpickled(data: bytes) -> Function:
 
 def _line(texts: Mapping[str, str], file: str, number: int | None) -> str:
     lines = texts[file].split("\n")
-    shown = f" (`{lines[number - 1].strip()}`)" if number and number <= len(lines) else ""
-    return f" at line {number} of {Path(file).name}{shown.replace(' (``)', '')}"
+    text = lines[number - 1].strip() if number and number <= len(lines) else ""
+    return f" at line {number} of {Path(file).name}" + (f" (`{text}`)" if text else "")
 
 
 @contextlib.contextmanager
@@ -69,19 +71,51 @@ def blaming(who: str, texts: Mapping[str, str]) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         steps = [(f.f_code.co_filename, line) for f, line in traceback.walk_tb(error.__traceback__)]
-        text = str(error)
-        if place := getattr(error, "loc", None):  # numba's errors, which quote the source at length
-            steps.append((getattr(place, "filename", ""), getattr(place, "line", 0)))
-        if type(error).__module__.startswith("numba."):
-            lines = (line for line in text.splitlines() if not line.startswith("Failed in"))
-            text = "numba cannot compile it: " + next(filter(None, lines), "")
-        if isinstance(error, subprocess.CalledProcessError) and (said := error.stderr):
-            said = said.decode(errors="replace") if isinstance(said, bytes) else said
-            text += f" It said: {said.strip().splitlines()[-1:]}".replace("['", "").rstrip("']")
+        if _is_numbas(error):  # its message has the places, the innermost first
+            named = re.findall(r'File "(.+)", line (\d+)', str(error))
+            steps += [(f if f in texts else os.path.abspath(f), int(n)) for f, n in reversed(named)]
         own = [step for step in steps if step[0] in texts]
-        where = _line(texts, *own[-1]) if own else ""
-        cause = f"{type(error).__name__}{where}: {' '.join(text.split())}"
-        raise OwnCodeError(f"{who} raised {cause.removesuffix(': ')}") from error
+        what = f"{type(error).__name__}{_line(texts, *own[-1]) if own else ''}"
+        text = " ".join(_message(error).split())
+        raise OwnCodeError(f"{who} raised {what}: {text}".removesuffix(": ")) from error
+
+
+def _is_numbas(error: BaseException) -> bool:
+    return type(error).__module__.startswith("numba.")
+
+
+def _message(error: BaseException) -> str:
+    if _is_numbas(error):  # it goes on for pages, which the log has
+        lines = (line for line in str(error).splitlines() if not line.startswith("Failed in"))
+        return f"numba cannot compile it: {next(filter(None, lines), '')}"
+    if isinstance(error, subprocess.CalledProcessError) and (said := error.stderr):
+        said = said.decode(errors="replace") if isinstance(said, bytes) else said
+        return f"{error} It said: {said.strip().rpartition(os.linesep)[2]}"
+    return str(error)
+
+
+@contextlib.contextmanager
+def _first_frame(texts: Mapping[str, str]) -> Iterator[list[FrameType]]:
+    """Of the first call into the `texts`. Afterwards it still tells the line that returned.
+
+    The hook takes itself away at once, so the user's code runs at full speed.
+    """
+    frames: list[FrameType] = []
+
+    def hook(frame: FrameType, event: str, argument: Any) -> None:
+        if event == "call" and frame.f_code.co_filename in texts:
+            frames.append(frame)
+        if event == "call" and frame.f_code.co_filename not in (__file__, contextlib.__file__):
+            sys.setprofile(None)
+
+    if sys.getprofile() is not None:  # a profiler is at work
+        yield frames
+        return
+    sys.setprofile(hook)
+    try:
+        yield frames
+    finally:
+        sys.setprofile(None)
 
 
 @dataclass(frozen=True)
@@ -116,6 +150,11 @@ class Code:
     def from_data(cls, data: Mapping[str, Any]) -> "Code":
         return cls(**{**data, "arguments": tuple(Argument(*row) for row in data["arguments"])})
 
+    @property
+    def texts(self) -> Mapping[str, str]:
+        """The user's source, by the name of its file."""
+        return self.carrier.texts if self.carrier else {}
+
     def takes(self, name: str) -> bool:
         return any(argument.name == name for argument in self.arguments)
 
@@ -129,30 +168,25 @@ class Code:
         """The function. It cannot be resumed, so nothing that it calls of ours may pause."""
         if self.carrier is None:
             raise ValueError(f"{self.reference} is needed, but only its description is at hand")
-        with blaming(self.reference, self.carrier.texts), uninterrupted():
+        with blaming(self.reference, self.texts), uninterrupted():
             yield self.carrier.load()
 
-    def call(self, leading: tuple[Any, ...], values: Values) -> Any:
-        """With those of the `values` that it takes. None leaves an argument at its default."""
+    def call(
+        self, leading: tuple[Any, ...], values: Values, check: Callable[[Any], Any] = lambda v: v
+    ) -> Any:
+        """With those of the `values` that it takes; None leaves an argument at its default.
+
+        The result goes through `check`, whose `ValueError` says what is wrong with it.
+        """
         names = (argument.name for argument in self.arguments[len(leading) :])
-        with self.running() as function:
-            return function(*leading, **{k: values[k] for k in names if values.get(k) is not None})
-
-    @contextlib.contextmanager
-    def checking(self) -> Iterator[None]:
-        """Within it, a `ValueError` says what the function has returned that is wrong."""
+        named = {name: values[name] for name in names if values.get(name) is not None}
+        with self.running() as function, _first_frame(self.texts) as frames:
+            result = function(*leading, **named)
         try:
-            yield
+            return check(result)
         except ValueError as error:
-            raise OwnCodeError(f"{self.reference} returned{self._return_line()} {error}") from None
-
-    def _return_line(self) -> str:
-        """That of its `return` if it has just one, else that of its `def`."""
-        with self.running() as function:
-            code = getattr(inspect.unwrap(getattr(function, "func", function)), "__code__", None)
-        if not code or not self.carrier or code.co_filename not in self.carrier.texts:
-            return ""
-        steps = (step for step in dis.get_instructions(code) if step.opname.startswith("RETURN_"))
-        lines = {step.positions.lineno for step in steps if step.positions}
-        number = lines.pop() if len(lines) == 1 else code.co_firstlineno
-        return f",{_line(self.carrier.texts, code.co_filename, number)},"
+            lines = (
+                _line(self.texts, frame.f_code.co_filename, frame.f_lineno) for frame in frames
+            )
+            where = "".join(f",{line}," for line in lines)
+            raise OwnCodeError(f"{self.reference} returned{where} {error}") from None

@@ -7,7 +7,7 @@ import importlib
 import importlib.util
 import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder
@@ -43,7 +43,7 @@ def find_spec(name: str, folders: Sequence[Path]) -> ModuleSpec | None:
 
 def is_portable(spec: ModuleSpec) -> bool:
     """Whether the module or package is nothing but Python text, and not Python's own or ours."""
-    if spec.name in (*sys.stdlib_module_names, "spherehu"):
+    if is_library(spec.name, ()):
         return False
     if spec.submodule_search_locations is None:
         return str(spec.origin).endswith(".py")
@@ -51,13 +51,18 @@ def is_portable(spec: ModuleSpec) -> bool:
     return not any(file.name.endswith(tuple(EXTENSION_SUFFIXES)) for file in files)
 
 
+def is_library(name: str, places: Iterable[str]) -> bool:
+    """Whether the module that lies in these places is Python's own, ours, or installed."""
+    is_installed = any(_INSTALLED.intersection(Path(place).parts) for place in places)
+    return is_installed or name.partition(".")[0] in (*sys.stdlib_module_names, "spherehu")
+
+
 def is_theirs(spec: ModuleSpec | None) -> bool:
-    """Whether a module is the user's, and not a library that is installed."""
+    """Whether a top-level module is the user's, so that it is hashed and sent along."""
     if spec is None:
         return False
     places = spec.submodule_search_locations or [spec.origin or ""]
-    is_installed = any(_INSTALLED & set(Path(place).parts) for place in places)
-    return not is_installed and is_portable(spec)
+    return not is_library(spec.name, places) and is_portable(spec)
 
 
 def absolute_name(node: ast.ImportFrom, name: str, module: Module) -> str:

@@ -6,6 +6,7 @@ import hashlib
 import inspect
 import io
 import linecache
+import marshal
 import sys
 from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType, ModuleType
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.parts.own.modules import find_spec, is_theirs
+from spherehu.parts.own.modules import find_spec, is_library, is_theirs
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 _CACHED = type(functools.cache(len))
@@ -29,6 +30,10 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(instruction.argval)
 
 
+def _is_their_import(name: str) -> bool:
+    return not name or is_theirs(find_spec(name.partition(".")[0], ()))
+
+
 class Survey:
     """Walks from a function through all of the user's that it refers to: code and values alike.
 
@@ -40,14 +45,16 @@ class Survey:
         self.modules: dict[str, ModuleType] = {}
         self.texts: dict[str, str] = {}
         self._seen: dict[int, tuple[int, Any]] = {}
-        self._is_theirs = functools.cache(lambda top: is_theirs(find_spec(top, ())))
         self.words = list(self._describe(function))
 
-    def _owns(self, module: str | None) -> bool:
-        if module not in sys.modules or module == "__main__":
+    def _owns(self, name: str | None) -> bool:
+        if name == "__main__" or name not in sys.modules:
             return True
-        if is_own := self._is_theirs(top := module.partition(".")[0]):
-            self.modules[top] = sys.modules[top]
+        module = sys.modules[name]
+        places = [getattr(module, "__file__", None) or "", *getattr(module, "__path__", ())]
+        is_text = places[0].endswith(".py") or not places[0]
+        if is_own := is_text and not is_library(name, places):
+            self.modules[name] = module
         return is_own
 
     def _describe(self, value: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
@@ -87,6 +94,8 @@ class Survey:
             yield from self._describe(inner)  # numba's, and other libraries' decorators
         elif inspect.isroutine(value) and not inspect.ismethod(value):
             yield f"{getattr(value, '__module__', '')}.{value.__qualname__}"
+            for cell in getattr(value, "__closure__", None) or ():  # one that a library has made
+                yield from self._describe(cell.cell_contents)
         elif isinstance(value, type):
             yield f"{value.__module__}.{value.__qualname__}"
         else:
@@ -106,7 +115,7 @@ class Survey:
         self.texts[code.co_filename] = "".join(linecache.getlines(code.co_filename))
         yield " ".join(code.co_varnames)
         for step in _instructions(code):
-            if step.opname == "IMPORT_NAME" and self._is_theirs(step.argval.partition(".")[0]):
+            if step.opname == "IMPORT_NAME" and _is_their_import(step.argval):
                 raise ValueError(
                     f"{function.__name__} imports {step.argval} in its body, which a worker may not"
                     " find; import it outside the function"
@@ -136,6 +145,8 @@ def pickled(function: Callable[..., Any], modules: list[ModuleType]) -> bytes:
         def reducer_override(self, value: Any) -> Any:
             if isinstance(value, _CACHED):  # it would travel as a mere name
                 return _cached_again, (value.__wrapped__, value.cache_parameters())
+            if isinstance(value, CodeType):  # it would lose the name of its file
+                return marshal.loads, (marshal.dumps(value),)
             return super().reducer_override(value)
 
     added = [m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -41,13 +42,22 @@ def _numbers(value: Any) -> Array:
         raise ValueError(f"a wrong value: {error}") from None
 
 
-def _configuration(value: Any, space: str, dim: int) -> Any:
-    if isinstance(value, import_module("spherehu.packings.packing").Packing) != (space == "box"):
-        if space == "box":
-            raise ValueError("no Packing; for points on a sphere, add `space: sphere` to the sweep")
+def _configuration(space: str, dim: int, n: int | None, value: Any) -> Any:
+    is_packing = isinstance(value, import_module("spherehu.packings.packing").Packing)
+    if is_packing and space != "box":
         raise ValueError("a Packing; add `space: box` to the sweep")
-    if space == "box":
-        return value
+    if space == "box" and not is_packing:
+        raise ValueError("no Packing; for points on a sphere, add `space: sphere` to the sweep")
+    value = value if is_packing else _points(value, dim)
+    if n not in (None, len(value)):
+        raise ValueError(
+            f"{len(value)} points, not n = {n}; if their number varies about a mean of n, add"
+            " `fluctuating: true` to the sweep"
+        )
+    return value
+
+
+def _points(value: Any, dim: int) -> Array:
     points = _numbers(value)
     if points.ndim != 2 or points.shape[1] != dim + 1:
         hint = "; on S^d the function needs an argument `dim`" if dim == 2 else ""
@@ -67,28 +77,19 @@ def as_generator(code: Code, space: str, fluctuating: bool) -> Generator:
         raise ValueError(f"fluctuating needs {code.reference} to take n, the mean number of points")
     parameters = tuple(map(_declared, code.parameters(*_FOR_GENERATORS)))
 
-    def made(values: Values) -> Any:
-        value = code.call((), values)
-        with code.checking():
-            return _configuration(value, space, values.get("dim", 2))
+    def made(values: Values, n: int | None) -> Any:
+        return code.call((), values, partial(_configuration, space, values.get("dim", 2), n))
 
     def make(**values: Any) -> Any:
         may_pause()
-        value = made(values)
-        with code.checking():
-            if len(value) != values["n"] and not fluctuating:
-                raise ValueError(
-                    f"{len(value)} points, not n = {values['n']}; if their number varies about a"
-                    " mean of n, add `fluctuating: true` to the sweep"
-                )
-        return value
+        return made(values, None if fluctuating else values["n"])
 
     def with_size(values: dict[str, Any]) -> dict[str, Any]:
         if values["n"] is not None:
             raise ValueError(f"n cannot be set, since {code.reference} has no such argument")
         if (name := json.dumps(values, sort_keys=True)) not in code.sizes:
             try:
-                code.sizes[name] = len(made(values | {"rng": stream(name)}))
+                code.sizes[name] = len(made(values | {"rng": stream(name)}, None))
             except OwnCodeError as error:
                 cell = ", ".join(f"{k}={v}" for k, v in values.items() if v is not None)
                 raise OwnCodeError(f"cell {cell}: {error}") from None
@@ -142,19 +143,15 @@ def as_measure(code: Code) -> Measure:
         if code.takes("weights") and sample.weights is None:
             supplied["weights"] = np.ones(len(sample.value))
         own = sample.value.copy() if isinstance(sample.value, np.ndarray) else sample.value
-        value = code.call((own,), {**values, **supplied})
-        with code.checking():
-            return _named(code, value)
+        return code.call((own,), {**values, **supplied}, partial(_named, code))
 
     def compute(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
         rows, arrays = [measure(sample, values) for sample in samples], {}
         for name in sorted({name for row in rows for name in row}):
             shapes = {row[name].ndim: row[name].shape for row in rows if name in row}
-            with code.checking():
-                if len(shapes) > 1:
-                    raise ValueError(
-                        f"{name} in the shapes {' and '.join(map(str, shapes.values()))}"
-                    )
+            if len(shapes) > 1:
+                both = " and ".join(map(str, shapes.values()))
+                raise OwnCodeError(f"{code.reference} returned {name} in the shapes {both}")
             absent = np.full([1] * next(iter(shapes)), np.nan)
             arrays[name] = padded([row.get(name, absent) for row in rows])
         return arrays
@@ -175,4 +172,4 @@ def as_potential(code: Code, values: Values) -> OwnPotential:
         raise ValueError(f"{code.reference} must take the distance r as its first argument")
     given = ((p.name, p.normalize(values.get(p.name))) for p in code.parameters(first=False))
     arguments = tuple((name, value) for name, value in given if value is not None)
-    return OwnPotential(code.revision, arguments, code.running, code.checking)
+    return OwnPotential(code.revision, arguments, code)

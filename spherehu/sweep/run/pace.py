@@ -32,6 +32,6 @@ class Pace:
 
     def learn(self, work: Work, outcome: Outcome) -> None:
         """Work that paused has done only some of its samples."""
-        if work.cost and not outcome.failure:
+        if work.cost and outcome.seconds and not outcome.failure:
             share = max([1, *outcome.ran.values()]) / work.values.samples
             self._ratios[work.request.sweep] = outcome.seconds / (work.cost * share)

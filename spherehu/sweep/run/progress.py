@@ -53,7 +53,9 @@ class Progress:
         values, cost = work.values, work.cost
         with self._lock:
             early = min(self._counted_early.pop(values.key, 0.0), cost)
-            if outcome.paused:  # its estimate is taken to be right
+            if outcome.paused and not work.request.series.recipe.is_cost_known:
+                gained = sum(stage.cost * outcome.ran[stage.name] for stage in work.stages)
+            elif outcome.paused:  # its estimate is taken to be right
                 gained = min(outcome.seconds, cost - early)
                 self._counted_early[values.key] = early + gained
             else:

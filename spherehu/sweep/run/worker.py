@@ -69,7 +69,12 @@ def run_task(driver: str, orders: Sequence[Order]) -> list[Outcome]:
         raise ValueError(f"a worker has spherehu {installation()}, the driver {driver}")
     if not hasattr(_local, "warnings"):
         _prepare()
-    return [carry_out(order) for order in orders]
+    started, outcomes = time.perf_counter(), []
+    for order in orders:
+        # A guess at the cost of the user's code may be far off. Other workers can take the rest.
+        is_late = not order.recipe.is_cost_known and time.perf_counter() - started > _SHORTEST_TURN
+        outcomes.append(Outcome(paused=True) if is_late else carry_out(order))
+    return outcomes
 
 
 def carry_out(order: Order) -> Outcome:
