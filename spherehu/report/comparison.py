@@ -1,4 +1,4 @@
-"""Which cells of a study can be set beside each other, or beside theory."""
+"""Which cells of a study can be set beside each other."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,16 +7,10 @@ import numpy as np
 import xarray as xr
 
 from spherehu.fits.lines import sphere_dim
-from spherehu.report.canvas import SweepResult, label, spread, study_series
-from spherehu.theory import ENSEMBLES
+from spherehu.report.canvas import SweepResult, spread, study_series
+from spherehu.report.labels import label
 
 _PREFERRED_SIZE = 85  # that of Božič Fig. 2
-
-
-def is_solvable(result: SweepResult, cell: xr.Dataset) -> bool:
-    """Whether theory knows the cell: a solvable ensemble that no step has changed."""
-    relaxed = "converged" in cell and bool(cell.converged.notnull())
-    return result.generator in ENSEMBLES and not cell.coords.get("perturb", 0) and not relaxed
 
 
 def on_s2(

@@ -1,6 +1,5 @@
 """The HTML page for one analysed file."""
 
-import base64
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +10,9 @@ from spherehu.fits.verdict import window
 from spherehu.numerics.geometry import Array
 from spherehu.report import plots
 from spherehu.report.canvas import Plot, panels
-from spherehu.report.page import draw, render
+from spherehu.report.drawing import draw, figure_settings
+from spherehu.report.explorer.encoding import as_json, directions
+from spherehu.report.page import render
 from spherehu.report.summary import Finding, rows
 
 _MOST_ON_GLOBE = 30_000
@@ -23,13 +24,15 @@ def single_page(found: Finding) -> str:
     points, globe, thinned = found.points, "", ""
     if points is not None and points.shape[1] == 3:
         shown = np.random.default_rng(0).permutation(points)[:_MOST_ON_GLOBE]
-        globe = base64.b64encode(np.rint(32767 * shown).astype("<i2").tobytes()).decode()
+        globe = as_json(directions(shown))
         thinned = (
             f" A random {len(shown):,} of the points are shown." if len(shown) < len(points) else ""
         )
     drawings = (
         _packing_plots(found.result) if points is None else _point_plots(found.result, points)
     )
+    with figure_settings():
+        pictures = [draw(item) for item in drawings]
     return render(
         "single.html",
         title=found.name,
@@ -37,7 +40,7 @@ def single_page(found: Finding) -> str:
         warnings=[*found.result.attrs["warnings"], *found.notes],
         globe=globe,
         thinned=thinned,
-        pictures=[draw(item) for item in drawings],
+        pictures=pictures,
     )
 
 

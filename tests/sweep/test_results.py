@@ -237,7 +237,15 @@ def test_every_kind_of_sweep_reaches_the_report(tmp_path):
         "defect_distances",
         "correlations",
         "number_variance",
+        "results_phi",
+        "results_relax",
+        "maps",
     }
+    files = [
+        {path.with_suffix("") for path in tmp_path.rglob(f"*.{end}")} for end in ("png", "pdf")
+    ]
+    assert files[0] == files[1]
+    assert page.count('class="explorer"') == len(SWEEPS)
     assert page.count('src="data:image/png') == len(list(tmp_path.rglob("figures/*.png")))
     assert "http://" not in page
     assert "https://" not in page

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from spherehu.fits.ab import ab_curve
-from spherehu.fits.lines import has_axis
 from spherehu.report import plots
 from spherehu.report.canvas import (
     THEORY,
@@ -22,46 +21,36 @@ from spherehu.report.canvas import (
     styles,
 )
 from spherehu.report.comparison import at_one_size, on_s2
+from spherehu.report.labels import shortened
+from spherehu.report.lines import Lines
+from spherehu.report.multiples import multiples
 from spherehu.theory import estimates
 
-ORDER = 3
+ORDER = 5
 Series = Sequence[tuple[str, xr.Dataset]]
 
 
 def sweep_figures(result: SweepResult) -> Iterator[Plot]:
-    """A and B along every numeric axis: N, or a temperature that traces a transition."""
-    if not result.has("A"):
+    """A and B along every numeric axis: N, or a temperature or a time that traces a transition."""
+    both = [scalar for scalar in result.scalars if scalar.name in ("A", "B")]
+    if len(both) < 2:
         return
-    for axis in result.axes:
-        if not has_axis(result.summary, axis, 3) or result.summary[axis].dtype.kind not in "if":
-            continue
-        figure, axes = panels(2)
-        for (name, part), style in zip(result.series(axis), styles(), strict=False):
-            for ax, quantity in zip(axes, "AB", strict=True):
-                marker = "." if part[axis].size < 40 else ""
-                ax.errorbar(
-                    part[axis],
-                    part[quantity],
-                    part[f"{quantity}_err"],
-                    marker=marker,
-                    linewidth=0.8,
-                    label=name,
-                    **style,
-                )
-                ax.set(xlabel="N" if axis == "n" else axis, ylabel=quantity)
-        shared_legend(figure, axes[0])
-        yield Plot(
-            f"ab_{axis}",
-            f"A and B against {axes[0].get_xlabel()}",
-            "Bars are one standard error.",
-            figure,
-        )
+    for ruler in result.cells.rulers:
+        if ruler.axis.numbers is not None:
+            lines = Lines(result.cells, ruler)
+            figure, axes = multiples(
+                both, ruler.axis, left=0.75, right=0.2, height=3.6, keys=lines.keys()
+            )
+            for ax, scalar in zip(axes, both, strict=True):
+                lines.draw(ax, scalar)
+            name, title = f"ab_{result.cells.file_word(ruler)}", f"A and B against {ruler.title}"
+            yield Plot(name, title, lines.caption(both), figure)
 
 
 def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
     if len(series := on_s2(results, "structure_factor", "cap_variance")) > 1:
         yield _side_by_side(at_one_size(series))
-    over_n = [s for s in on_s2(results, "A_joint") if s[1].sizes["n"] >= 3]
+    over_n = [s for s in on_s2(results, "A_joint") if s[1].n.size >= 3]
     if over_n:
         yield _violins(over_n)
     if fixed := [s for s in over_n if not s[1].attrs["fluctuating"]]:
@@ -123,9 +112,10 @@ def _violins(series: Series) -> Plot:
             )
     ax.set_xticks(
         range(len(series)),
-        [name.replace(", ", "\n") for name, _ in series],
+        ["\n".join(shortened(part, 24) for part in name.split(", ")[:4]) for name, _ in series],
         fontsize="small",
         rotation=30 * any(len(name) > 16 for name, _ in series),
+        parse_math=False,
     )
     ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
     ax.set_ylabel("A, B")

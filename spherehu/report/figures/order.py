@@ -24,7 +24,7 @@ from spherehu.report.canvas import (
 from spherehu.report.comparison import on_s2
 from spherehu.theory.estimates import nearest_cosine
 
-ORDER = 5
+ORDER = 7
 _PEAK = {
     "peak_mean": "mean",
     "peak_gap": "mean − minimum",
@@ -36,12 +36,9 @@ _PEAK = {
 def sweep_figures(result: SweepResult) -> Iterator[Plot]:
     if not result.has("peak_spread"):
         return
-    summary = result.summary
     if result.has("stability_shift"):
         yield _stability(result)
-    elif has_axis(summary, "n", 3) and (
-        has_axis(summary, "alpha", 2) or "icosa" in result.generator or "converged" in summary
-    ):
+    elif result.has("spread_inf", *_PEAK) and has_axis(result.summary, "n", 3):
         yield _first_peak(result)
     if result.has("sigmoid_limit"):
         yield _over_alpha(result)
@@ -160,7 +157,7 @@ def _stability(result: SweepResult) -> Plot:
 
 
 def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
-    if not (series := [s for s in on_s2(results, "separation") if s[1].n.size >= 3]):
+    if not (series := [s for s in on_s2(results, "separation", "mesh_ratio") if s[1].n.size >= 3]):
         return
     figure, (closest, ratio) = panels(2)
     for (name, part), style in zip(series, styles(), strict=False):

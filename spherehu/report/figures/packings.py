@@ -14,21 +14,26 @@ from spherehu.report.canvas import (
     SweepResult,
     cells,
     grid,
-    label,
     legend,
     panels,
     shared_legend,
+    spread,
     study_series,
     styles,
 )
+from spherehu.report.exact import number_density, of_packing
+from spherehu.report.labels import label
 
-ORDER = 0
-SPACE = "box"
+ORDER = 2
+SPACES = ("box",)
+_MOST_CURVES = 16
+_CRYSTAL_Q6 = 0.45  # FCC has 0.575, HCP 0.485 and BCC at least 0.511
 Curves = list[tuple[str, xr.Dataset, dict[str, Any]]]
 
 
 def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
-    largest = [(name, cells(part, 1)[0]) for name, part in study_series(results, most=4)]
+    series = spread(study_series(results, most=4), _MOST_CURVES)
+    largest = [(name, cells(part, 1)[0]) for name, part in series]
     curves = [
         (f"{name}, {label('n', int(cell.n))}", cell, {"linewidth": 1.1, **style})
         for (name, cell), style in zip(largest, styles(), strict=False)
@@ -38,36 +43,28 @@ def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
         return [curve for curve in curves if any(name in curve[1] for name in names)]
 
     for names, draw in (
-        (("s2", "h_vv"), _correlations),
-        (("s2",), _two_body),
-        (("chi",), _spectra),
+        (("f_sv", "h_vv"), _correlations),
+        (("f_sv_two_body",), _two_body),
+        (("k_mean",), _spectra),
         (("pore_tail",), _pores),
         (("number_distribution",), _distributions),
-        (("number_variance",), _variances),
+        (("number_variance_throws",), _variances),
     ):
         chosen = having(*names)
         if draw in (_two_body, _spectra, _variances):  # a crystal's spikes would hide the rest
-            chosen = [curve for curve in chosen if _kind(curve[1]) not in ("fcc", "bcc")] or chosen
+            chosen = [curve for curve in chosen if not _is_crystal(curve[1])] or chosen
         if chosen:
             yield draw(chosen)
 
 
-def _kind(cell: xr.Dataset) -> str:
-    return cell.attrs["generator"]
-
-
-def _density(cell: xr.Dataset) -> float:
-    """Centres per cubic diameter; NaN if the sweep does not record φ."""
-    phi = (
-        float(cell.phi) if "phi" in cell.variables else float(cell.s / 6) if "s" in cell else np.nan
-    )
-    return 6 / np.pi * (-np.log1p(-phi) if _kind(cell) == "overlapping" else phi)
+def _is_crystal(cell: xr.Dataset) -> bool:
+    return "q6" in cell and bool(cell.q6 > _CRYSTAL_Q6)
 
 
 def _correlations(curves: Curves) -> Plot:
     figure, axes = panels(3)
     for name, cell, style in curves:
-        if "s2" in cell:
+        if "f_sv" in cell:
             for ax, values in zip(
                 axes, (cell.s2, cell.f_sv / cell.s, cell.f_ss / cell.s**2), strict=True
             ):
@@ -80,9 +77,9 @@ def _correlations(curves: Curves) -> Plot:
                     values,
                     ".",
                     color=style["color"],
-                    label=None if "s2" in cell else name,
+                    label=None if "f_sv" in cell else name,
                 )
-        if _kind(cell) == "overlapping":
+        if of_packing(cell).independent:
             exact = theory.overlapping_correlations(float(cell.phi), np.linspace(0.01, 3, 600))
             for ax, values in zip(
                 axes, (exact.s2, exact.f_sv / exact.s, exact.f_ss / exact.s**2), strict=True
@@ -144,12 +141,12 @@ def _spectra(curves: Curves) -> Plot:
             density.plot(
                 cell.k, cell.chi_from_s2.where((cell.k > 2) & (cell.chi_from_s2 > 1e-5)), **style
             )
-        if _kind(cell) == "overlapping":
+        if of_packing(cell).independent:
             density.plot(
                 cell.k, theory.overlapping_spectral_density(float(cell.phi), cell.k), **THEORY
             )
-        if _kind(cell) == "hard_sphere_liquid":
-            factor.plot([0.2, 1], [theory.liquid_compressibility(float(cell.phi))] * 2, **THEORY)
+        if limit := of_packing(cell).compressibility:
+            factor.plot([0.2, 1], [limit(float(cell.phi))] * 2, **THEORY)
     density.set(xlabel="kD", ylabel="χ(k)/D³", yscale="log", ylim=(1e-6, 0.1))
     factor.set(xlabel="kD", ylabel="S(k)")
     shared_legend(figure, factor)
@@ -162,15 +159,11 @@ def _spectra(curves: Curves) -> Plot:
 
 def _pores(curves: Curves) -> Plot:
     figure, (pores, exclusion) = panels(2)
-    closed = {
-        "overlapping": theory.overlapping_exclusion,
-        "hard_sphere_liquid": theory.liquid_exclusion,
-    }
     for name, cell, style in curves:
-        unit = _density(cell) ** (1 / 3)
+        unit = number_density(cell) ** (1 / 3)
         pores.plot(cell.delta, cell.pore_tail, label=name, **style)
         exclusion.plot(cell.exclusion_r * unit, cell.exclusion_probability, **style)
-        if formula := closed.get(_kind(cell)):
+        if formula := of_packing(cell).exclusion:
             phi = float(cell.phi)
             pores.plot(cell.delta, formula(phi, cell.delta.values + 0.5) / (1 - phi), **THEORY)
             exclusion.plot(cell.exclusion_r * unit, formula(phi, cell.exclusion_r.values), **THEORY)
@@ -224,8 +217,8 @@ def _variances(curves: Curves) -> Plot:
         whole.plot(
             radii[::2], cell.number_variance_throws[::2], ".", markersize=3, color=style["color"]
         )
-        if _kind(cell) == "overlapping":
-            mean = _density(cell) * ball_volume(radii)
+        if of_packing(cell).independent:
+            mean = number_density(cell) * ball_volume(radii)
             whole.plot(radii, mean * (1 - mean / int(cell.n)), **THEORY)
         else:
             scaled.plot(radii, cell.number_variance / radii**2, **style)

@@ -12,24 +12,26 @@ from spherehu.report.canvas import (
     SweepResult,
     cells,
     grid,
-    label,
     legend,
     panels,
     shared_legend,
     spread,
     styles,
 )
+from spherehu.report.labels import label
 
-ORDER = 4
+ORDER = 6
 
 
 def sweep_figures(result: SweepResult) -> Iterator[Plot]:
+    if not any(map(result.has, ("pair_chord", "defect_distances", "cap_counts"))):
+        return
     largest = [
         (", ".join(filter(None, (name, label("n", int(cell.n))))), cell)
         for name, part in result.series(most=6)
         for cell in cells(part, 1)
     ]
-    if result.has("pair_chord"):
+    if result.has("pair_chord", "chord", "angle", "cosine"):
         figure, axes = panels(3)
         for ax, name in zip(axes, ("chord", "angle", "cosine"), strict=True):
             for (text, cell), style in zip(largest, styles(), strict=False):
@@ -42,7 +44,7 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
             )
         shared_legend(figure, axes[0])
         yield Plot("pair_distribution", "Pair distribution", "Dashed: independent points.", figure)
-    if result.has("g2") and result.summary.sizes["angle"] >= 200:
+    if result.has("g2", "cap_variance_from_g2") and result.summary.sizes["angle"] >= 200:
         figure, (near, check) = panels(2)
         for (text, cell), style in zip(largest, styles(), strict=False):
             spacing = float(cell.n / (4 * np.pi)) ** -0.5
@@ -59,7 +61,7 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
             " one.",
             figure,
         )
-    if result.has("defect_distances"):
+    if result.has("defect_distances", "kind"):
         figure, parts = grid(largest)
         for ax, cell in parts:
             counts = cell.defect_distances.transpose("kind", "distance")
@@ -78,7 +80,7 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
             "The mean number of points at each distance from a point, stacked.",
             figure,
         )
-    if result.has("cap_counts"):
+    if result.has("cap_counts", "count"):
         figure, parts = grid(largest)
         for ax, cell in parts:
             for index in spread(range(cell.sizes["theta"]), 4):

@@ -4,41 +4,45 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from spherehu import theory
 from spherehu.fits.lines import cap_share, sphere_dim
 from spherehu.fits.scaling import large_cap_level
+from spherehu.report import exact
 from spherehu.report.canvas import (
     THEORY,
     Plot,
     SweepResult,
     cells,
-    label,
     panels,
     shared_legend,
+    spread,
     styles,
 )
-from spherehu.report.comparison import is_solvable
+from spherehu.report.labels import label, shortened
 
-ORDER = 6
+ORDER = 8
+_MOST_CURVES = 16
 
 
 def sweep_figures(result: SweepResult) -> Iterator[Plot]:
-    if result.has("log_slope") and result.generator in (
-        *theory.ENSEMBLES,
-        "polynomial_zeros",
-        "stealthy",
-        "fluid",
-    ):
+    if result.has("log_slope", "cap_variance") and result.summary.log_slope.notnull().any():
         yield _regimes(result)
-    if result.has("delta") and result.generator == "fluid":
+    if _compares_deltas(result):
         yield _scaled([result])
 
 
 def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
-    if suited := [
-        result for result in results if result.has("delta") and result.summary.delta.notnull().any()
-    ]:
-        yield _scaled(suited)
+    suited = [result for result in results if _has_delta(result)]
+    if len(suited) > 1 or (suited and not _compares_deltas(suited[0])):
+        yield _scaled(spread(suited, _MOST_CURVES))
+
+
+def _compares_deltas(result: SweepResult) -> bool:
+    """Along N alone a sweep has one curve, which the figure of the whole study shows."""
+    return _has_delta(result) and any(axis.name != "n" for axis in result.cells.axes)
+
+
+def _has_delta(result: SweepResult) -> bool:
+    return result.has("delta", "scaled_variance") and bool(result.summary.delta.notnull().any())
 
 
 def _regimes(result: SweepResult) -> Plot:
@@ -78,14 +82,12 @@ def _regimes(result: SweepResult) -> Plot:
         threshold.loglog(
             last.theta * stretch, last.cap_variance, ".", markersize=3, color=style["color"]
         )
-        if is_solvable(result, last):
-            exact = [
-                theory.cap_variance(result.generator, int(c.n), c.theta, dim=dim) for c in chosen
-            ]
+        if exact.is_solvable(last):
+            expected = [exact.cap_variance(cell) for cell in chosen]
             large.plot(
-                [c.n for c in chosen], [large_cap_level(e.to_dataset()) for e in exact], **THEORY
+                [c.n for c in chosen], [large_cap_level(e.to_dataset()) for e in expected], **THEORY
             )
-            threshold.plot(last.theta * stretch, exact[-1], **THEORY)
+            threshold.plot(last.theta * stretch, expected[-1], **THEORY)
     large.set(xlabel="N", ylabel="σ²/(N^(1/d) sin θ)^(d−1)", xscale="log", title="large caps")
     large.set_ylim(bottom=0)
     small.set(xlabel="N", ylabel="σ² over the mean count", title="small caps, θ = N^(−1/2d)")
@@ -102,10 +104,11 @@ def _scaled(results: Sequence[SweepResult]) -> Plot:
     figure, (scaled, growth) = panels(2)
     looks = styles()
     for result in results:
-        for name, part in result.series(most=max(16 // len(results), 1)):
+        for name, part in result.series(most=max(_MOST_CURVES // len(results), 1)):
             cell = cells(part, 1)[0].sel(theta=slice(1e-9, np.pi / 2 + 1e-9))
             if np.isfinite(delta := float(cell.delta)):
-                parts = (result.name * (len(results) > 1), name, label("n", int(cell.n)))
+                sweep = shortened(result.name) if len(results) > 1 else ""
+                parts = (sweep, name, label("n", int(cell.n)))
                 style = {"linewidth": 1, **next(looks)}
                 scaled.plot(
                     cell.scaled_radius,

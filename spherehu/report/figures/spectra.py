@@ -3,59 +3,60 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import xarray as xr
 
-from spherehu import theory
-from spherehu.fits.lines import has_axis, sphere_dim
-from spherehu.report import plots
-from spherehu.report.canvas import THEORY, Plot, SweepResult, cells, grid, label, legend, shades
-from spherehu.report.comparison import is_solvable
+from spherehu.fits.lines import sphere_dim
+from spherehu.numerics.geometry import Array
+from spherehu.report import exact, plots
+from spherehu.report.canvas import THEORY, Plot, SweepResult, grid, legend, spread
+from spherehu.report.cells import Ruler
+from spherehu.report.labels import shortened
 from spherehu.theory.estimates import peak_degree
 
-ORDER = 1
+ORDER = 3
+_FEWEST_ROWS, _MOST_ROWS = 5, 600  # of a map; more would be thinner than a pixel
 
 
 def sweep_figures(result: SweepResult) -> Iterator[Plot]:
-    if not result.has("structure_factor"):
+    if not result.has("structure_factor", "ell"):
         return
-    series = list(result.series(most=6))
-    figure, panels = grid(series)
-    for ax, part in panels:
-        chosen = cells(part, 4)
-        for cell, color in zip(chosen, shades(len(chosen)), strict=True):
-            plots.structure_factor(cell, ax, color=color, label=label("n", int(cell.n)))
-            if is_solvable(result, cell):
-                exact = theory.structure_factor(
-                    result.generator, int(cell.n), int(cell.ell.max()), dim=int(sphere_dim(cell))
-                )
-                ax.plot(exact.ell[1:], exact[1:], **THEORY)
+    figure, panels = grid(result.families())
+    caption = "The mean over samples."
+    for ax, members in panels:
+        for cell, look in members:
+            plots.structure_factor(cell, ax, **look)
+            if exact.is_solvable(cell):
+                expected = exact.structure_factor(cell)
+                ax.plot(expected.ell[1:], expected[1:], **THEORY)
+                caption = "The mean over samples. Dashed: the exact expectation."
         legend(ax)
-    exact_note = " Dashed: the exact expectation." if result.generator in theory.ENSEMBLES else ""
-    yield Plot(
-        "structure_factor", "Structure factor", f"The mean over samples.{exact_note}", figure
-    )
-    if has_axis(result.summary, "n", 5) and (long := [s for s in series if s[1].sizes["n"] >= 5]):
-        yield _map(long)
+    yield Plot("structure_factor", "Structure factor", caption, figure)
+    ruler = result.cells.leading
+    if ruler is not None and ruler.axis.numbers is not None:
+        lines = [(name, _one_a_row(ruler, line)) for name, line in spread(ruler.lines(), 6)]
+        if long := [(name, line) for name, line in lines if len(line) >= _FEWEST_ROWS]:
+            yield _map(result, ruler, long)
 
 
-def _map(series: Sequence[tuple[str, xr.Dataset]]) -> Plot:
-    figure, panels = grid(series)
-    for ax, part in panels:
-        values = part.structure_factor.isel(ell=slice(1, None)).transpose("n", "ell")
-        top = max(float(np.nanquantile(values, 0.99)), 1.2)
+def _one_a_row(ruler: Ruler, line: Array) -> Array:
+    first = np.unique(ruler.positions[line], return_index=True)[1]
+    return line[spread(first.tolist(), _MOST_ROWS)]
+
+
+def _map(result: SweepResult, ruler: Ruler, lines: Sequence[tuple[str, Array]]) -> Plot:
+    figure, panels = grid(lines)
+    spectra, sizes = (result.cells.column(name) for name in ("structure_factor", "n"))
+    for ax, line in panels:
+        values, rows = spectra[line, 1:], ruler.positions[line]
+        top = max(float(np.quantile(np.nan_to_num(values), 0.99)), 1.2)
         mesh = ax.pcolormesh(
-            values.ell, values.n, values, vmin=0, vmax=top, cmap="magma", rasterized=True
+            result.summary.ell[1:], rows, values, vmin=0, vmax=top, cmap="magma", rasterized=True
         )
-        if sphere_dim(part) == 2:
-            ax.plot(
-                peak_degree(part.n),
-                part.n,
-                color="cyan",
-                linestyle="--",
-                linewidth=0.8,
-                scalex=False,
-            )
-        ax.set(xlabel="ℓ", ylabel="N")
+        if sphere_dim(result.cells[line[0]]) == 2:
+            peak = peak_degree(sizes[line])
+            ax.plot(peak, rows, color="cyan", linestyle="--", linewidth=0.8, scalex=False)
+        ax.set(xlabel="ℓ", ylabel=shortened(ruler.title))
         figure.colorbar(mesh, ax=ax, label="S(ℓ)")
     caption = "Dashed: the first peak of a hexagonal arrangement, ℓ₀ = π√(N/3) (Božič Eq. A6)."
-    return Plot("structure_factor_map", "Structure factor over ℓ and N", caption, figure)
+    return Plot(
+        "structure_factor_map", f"Structure factor over ℓ and {ruler.title}", caption, figure
+    )

@@ -5,64 +5,48 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from spherehu import theory
 from spherehu.fits.ab import ab_curve
 from spherehu.fits.lines import sphere_dim
-from spherehu.report import plots
+from spherehu.report import exact, plots
 from spherehu.report.canvas import (
     THEORY,
     Plot,
     SweepResult,
-    cells,
     grid,
-    label,
     legend,
     panels,
-    shades,
 )
-from spherehu.report.comparison import at_one_size, is_solvable
+from spherehu.report.comparison import at_one_size
 from spherehu.theory import estimates
 
-ORDER = 2
+ORDER = 4
 _EVEN = 0.15  # A below which a set has a gap, and the estimates for ordered sets apply
 
 
 def sweep_figures(result: SweepResult) -> Iterator[Plot]:
-    if not result.has("cap_variance"):
+    if not result.has("cap_variance", "theta"):
         return
-    series = list(result.series(most=6))
-    figure, axes = grid(series)
-    for ax, part in axes:
-        chosen = cells(part, 4)
-        for cell, color in zip(chosen, shades(len(chosen)), strict=True):
-            plots.cap_variance(cell, ax, fit=False, color=color, label=label("n", int(cell.n)))
-            band = cell.cap_variance_sem
+    figure, axes = grid(result.families())
+    sentences = {"The mean, with a band of one standard error.": None}
+    for ax, members in axes:
+        for cell, look in members:
+            plots.cap_variance(cell, ax, fit=False, **look)
+            mean, band = cell.cap_variance.values, cell.cap_variance_sem.values
             ax.fill_between(
-                cell.theta,
-                cell.cap_variance - band,
-                cell.cap_variance + band,
-                color=color,
-                alpha=0.25,
-                linewidth=0,
+                cell.theta, mean - band, mean + band, color=look["color"], alpha=0.25, linewidth=0
             )
-            if is_solvable(result, cell):
-                ax.plot(
-                    cell.theta,
-                    theory.cap_variance(
-                        result.generator, int(cell.n), cell.theta, dim=int(sphere_dim(cell))
-                    ),
-                    **THEORY,
-                )
             if "A" in cell and not cell.attrs["fluctuating"]:
                 ax.plot(cell.theta, ab_curve(cell), color="C3", linestyle=":", linewidth=1.2)
+                sentences["Dotted: the fit of A and B."] = None
+            if exact.is_solvable(cell):
+                ax.plot(cell.theta, exact.cap_variance(cell), **THEORY)
+                sentences["Dashed: the exact expectation."] = None
         legend(ax)
-    caption = "The mean, with a band of one standard error. Dotted: the fit of A and B."
-    caption += " Dashed: the exact expectation." * (result.generator in theory.ENSEMBLES)
-    yield Plot("cap_variance", "Cap variance", caption, figure)
-    if result.has("residual", "structure_factor"):
+    yield Plot("cap_variance", "Cap variance", " ".join(sentences), figure)
+    if result.has("residual", "residual_fit", "structure_factor"):
         even = [
             (name, cell)
-            for name, cell in at_one_size(series)
+            for name, cell in at_one_size(list(result.series(most=6)))
             if sphere_dim(cell) == 2 and cell.A < _EVEN
         ]
         if even:

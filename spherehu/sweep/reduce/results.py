@@ -9,7 +9,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from spherehu.numerics.geometry import Array
-from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.plan.cells import Place, Sweep
 from spherehu.sweep.reduce.means import write_means
 from spherehu.sweep.reduce.rounds import advance
 from spherehu.sweep.reduce.summary import write_summary
@@ -17,7 +17,7 @@ from spherehu.sweep.store.blocks import CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.collect import collect
 from spherehu.sweep.store.earlier import Earlier
-from spherehu.sweep.store.examples import store_examples
+from spherehu.sweep.store.examples import examples_by_place
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.last_run import Planned, load_plan
 from spherehu.sweep.store.stores import open_store, store_attributes
@@ -28,13 +28,13 @@ class Results(NamedTuple):
 
     name: str
     summary: xr.Dataset | None
-    examples: dict[str, Array]
+    examples: dict[Place, Array]
     wanted: int | None = None
 
 
 def _read(name: str, place: Path, wanted: int | None = None) -> Results:
     summary = open_store(place / "summary.zarr").drop_dims("seed").load()
-    return Results(name, summary, store_examples(place / "samples.zarr"), wanted)
+    return Results(name, summary, examples_by_place(place / "samples.zarr", summary), wanted)
 
 
 def finished(folder: Folder, name: str) -> Results:

@@ -1,55 +1,115 @@
-"""The points of some cells' first samples, which samples.zarr keeps for the report."""
+"""The points of the cells' first samples, which samples.zarr keeps for the report.
 
+They lie end to end in one array of the store's own group, beside a list of their cells. Earlier
+stores hold six cells at most: each in an array of its own, or all in a file beside the store.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from spherehu.numerics.geometry import Array
 from spherehu.sweep.plan.cells import Place, Sweep
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.stores import own_group, store_attributes
 
-_EXAMPLES = 6
-_BEST_TO_LOOK_AT = 400  # points
+MOST_POINTS = 1_000_000  # of a sweep: 24 MB, and about what a report has room for
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def evenly_within(sizes: Sequence[int], room: float) -> list[int]:
+    """The indices of as many items as fit, spread over the whole list.
+
+    Multiples of the golden ratio have no period, so they favour no row or column of a grid.
+
+    >>> evenly_within([10] * 10, 45), evenly_within([10] * 3, 45)
+    ([0, 2, 5, 7], [0, 1, 2])
+    """
+    order = np.argsort(np.arange(len(sizes)) * _GOLDEN_RATIO % 1)
+    return sorted(order[np.cumsum(np.take(sizes, order)) <= room].tolist())
 
 
 class Examples:
-    """For a few settings of the other axes, the points of the cell whose N is best to look at."""
+    """The points of every cell; or, beyond `MOST_POINTS`, of cells spread over the grid."""
 
     def __init__(self, sweep: Sweep, counts: Array) -> None:
         self._sweep = sweep
-        shown = (p for p, c in sweep.cells.items() if counts[p] and c.values.get("dim", 2) == 2)
-        settings = sorted({self._setting(place) for place in shown})
-        picks = np.linspace(0, len(settings) - 1, min(_EXAMPLES, len(settings))).round()
-        self._best: dict[Place, tuple[float, str, Array] | None]
-        self._best = dict.fromkeys(settings[int(index)] for index in picks)
-
-    def _setting(self, place: Place) -> Place:
-        return place[:-1] if "n" in self._sweep.axes else place
+        offered = [
+            place
+            for place, cell in sweep.cells.items()
+            if counts[place] and sweep.recipe.has_example(cell.values)
+        ]
+        sizes = [sweep.cells[place].values["n"] for place in offered]
+        self._wanted = {offered[index] for index in evenly_within(sizes, MOST_POINTS)}
+        self._kept: dict[Place, Array] = {}
 
     def consider(self, place: Place, points: Array | None) -> None:
-        if points is not None and (setting := self._setting(place)) in self._best:
-            cell, best = self._sweep.cells[place], self._best[setting]
-            distance = abs(np.log(cell.values["n"] / _BEST_TO_LOOK_AT))
-            if best is None or distance <= best[0]:
-                self._best[setting] = distance, self._sweep.describe(cell), points.copy()
+        if points is not None and place in self._wanted:
+            self._kept[place] = points.copy()
 
     def write(self, group: Any) -> None:
         """Into the store's own group."""
-        chosen = {best[1]: best[2] for best in self._best.values() if best}
-        group.attrs["examples"] = list(chosen)
-        for index, points in enumerate(chosen.values()):
-            dims = [f"point{index}", "xyz"]
-            group.create_array(f"example{index}", data=points, dimension_names=dims)
+        sweep, kept = self._sweep, sorted(self._kept.items())
+        cells = [(sweep.describe(sweep.cells[place]), place, len(each)) for place, each in kept]
+        text = np.frombuffer(json.dumps(cells).encode(), np.uint8)
+        group.create_array("example_cells", data=text, chunks=text.shape, dimension_names=["char"])
+        points = np.concatenate([np.empty((0, 3)), *(each for _, each in kept)])
+        group.create_array(
+            "example_points",
+            data=points,
+            chunks=(max(len(points), 1), 3),
+            fill_value=np.nan,
+            dimension_names=["point", "xyz"],
+        )
 
 
 def store_examples(path: Path) -> dict[str, Array]:
-    """The first sample's points of a few cells of a samples.zarr, by the cells' names."""
-    if (group := own_group(path)) is not None:
-        return {name: group[f"example{i}"][:] for i, name in enumerate(group.attrs["examples"])}
-    beside = Folder(path.parents[1]).work(path.parent.name) / "examples.npz"
-    if not store_attributes(path) or not beside.exists():
-        return {}
-    with np.load(beside, allow_pickle=False) as examples:
-        return dict(examples)
+    """The first sample's points of the cells of a samples.zarr that has them, by their names."""
+    return {name: points for name, _, points in _read(path)}
+
+
+def examples_by_place(path: Path, summary: xr.Dataset) -> dict[Place, Array]:
+    """The same, by their places on the axes of the sweep's `summary`."""
+    placed = (
+        (_place_of(name, summary) if place is None else place, points)
+        for name, place, points in _read(path)
+    )
+    return {place: points for place, points in placed if place is not None}
+
+
+def _read(path: Path) -> Iterator[tuple[str, Place | None, Array]]:
+    group = own_group(path)
+    if group is None:
+        beside = Folder(path.parents[1]).work(path.parent.name) / "examples.npz"
+        if store_attributes(path) and beside.exists():
+            with np.load(beside, allow_pickle=False) as examples:
+                yield from ((name, None, points) for name, points in examples.items())
+    elif "examples" in group.attrs:
+        for index, name in enumerate(group.attrs["examples"]):
+            yield name, None, group[f"example{index}"][:]
+    else:
+        points, start = group["example_points"][:], 0
+        if np.isnan(points).any():  # the chunk is lost
+            return
+        for name, place, count in json.loads(group["example_cells"][:].tobytes()):
+            yield name, tuple(place), points[start : start + count]
+            start += count
+
+
+def _place_of(name: str, summary: xr.Dataset) -> Place | None:
+    """Of a cell that an earlier store knows only by a name such as `k=2N, n=40`."""
+    spelled = dict(pair.partition("=")[::2] for pair in name.split(", "))
+    place = []
+    for axis in summary.attrs["axes"]:
+        text, values = spelled.get(axis, ""), summary[axis].values
+        if values.dtype.kind == "f" and text != "None":
+            text = str(float(text))
+        known = [str(value) for value in values.tolist()]
+        if text not in known:
+            return None
+        place.append(known.index(text))
+    return tuple(place)
