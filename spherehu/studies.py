@@ -149,7 +149,7 @@ class _Run:
         if not options.exists():
             jobs.stamp_report(str(options))
         if _is_due([report], [options, *(self._path(files.summary, k) for k in study.sweeps)]):
-            jobs.report(write_final_report, self._log("report"))
+            jobs.report(write_final_report, self._log("report"), self._cluster[1])
         if study.config.storage and _is_due([done := self._path(files.published)], [report]):
             jobs.publish(str(done), self._log("publish"))
 

@@ -95,10 +95,12 @@ def _cache(folder: "Folder", studies: list["Study"]) -> "BlockCache":
 @_STORAGE
 def report(folder: Path, config: Path | None) -> None:
     """Draw DIR/report.html from the stores, or from what an unfinished run has so far."""
+    from dask.system import CPU_COUNT
+
     from spherehu.report.study import write_report
 
     place, studies = _open(folder, config)
-    if unfinished := write_report(place, lambda: _cache(place, studies)):
+    if unfinished := write_report(place, lambda: _cache(place, studies), CPU_COUNT):
         click.echo(f"note: the report is partial; not finished: {', '.join(unfinished)}", err=True)
     click.echo(place.root / "report.html")
 

@@ -21,7 +21,7 @@ rule report:
     run:
         from spherehu.report.study import write_final_report
 
-        SPHEREHU.jobs.report(write_final_report, log[0])
+        SPHEREHU.jobs.report(write_final_report, log[0], SPHEREHU.idle_cores)
 
 
 # Copy the stores, tables and report to the storage URL.

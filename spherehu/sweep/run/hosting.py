@@ -130,6 +130,11 @@ class Host:
         is_apart = not self._is_ours and self._workflow.local_exec
         return (self._workflow.resource_settings.cores or 1) if is_apart else 1
 
+    @property
+    def idle_cores(self) -> int:
+        """For the report, which comes last: all, unless they may be busy with the user's jobs."""
+        return self._workflow.cores if self._is_ours and not self._workflow.remote_exec else 1
+
     def cluster(self, resources: Mapping[str, Any], threads: int) -> tuple[str, int]:
         """The profile's backend, and how many workers a local cluster gets."""
         cores = threads if self._workflow.remote_exec else self._workflow.cores

@@ -157,10 +157,13 @@ class Jobs:
         stamp(Path(output), list(self.study.sweeps))
 
     def report(
-        self, write: Callable[[Folder, list[str], Callable[[], None]], None], log_path: str
+        self,
+        write: Callable[[Folder, list[str], Callable[[], None], int], None],
+        log_path: str,
+        cores: int = 1,
     ) -> None:
         with self.job("report", log_path):
-            write(self.folder, list(self.study.sweeps), self.check)
+            write(self.folder, list(self.study.sweeps), self.check, cores)
 
     def publish(self, output: str, log_path: str) -> None:
         """Copy the results to the storage URL."""
