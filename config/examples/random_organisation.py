@@ -19,7 +19,7 @@ def overlapping(points: np.ndarray, phi: float) -> np.ndarray:
 
 
 def organise(
-    n: int, phi: float, kick: float = 1.0, steps: int = 2000, *, rng: np.random.Generator
+    n: int, phi: float, kick: float = 1.0, steps: int = 500, *, rng: np.random.Generator
 ) -> np.ndarray:
     """Discs that overlap jump at random, by up to `kick` diameters, until none overlap."""
     points = unit(rng.normal(size=(n, 3)))

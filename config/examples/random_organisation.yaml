@@ -1,8 +1,8 @@
 sweeps:
   discs:
     generator: random_organisation.py:organise
-    n: 400
-    phi: {start: 0.15, stop: 0.55, step: 0.05}
-    samples: 24
-    lmax: 50
+    n: 200
+    phi: [0.1, 0.2, 0.25, 0.3, 0.325, 0.35, 0.4, 0.55]
+    samples: 60
+    lmax: 40
     measures: [structure_factor, cap_variance, random_organisation.py:active]

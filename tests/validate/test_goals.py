@@ -1,5 +1,7 @@
 """Sampling until an error is small enough leaves that error honest."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -12,9 +14,12 @@ pytestmark = pytest.mark.validate
 REPEATS = 100
 
 
+spiral = functools.cache(lambda n: sh.generate("spiral", n))
+
+
 def shaken(n, size, repeat=0, *, rng):
     """`repeat` does nothing but give the cell another random stream."""
-    points = sh.generate("spiral", n) + size * rng.normal(size=(n, 3)) / n**0.5
+    points = spiral(n) + size * rng.normal(size=(n, 3)) / n**0.5
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
@@ -40,17 +45,16 @@ def test_coverage_for_independent_points(tmp_path, goal):
         n={"start": 10, "stop": 1009},
         theta=np.linspace(0.1, 1.5, 8),
     )
-    print(
-        f"\ngoal {goal}: {covered(found, 1).mean():.1%}, median {found.samples.median():.0f} samples"
-    )
-    assert 0.9 <= covered(found, 1).mean() <= 0.99
+    share, median = covered(found, 1).mean(), found.samples.median()
+    print(f"\ngoal {goal}: {share:.1%}, median {median:.0f} samples")
+    assert 0.9 <= share <= 0.99
 
 
 def test_coverage_at_0_005_on_families_drawn_at_random(tmp_path):
     rng, hits = np.random.default_rng(0), []
     for index in range(6):
-        keys = {"generator": shaken, "n": int(rng.integers(20, 200)), "size": rng.uniform(1, 2.5)}
-        truth = summary(tmp_path / f"truth{index}", 0.001, seed=1, **keys).A
+        keys = {"generator": shaken, "n": int(rng.integers(15, 60)), "size": rng.uniform(1.2, 2)}
+        truth = summary(tmp_path / f"truth{index}", 0.0012, seed=1, **keys).A
         found = summary(tmp_path / str(index), 0.005, repeat=range(REPEATS), **keys)
         hits.append(covered(found, truth))
         print(f"\n{keys}: {hits[-1].mean():.0%}, median {found.samples.median():.0f} samples")

@@ -17,7 +17,7 @@ from spherehu.sweep.plan.stages import Stage, stages_of
 Place = tuple[int, ...]
 
 # Raise it when samples.zarr or its means change. Stores are then built again from the cache.
-STORE_REVISION = 2
+STORE_REVISION = 3
 
 
 @dataclass(eq=False)

@@ -14,6 +14,7 @@ from spherehu.sweep.run.reasons import Reasons
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.work import Request, Work, most_tasks, next_work, whole_requests
 from spherehu.sweep.store.coverage import Coverage
+from spherehu.sweep.store.examples import MOST_POINTS
 from spherehu.sweep.store.ownership import require_ours
 
 _REPORT_BYTES = 2 * 10**6  # a sweep's figures, as files and in the page
@@ -67,7 +68,9 @@ def _store_bytes(sweep: Sweep) -> int:
     each = (
         (cell.samples + 4) * sum(sweep.part_bytes(cell).values()) for cell in sweep.cells.values()
     )
-    return sum(each) + _REPORT_BYTES
+    shown = (cell.values for cell in sweep.cells.values() if sweep.recipe.has_example(cell.values))
+    examples = 3 * 8 * min(sum(values["n"] for values in shown), MOST_POINTS)
+    return sum(each) + examples + _REPORT_BYTES
 
 
 class Forecast:

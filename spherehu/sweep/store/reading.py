@@ -93,7 +93,8 @@ def layout_of(sweep: Sweep, cache: BlockCache, counts: Mapping[Place, int]) -> L
         layout.parts[part] = {}
         for name, shape in _shapes(sweep, cache, counts, part).items() or [(code.name, ())]:
             dims = tuple(f"{name}_index{i if len(shape) > 1 else ''}" for i in range(len(shape)))
-            layout.parts[part][name] = Variable(dims, f"{name}: {code.summary}")
+            text = code.summary if name == code.name else f"{name}; {code.summary}"
+            layout.parts[part][name] = Variable(dims, text.removesuffix("."))
             layout.coords.update(zip(dims, map(np.arange, shape), strict=True))
             found += [(code, own) for own in (name, *dims)]
     if found:
