@@ -8,7 +8,7 @@ import spherehu as sh
 from benchmarks.harness import Result, seconds, slowdown, speedup
 from spherehu.generators.fluid import own_total, start_chain
 from spherehu.parts.own.finding import Functions
-from spherehu.parts.sampling import Source
+from spherehu.parts.source import Source
 
 
 def lennard_jones(r: float) -> float:

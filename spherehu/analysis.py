@@ -17,7 +17,8 @@ from spherehu.measures import discrepancy
 from spherehu.measures.structure_factor import LMAX
 from spherehu.numerics.geometry import as_angles, as_points, as_weights, default_angles
 from spherehu.parts.labels import described, stacked
-from spherehu.parts.sampling import Source
+from spherehu.parts.sampling import draw
+from spherehu.parts.source import Source
 from spherehu.parts.specs import Sample
 
 # A file with nine significant digits leaves S of about 1e-18 where it should vanish, and one with
@@ -81,7 +82,7 @@ def _ranking(n: int, own: float) -> xr.Dataset:
     h = max(round(((size - 2) / 30) ** 0.5), 1)
 
     def square(name: str, samples: int = 1, **given: Any) -> tuple[float, int]:
-        sets = Source(name).draw(given, 0, 0, samples)
+        sets = draw(Source(name), given, 0, 0, samples)
         return sum(discrepancy.of_sample(s) ** 2 for s in sets) / samples, len(sets[0].value)
 
     mitchell, _ = square("mitchell", 16 if size <= 2000 else 4, n=size, k=3)

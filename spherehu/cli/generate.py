@@ -20,7 +20,7 @@ class _Generators(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         from spherehu.parts.own.finding import Functions
-        from spherehu.parts.sampling import Source
+        from spherehu.parts.source import Source
 
         source = Source.of(cmd_name, {}, Functions())
         options: list[click.Parameter] = []

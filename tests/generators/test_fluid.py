@@ -7,7 +7,8 @@ from spherehu.errors import SpherehuWarning
 from spherehu.generators.fluid import start_chain
 from spherehu.numerics.autocorrelation import correlation_time, drift
 from spherehu.numerics.geometry import gauss_nodes
-from spherehu.parts.sampling import Source
+from spherehu.parts.sampling import draw
+from spherehu.parts.source import Source
 
 FLUID = Source("fluid")
 
@@ -65,7 +66,7 @@ def test_mean_energy_matches_quadrature(name, n):
         "coupling": 2,
         "chain_length": 10**5,
     }
-    energies = np.array([sample.reports["energy"] for sample in FLUID.draw(given, 0, 0, 12_000)])
+    energies = np.array([sample.reports["energy"] for sample in draw(FLUID, given, 0, 0, 12_000)])
     error = energies.std() * (correlation_time(energies) / len(energies)) ** 0.5
     assert abs(energies.mean() - quadrature(name, n, 1.1, 1.2)) < 4.5 * error < 0.03
 
@@ -92,18 +93,18 @@ def test_cell_lists_keep_track_of_every_pair(name, density):
 @pytest.mark.chaotic
 def test_more_samples_leave_the_earlier_ones_as_they_were():
     given = {"n": 20, "chain_length": 4}
-    many = FLUID.draw(given, 0, 0, 10)
-    for sample, again in zip(many[3:9], FLUID.draw(given, 0, 3, 6), strict=True):
+    many = draw(FLUID, given, 0, 0, 10)
+    for sample, again in zip(many[3:9], draw(FLUID, given, 0, 3, 6), strict=True):
         np.testing.assert_array_equal(sample.value, again.value)
         assert sample.reports == again.reports
 
 
 @pytest.mark.chaotic
 def test_the_step_is_tuned_and_an_unsettled_chain_is_reported():
-    chains = FLUID.draw({"radius": 4, "chain_length": 1}, 0, 0, 8)  # they scatter by 0.023
+    chains = draw(FLUID, {"radius": 4, "chain_length": 1}, 0, 0, 8)  # they scatter by 0.023
     assert np.mean([s.reports["acceptance"] for s in chains]) == pytest.approx(0.4, abs=0.04)
     with pytest.warns(SpherehuWarning, match="not equilibrated"):
-        (sample,) = FLUID.draw({"radius": 12, "temperature": 0.3, "equilibration": 100}, 0)
+        (sample,) = draw(FLUID, {"radius": 12, "temperature": 0.3, "equilibration": 100}, 0)
     assert sample.reports["equilibrated"] == 0
 
 

@@ -3,7 +3,8 @@ import pytest
 
 from spherehu import packings
 from spherehu.packings import theory
-from spherehu.parts.sampling import Source
+from spherehu.parts.sampling import draw
+from spherehu.parts.source import Source
 
 pytestmark = pytest.mark.chaotic
 
@@ -11,7 +12,7 @@ pytestmark = pytest.mark.chaotic
 @pytest.mark.parametrize("phi", [0.1, 0.478])
 def test_the_liquid_has_the_carnahan_starling_pressure_and_its_pores(phi):
     """Each bound is the error of the theory, which is approximate, plus five standard errors."""
-    samples = Source("hard_sphere_liquid", "box").draw({"n": 1000, "phi": phi}, 0, 0, 30)
+    samples = draw(Source("hard_sphere_liquid", "box"), {"n": 1000, "phi": phi}, 0, 0, 30)
     assert np.mean([s.reports["pressure"] for s in samples]) == pytest.approx(
         theory.carnahan_starling(phi), rel=1e-3 + 5 * 2.2e-3
     )

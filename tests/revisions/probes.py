@@ -15,7 +15,8 @@ from spherehu.fits.means import means_of
 from spherehu.packings import Packing
 from spherehu.parts import registry
 from spherehu.parts.parameters import resolve
-from spherehu.parts.sampling import Source
+from spherehu.parts.sampling import draw
+from spherehu.parts.source import Source
 from spherehu.parts.specs import Sample
 from spherehu.sweep.plan.cells import STORE_REVISION
 from tests.revisions.syntax import code_hash
@@ -97,7 +98,7 @@ def _generator(name, space):
         found["code"] = code_hash(generator.make, generator.complete)
     for given in CELLS.get(name, [] if generator.iterative else [{"n": 12}]):
         with warnings.catch_warnings(action="ignore"):
-            sample = Source(name, space).draw(given, 5, 3)[0]
+            sample = draw(Source(name, space), given, 5, 3)[0]
         found[str(given)] = _shape(sample.value)
         found |= {f"{given} {key}": numbers(value) for key, value in sample.reports.items()}
     return found

@@ -10,7 +10,7 @@ import pytest
 import spherehu as sh
 from spherehu.cli import main
 from spherehu.parts.patterns import matching_files
-from spherehu.parts.sampling import Source
+from spherehu.parts.source import Source
 from tests.runs import store
 from tests.sweep.in_process import foresee, plan, run_study
 

@@ -10,6 +10,7 @@ import xarray as xr
 import spherehu as sh
 from spherehu.generators import thomson
 from spherehu.measures import energy
+from spherehu.parts.sampling import samples_of
 from spherehu.sweep.run import worker
 from spherehu.sweep.store.blocks import CHECKPOINT, encode
 from spherehu.sweep.store.configurations import Checkpoint
@@ -122,7 +123,7 @@ def test_cells_that_mean_the_same_are_the_same(tmp_path, first, second):
     # Which is right only if each would have come out the same by itself.
     sweep, stored = done.study.sweeps["b"], store(tmp_path, "b", "samples").points.values
     for place, cell in sweep.cells.items():
-        alone = sweep.recipe.source.samples(cell.values, 0, 0, 2)
+        alone = samples_of(sweep.recipe.source, cell.values, 0, 0, 2)
         np.testing.assert_array_equal(stored[place], [sample.value for sample in alone])
 
 

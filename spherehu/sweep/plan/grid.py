@@ -8,16 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from spherehu.errors import SizeError
-from spherehu.limits import MAX_CELLS, MAX_SAMPLES, require_memory
+from spherehu.limits import MAX_CELLS
 from spherehu.parts.own.code import Code
 from spherehu.parts.own.finding import Functions
 from spherehu.parts.parameters import SeveralValues, Values, expand
-from spherehu.parts.sampling import Source
+from spherehu.parts.source import Source
 from spherehu.sweep.plan import inputs, keys
 from spherehu.sweep.plan.cells import Cell, Series, Sweep
 from spherehu.sweep.plan.goal import Goal, samples_or_goal
 from spherehu.sweep.plan.inputs import Files, InputFile
 from spherehu.sweep.plan.recipe import Recipe
+from spherehu.sweep.plan.review import review
 from spherehu.sweep.plan.spelling import Spelling, meant, written
 
 Axes = dict[str, list[Any]]
@@ -40,7 +41,7 @@ def plan_sweep(
     functions = functions or Functions(folders)
     try:
         sweep = _plan(name, functions.named(given), seed, folders, files or {}, functions, spelling)
-        _review(sweep)
+        review(sweep)
     except SeveralValues as error:
         hint = "this key cannot be an axis, so write a sweep for each value"
         raise ValueError(f"sweeps.{name}: {error}; {hint}") from None
@@ -126,41 +127,6 @@ def _plan(
     resolved = {key: value for key, value in resolved.items() if value is not None}
     cells = dict(sorted(cells.items()))
     return Sweep(name, recipe, parameters, axes, cells, fit, resolved, goal, files, labels, notes)
-
-
-def _review(sweep: Sweep) -> None:
-    """Refuse what does not hold together as a whole, and note what may not be meant."""
-    recipe, source = sweep.recipe, sweep.recipe.source
-    if sweep.samples > MAX_SAMPLES:
-        raise ValueError(f"it has {sweep.samples:,} samples in all; the limit is {MAX_SAMPLES:,}")
-    require_memory(8 * math.prod(sweep.shape) * sweep.sample_bytes, "its summary")
-    sweep.doubts += sorted({text for cell in sweep.kinds for text in source.doubts(cell)})
-    if sweep.own_names or recipe.own_measures:
-        keys.require_distinct_names(sweep, ((code, code.name) for code in recipe.own_measures))
-        sweep.doubts += keys.omitted_fits(sweep)
-    if sweep.goal:
-        own = [code.name for code in recipe.own_measures]
-        sweep.goal.require_known(recipe.space, sweep.variables, own)
-    if not any(map(source.is_random, sweep.kinds)):
-        if source.own_generator and sweep.resolved["samples"] != 1:
-            sweep.doubts.append(f"{source.name} takes no `rng`, so each cell has just one sample")
-        elif sweep.goal:
-            sweep.doubts.append("`until` has no effect, since nothing in the sweep is random")
-    if sweep.files:
-        selections = {
-            sweep.describe(cell): [(s.file, s.frames) for s in cell.series if s.file]
-            for cell in sweep.cells.values()
-        }
-        for is_doubtful, text in inputs.pooling(selections):
-            (sweep.doubts if is_doubtful else sweep.remarks).append(text)
-    if (
-        sweep.files
-        and "frame" in sweep.axes
-        and (mixed := [c for c in sweep.cells.values() if len(c.times) > 1])
-    ):
-        sweep.doubts.append(
-            f"the files of the cell {sweep.describe(mixed[0])} differ in their time, so it has none"
-        )
 
 
 def _axes(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from spherehu.errors import counted
 from spherehu.parts.parameters import FRAME, Values, as_meant, expand
 from spherehu.parts.patterns import NUMBER, Match, matching_files
-from spherehu.parts.sampling import Source, frames_at
+from spherehu.parts.source import Source, frames_at
 from spherehu.sweep.plan.fingerprint import digest
 
 # In a path these fields make no axis of their own: n is one anyway, and seeds are the samples.

@@ -1,26 +1,21 @@
 """Which keys a sweep has, given its generator, its measures and its paths; and its `Recipe`."""
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from spherehu.errors import unknown
 from spherehu.parts import registry
-from spherehu.parts.own.code import Code
 from spherehu.parts.own.finding import Functions, is_own
 from spherehu.parts.own.roles import as_measure
 from spherehu.parts.own.slots import require_one_meaning
 from spherehu.parts.parameters import Parameter, Values, expand, resolve
-from spherehu.parts.sampling import Source
-from spherehu.sweep.plan.cells import Sweep
+from spherehu.parts.source import Source
 from spherehu.sweep.plan.recipe import Recipe
 from spherehu.sweep.plan.spelling import Spelling
 
 _SPACE = Parameter("space", str, "", choices=tuple(registry.GENERATORS))
 _OWN_KEYS = ("generator", "space", "samples", "measures", "fit")
-# Names that a store gives a meaning to, whatever is measured.
-_BOOKKEEPING = ("seed", "samples", "failed", "reached_max", "spherehu")
-_OF_FILES = ("file", "frame", "time")
 
 
 class Keys(NamedTuple):
@@ -61,10 +56,10 @@ def keys_of(
         if name in (*_OWN_KEYS, *settings) or (
             name in labels and name in of_cell.keys() - {"frame"}
         ):
-            raise _taken(name, "a key of the sweep")
+            raise name_taken(name, "a key of the sweep")
     for code, parameter in theirs:
         if (name := parameter.name) in (*_OWN_KEYS, "seed", "path"):
-            raise _taken(name, "a key of the sweep")
+            raise name_taken(name, "a key of the sweep")
         if existing := of_cell.get(name) or settings.get(name):
             require_one_meaning(parameter, existing, given, code.reference)
         elif name not in labels:
@@ -114,43 +109,6 @@ def _unknown_key(key: str, valid: list[str], space: str) -> ValueError:
     return unknown("key", key, valid)
 
 
-def _taken(name: str, meaning: str) -> ValueError:
+def name_taken(name: str, meaning: str) -> ValueError:
     advice = "take `rng`, a numpy Generator, instead" if name == "seed" else "choose another"
     return ValueError(f"the name {name!r} is taken, as {meaning}; {advice}")
-
-
-def require_distinct_names(sweep: Sweep, measured: Iterable[tuple[Code, str]]) -> None:
-    """The user's names become coordinates and variables of the stores, beside ours.
-
-    `measured` has the variables of the user's measures, as far as they are known.
-    """
-    recipe, source = sweep.recipe, sweep.recipe.source
-    fits = registry.reductions(recipe.space)
-    meanings = dict.fromkeys(_BOOKKEEPING, "part of every store")
-    meanings |= dict.fromkeys(sweep.coords, "a dimension of a measure")
-    meanings |= dict.fromkeys(sweep.variables, "a result of the sweep")
-    if source.generator.reads_files:
-        meanings |= {k: "what tells a sample's origin" for k in _OF_FILES if k not in sweep.labels}
-        meanings["file"] = "what tells a sample's origin"
-        built_in = (name for measure in recipe.measures.values() for name in measure.variables)
-        meanings |= dict.fromkeys(built_in, "a result of the sweep")
-    for name in sweep.own_names:
-        if name in meanings or name.startswith("_") or name.removesuffix("_sem") in sweep.variables:
-            raise _taken(name, meanings.get(name, "one of the stores' own"))
-    meanings |= {name: "a result of the fits" for f in fits for name in (*f.needs, *f.variables)}
-    meanings |= dict.fromkeys(next(iter(sweep.cells.values())).values, "a key of the sweep")
-    for code, name in measured:
-        if name in meanings or name.startswith("_") or name.endswith(("_sem", "_err")):
-            error = _taken(name, meanings.get(name, "one of the stores' own"))
-            raise ValueError(f"{code.reference}: its result is named after it, but {error}")
-        meanings[name] = f"the result of {code.reference}"
-
-
-def omitted_fits(sweep: Sweep) -> list[str]:
-    """A fit gives way to a key of the user's that has the name of one of its results."""
-    return [
-        f"{', '.join(names)} would also name a result of the fit `{fit.name}`, which is left out"
-        for fit in registry.reductions(sweep.recipe.space)
-        if set(fit.needs) <= set(sweep.variables)
-        and (names := sorted(set(fit.variables).intersection(sweep.own_names)))
-    ]

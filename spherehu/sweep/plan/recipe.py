@@ -8,7 +8,7 @@ from spherehu.parts import registry
 from spherehu.parts.own.code import Code
 from spherehu.parts.own.roles import as_measure
 from spherehu.parts.parameters import Values
-from spherehu.parts.sampling import Source
+from spherehu.parts.source import Source
 from spherehu.parts.specs import Measure, Variable
 from spherehu.sweep.plan.fingerprint import digest
 

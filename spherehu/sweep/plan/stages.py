@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from spherehu.parts.parameters import Values
-from spherehu.parts.sampling import Source
+from spherehu.parts.source import Source
 from spherehu.sweep.plan.fingerprint import digest
 
 # Configurations are worth keeping if a megabyte of disk saves a second of work.

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spherehu.parts.sampling import Source
+from spherehu.parts.source import Source
 from spherehu.parts.specs import Sample
 from spherehu.sweep.plan.cells import Series
 from spherehu.sweep.plan.recipe import Recipe

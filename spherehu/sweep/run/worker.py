@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from spherehu.errors import OwnCodeError, SpherehuWarning
 from spherehu.numerics.pausing import Paused, pausing
+from spherehu.parts.sampling import make
 from spherehu.parts.specs import Sample
 from spherehu.sweep.plan.fingerprint import installation
 from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
@@ -135,7 +136,7 @@ class _Making:
             return (step.apply(sample, cell) for sample in self._samples[:count])
         if source.generator.reads_files:
             return iter(order.loaded)
-        return source.make(order.cell, self._label, start, start + count)
+        return make(source, order.cell, self._label, start, start + count)
 
     def run(self) -> list[Sample]:
         """The samples after the last stage; none if a stage paused or failed."""

@@ -11,8 +11,8 @@ from spherehu.numerics.geometry import Array
 from spherehu.parts.own.code import Code
 from spherehu.parts.specs import Variable
 from spherehu.sweep.plan.cells import Cell, Place, Sweep
-from spherehu.sweep.plan.keys import require_distinct_names
 from spherehu.sweep.plan.recipe import EXAMPLE
+from spherehu.sweep.plan.review import require_distinct_names
 from spherehu.sweep.store.blocks import Block, Content, CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
 

@@ -1,0 +1,87 @@
+"""Checks of a planned sweep as a whole: its size, its names, and what may not be meant."""
+
+import math
+from collections.abc import Iterable
+
+from spherehu.limits import MAX_SAMPLES, require_memory
+from spherehu.parts import registry
+from spherehu.parts.own.code import Code
+from spherehu.sweep.plan import inputs
+from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.plan.keys import name_taken
+
+# Names that a store gives a meaning to, whatever is measured.
+_BOOKKEEPING = ("seed", "samples", "failed", "reached_max", "spherehu")
+_OF_FILES = ("file", "frame", "time")
+
+
+def review(sweep: Sweep) -> None:
+    """Refuse what does not hold together as a whole, and note what may not be meant."""
+    recipe, source = sweep.recipe, sweep.recipe.source
+    if sweep.samples > MAX_SAMPLES:
+        raise ValueError(f"it has {sweep.samples:,} samples in all; the limit is {MAX_SAMPLES:,}")
+    require_memory(8 * math.prod(sweep.shape) * sweep.sample_bytes, "its summary")
+    sweep.doubts += sorted({text for cell in sweep.kinds for text in source.doubts(cell)})
+    if sweep.own_names or recipe.own_measures:
+        require_distinct_names(sweep, ((code, code.name) for code in recipe.own_measures))
+        sweep.doubts += _omitted_fits(sweep)
+    if sweep.goal:
+        own = [code.name for code in recipe.own_measures]
+        sweep.goal.require_known(recipe.space, sweep.variables, own)
+    if not any(map(source.is_random, sweep.kinds)):
+        if source.own_generator and sweep.resolved["samples"] != 1:
+            sweep.doubts.append(f"{source.name} takes no `rng`, so each cell has just one sample")
+        elif sweep.goal:
+            sweep.doubts.append("`until` has no effect, since nothing in the sweep is random")
+    if sweep.files:
+        selections = {
+            sweep.describe(cell): [(s.file, s.frames) for s in cell.series if s.file]
+            for cell in sweep.cells.values()
+        }
+        for is_doubtful, text in inputs.pooling(selections):
+            (sweep.doubts if is_doubtful else sweep.remarks).append(text)
+    if (
+        sweep.files
+        and "frame" in sweep.axes
+        and (mixed := [c for c in sweep.cells.values() if len(c.times) > 1])
+    ):
+        sweep.doubts.append(
+            f"the files of the cell {sweep.describe(mixed[0])} differ in their time, so it has none"
+        )
+
+
+def require_distinct_names(sweep: Sweep, measured: Iterable[tuple[Code, str]]) -> None:
+    """The user's names become coordinates and variables of the stores, beside ours.
+
+    `measured` has the variables of the user's measures, as far as they are known.
+    """
+    recipe, source = sweep.recipe, sweep.recipe.source
+    fits = registry.reductions(recipe.space)
+    meanings = dict.fromkeys(_BOOKKEEPING, "part of every store")
+    meanings |= dict.fromkeys(sweep.coords, "a dimension of a measure")
+    meanings |= dict.fromkeys(sweep.variables, "a result of the sweep")
+    if source.generator.reads_files:
+        meanings |= {k: "what tells a sample's origin" for k in _OF_FILES if k not in sweep.labels}
+        meanings["file"] = "what tells a sample's origin"
+        built_in = (name for measure in recipe.measures.values() for name in measure.variables)
+        meanings |= dict.fromkeys(built_in, "a result of the sweep")
+    for name in sweep.own_names:
+        if name in meanings or name.startswith("_") or name.removesuffix("_sem") in sweep.variables:
+            raise name_taken(name, meanings.get(name, "one of the stores' own"))
+    meanings |= {name: "a result of the fits" for f in fits for name in (*f.needs, *f.variables)}
+    meanings |= dict.fromkeys(next(iter(sweep.cells.values())).values, "a key of the sweep")
+    for code, name in measured:
+        if name in meanings or name.startswith("_") or name.endswith(("_sem", "_err")):
+            error = name_taken(name, meanings.get(name, "one of the stores' own"))
+            raise ValueError(f"{code.reference}: its result is named after it, but {error}")
+        meanings[name] = f"the result of {code.reference}"
+
+
+def _omitted_fits(sweep: Sweep) -> list[str]:
+    """A fit gives way to a key of the user's that has the name of one of its results."""
+    return [
+        f"{', '.join(names)} would also name a result of the fit `{fit.name}`, which is left out"
+        for fit in registry.reductions(sweep.recipe.space)
+        if set(fit.needs) <= set(sweep.variables)
+        and (names := sorted(set(fit.variables).intersection(sweep.own_names)))
+    ]
