@@ -134,7 +134,7 @@ def relaxation(
             if force <= goal or not done.converged or not done.steps:
                 del state.exponents[0]
     steps = state.steps
-    if force > tolerance:
+    if not force <= tolerance:
         warnings.warn(
             f"relaxation stopped after {steps} steps at a force of {force:.2g}, above the tolerance"
             f" {tolerance:g}",

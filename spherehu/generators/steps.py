@@ -24,17 +24,16 @@ def _relaxes(cell: Values) -> bool:
 
 
 def _law(cell: Values) -> Law:
-    if isinstance(_potential(cell), OwnPotential):
-        return Law(1, decay=1)  # only its cost is asked for: that of a screened one, on all pairs
     return law(_potential(cell) or "", relaxation.ALPHA.normalize(cell["alpha"]), cell["n"])
 
 
 def _relax_meaning(cell: Values) -> Values:
     """Potentials that differ by a constant factor, such as V₁ and V₃, are descended alike."""
-    pair, descent = _law(cell), ("relax_tolerance", "relax_method", "relax_max_steps")
+    descent = ("relax_tolerance", "relax_method", "relax_max_steps")
     meaning = {name: cell[name] for name in descent}
     if isinstance(own := _potential(cell), OwnPotential):
         return {"potential": own.identity, "arguments": dict(own.arguments), **meaning}
+    pair = _law(cell)
     return {"alpha": pair.alpha, "screened": pair.decay > 0, **meaning}
 
 
@@ -59,10 +58,11 @@ def _relax_doubts(cell: Values) -> list[str]:
 
 
 def _relax_cost(cell: Values) -> float:
-    n, pair = cell["n"], _law(cell)
-    reach = relaxation.cutoff(pair, n)
+    n, reach, is_slow = cell["n"], None, True
+    if not isinstance(_potential(cell), OwnPotential):
+        reach, is_slow = relaxation.cutoff(_law(cell), n), _law(cell).decay > 0
     pairs = n * n / 2 if reach is None else 4 * n * reach**2
-    return (50 + 3 * n**0.5) * (3e-5 + pairs * (8e-9 if pair.decay else 2e-9))
+    return (50 + 3 * n**0.5) * (3e-5 + pairs * (8e-9 if is_slow else 2e-9))
 
 
 def _perturb(sample: Sample, cell: Values) -> Sample:

@@ -9,11 +9,12 @@ import functools
 import inspect
 from collections.abc import Callable, Collection, Container, Mapping
 from dataclasses import dataclass, field
-from types import CellType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, Protocol
 
 import numpy as np
 
+from spherehu.errors import OwnCodeError
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import compile_now, dispatcher_of
 from spherehu.numerics.potentials import inverse_root
@@ -29,6 +30,9 @@ _PROBES = 2000
 
 class Function(Protocol):
     """The user's, with the means to report its faults."""
+
+    @property
+    def reference(self) -> str: ...
 
     @property
     def texts(self) -> Mapping[str, str]: ...
@@ -82,7 +86,32 @@ def _table(potential: OwnPotential, longest: float, hard_core: bool) -> tuple[Ar
         for r in radii:
             check = functools.partial(checked, r)
             values.append(potential.function.call((r,), dict(potential.arguments), check))
+    _require_same(potential, radii, np.array(values))
     return radii[::-1], np.array(values[::-1])
+
+
+def _require_same(potential: OwnPotential, radii: Array, values: Array) -> None:
+    """numba's integers and globals are not quite Python's, so the compiled function is compared."""
+    from scipy.ndimage import maximum_filter1d
+
+    compiled, sizes = _of_distance(potential), np.minimum(np.abs(values), WALL)
+    with potential.function.running():
+        found = np.array([compiled(r) for r in radii])
+    # Rounding is in proportion to the terms of a sum, which show in the values nearby.
+    allowed = 1e-6 * maximum_filter1d(sizes, _PROBES // 50) + 1e-10 * min(sizes.max(), 1e3)
+    differs = ~(np.abs(np.clip(found, -WALL, WALL) - np.clip(values, -WALL, WALL)) <= allowed)
+    if (wrong := np.flatnonzero(differs & np.isfinite(values))).size:
+        r, ours, theirs = (column[wrong[0]] for column in (radii, found, values))
+        raise OwnCodeError(
+            f"{potential.function.reference} gives {theirs:.6g} for r = {r:.4g}, but {ours:.6g} once"
+            " numba has compiled it; write its numbers as floats"
+        )
+
+
+def _names(code: CodeType) -> set[str]:
+    """The globals and the attributes that it names, in inner functions too."""
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)
 
 
 def _compiled(
@@ -107,7 +136,7 @@ def _compiled(
     if not isinstance(plain, FunctionType) or plain.__code__.co_filename not in files:
         return value
     if id(plain) not in done:
-        scope, used = dict(plain.__globals__), plain.__code__.co_names
+        scope, used = dict(plain.__globals__), _names(plain.__code__)
         cells = tuple(CellType() for _ in plain.__closure__ or ())
         function = FunctionType(plain.__code__, scope, plain.__name__, plain.__defaults__, cells)
         function.__kwdefaults__ = plain.__kwdefaults__
@@ -118,30 +147,34 @@ def _compiled(
     return done[id(plain)]
 
 
-def _of_distance(potential: OwnPotential, function: Callable[..., Any]) -> Any:
+@functools.cache
+def _of_distance(potential: OwnPotential) -> Any:
     """V as a compiled function of r alone. The other arguments become constants."""
-    bound = inspect.signature(function).bind(0.0, **dict(potential.arguments))
-    bound.apply_defaults()
-    rest = tuple(bound.arguments.values())[1:]
-    inner = _compiled(getattr(function, "func", function), potential.function.texts, {})
-    return compile_now(lambda r: inner(r, *rest))
+    with potential.function.running() as function:
+        bound = inspect.signature(function).bind(0.0, **dict(potential.arguments))
+        bound.apply_defaults()
+        before: tuple[Any, ...] = ()
+        after = tuple(bound.arguments.values())[1:]
+        if isinstance(function, functools.partial):
+            before, function = function.args, function.func
+        inner = _compiled(function, potential.function.texts, {})
+        return compile_now(lambda r: inner(*(before + (r,) + after)))  # noqa: RUF005 (for numba)
 
 
 @functools.cache
 def _total(potential: OwnPotential) -> Any:
     import numba
 
-    root = dispatcher_of(inverse_root)
-    with potential.function.running() as function:
-        value = _of_distance(potential, function)
+    value, root = _of_distance(potential), dispatcher_of(inverse_root)
 
-        def total(squares: Any, count: int) -> float:
-            result = 0.0
-            for j in range(count):
-                energy = value(squares[j] * root(squares[j]))
-                result += energy if energy < WALL else WALL
-            return result
+    def total(squares: Any, count: int) -> float:
+        result = 0.0
+        for j in range(count):
+            energy = value(squares[j] * root(squares[j]))
+            result += energy if energy < WALL else WALL
+        return result
 
+    with potential.function.running():
         return compile_now(total, numba.float64(numba.types.CPointer(numba.float64), numba.intp))
 
 
@@ -149,15 +182,15 @@ def _total(potential: OwnPotential) -> Any:
 def _evaluate(potential: OwnPotential) -> Any:
     import numba
 
-    with potential.function.running() as function:
-        value = _of_distance(potential, function)
+    value, array = _of_distance(potential), numba.types.CPointer(numba.float64)
 
-        def evaluate(squares: Any, count: int, values: Any, pulls: Any) -> None:
-            for j in range(count):
-                r = max(np.sqrt(squares[j]), 1e-150)
-                step = _STEP * max(r, _NEAR)
-                nearer, further = value(abs(r - step)), value(r + step)
-                values[j], pulls[j] = (nearer + further) / 2, (nearer - further) / (2 * step * r)
+    def evaluate(squares: Any, count: int, values: Any, pulls: Any) -> None:
+        for j in range(count):
+            # V need not exist beyond the diameter, as that of a geodesic distance does not.
+            r = min(max(np.sqrt(squares[j]), 1e-150), 2 - 4 * _STEP)
+            step = _STEP * max(r, _NEAR)
+            nearer, further = value(abs(r - step)), value(r + step)
+            values[j], pulls[j] = (nearer + further) / 2, (nearer - further) / (2 * step * r)
 
-        array = numba.types.CPointer(numba.float64)
+    with potential.function.running():
         return compile_now(evaluate, numba.void(array, numba.intp, array, array))

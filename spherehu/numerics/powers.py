@@ -29,17 +29,18 @@ def power(base: Any, exponent: Any) -> Any:
 def _compiled_power(base: Any, exponent: Any) -> Callable[[Any, Any], Any]:
     def by_squaring(base: Any, exponent: Any) -> Any:
         """The exponent is nearly always a constant, so that only the products are left of this."""
-        size = abs(exponent)
+        size, real = abs(exponent), float(base)
         if not (size < 2**_BITS and size == int(size)):
-            return base ** float(exponent)
-        result, factor = 1.0, 1 / base if exponent < 0 else base
+            return real ** float(exponent)
+        result, factor = 1.0, 1 / real if exponent < 0 else real
         for bit in range(_BITS):
             if int(size) >> bit & 1:
                 result *= factor
             factor *= factor
         return result
 
-    is_real = isinstance(base, types.Float) and isinstance(exponent, types.Integer | types.Float)
+    # Integers too: numba's 2**-2 is 0, and its 3**48 overflows.
+    is_real = all(isinstance(each, types.Integer | types.Float) for each in (base, exponent))
     return by_squaring if is_real else power
 
 

@@ -140,6 +140,7 @@ class Source:
     def revision(self, cell: Values) -> Any:
         """Of the generator, and of any potential of the user's that it has in this cell."""
         own = [revision for filled in self._in_generator for revision in filled.revisions(cell)]
+        own += ["fluctuating"] if self.fluctuating else []  # which decides what it may return
         return [self.generator.revision, *own] if own else self.generator.revision
 
     @property

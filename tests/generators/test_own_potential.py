@@ -3,6 +3,7 @@
 import math
 import re
 from ctypes import POINTER, c_double
+from functools import partial
 
 import numpy as np
 import pytest
@@ -181,8 +182,27 @@ def test_keys_that_it_does_not_take_or_shares(tmp_path):
 def test_powers_are_right_however_they_are_written():
     def mixed(r, k=3, p=-2.0):
         series = (np.array([1.0, r]) ** 2).sum() + sum([r**j for j in range(2**2)])
-        return r**-12.0 + np.power(r, -6) + math.pow(r, 2.5) + r**k + r**p + 2.0**r + r**0 + series
+        series += 2.0**r + k**-2 + k**48 / 1e23 + math.pow(2, -1)
+        return r**-12.0 + np.power(r, -6) + math.pow(r, 2.5) + r**k + r**p + series
 
     radii = np.array([0.7, 1.0, 1.9])
     total = potential(mixed).total((radii**2).ctypes.data_as(POINTER(c_double)), 3)
     assert total == pytest.approx(sum(map(mixed, radii)), rel=1e-13)
+
+
+def test_what_numba_would_compute_otherwise_is_refused():
+    def overflows(r, k=2**40):
+        return k * k / 1e24 / r
+
+    with pytest.raises(OwnCodeError, match="but 0 once numba has compiled it"):
+        potential(overflows).table(2, hard_core=False)
+
+
+def test_a_potential_of_the_geodesic_distance_with_a_bound_argument():
+    def geodesic(strength, r):
+        return strength / (2 * np.arcsin(r / 2))
+
+    points = sh.relax(
+        sh.generate("icosahedral", 12, perturb=0.1), partial(geodesic, 3.0), tolerance=1e-4
+    )
+    np.testing.assert_allclose(np.sort(pdist(points))[:30], 1.0515, atol=0.01)

@@ -105,6 +105,37 @@ def test_any_other_edit_does_not(tmp_path, old, new):
     assert find(tmp_path).revision == find(tmp_path, old=old, new=new).revision
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from other import register, ALL\n@register\ndef a(): return 111\ndef f(): return ALL[0]()",
+        "T = []\ndef fill(x): T.append(x)\nok = fill(111)\ndef f(): return T",
+        "import random\nr = random.Random(0)\nA = r.randbytes(111)\nB = r.random()\nf = lambda: B",
+        "sigma = 111\nclass P:\n    sigma = sigma\ndef f(): return P.sigma",
+        "if __name__ == '__main__': S = 0\nelse: S = 111\ndef f(): return S",
+        "class A: ...\nclass B(A): x = 111\ndef f(): return A.__subclasses__()[0].x",
+    ],
+)
+def test_what_acts_on_a_function_from_afar_counts(tmp_path, text):
+    files = {"m.py": text, "other.py": "ALL = []\nregister = ALL.append"}
+    first, second = (find(tmp_path, "m.py:f", "111", new, files) for new in ("111", "222"))
+    assert first.call((), {}) != second.call((), {})
+    assert first.revision != second.revision
+
+
+def test_the_order_of_two_bindings_counts(tmp_path):
+    for lines in (["from a import S", "S = 2"], ["from a import *", "from b import *"]):
+        revisions = set()
+        for order in (lines, lines[::-1]):
+            files = {
+                "m.py": "\n".join([*order, "def f(): return S"]),
+                "a.py": "S = 0",
+                "b.py": "S = 1",
+            }
+            revisions.add(find(tmp_path, "m.py:f", files=files).revision)
+        assert len(revisions) == 2
+
+
 def test_a_function_that_looks_names_up_depends_on_them_all(tmp_path):
     for lookup in ("globals()[name]", "getattr(other, name)"):
         files = {"m.py": f"import other\nA = 1\ndef f(name): return {lookup}", "other.py": "A = 1"}
@@ -184,6 +215,34 @@ def test_a_function_in_memory_depends_on_the_code_and_the_values_that_it_uses(no
         assert notebook(old, new).revision == first
     sys.modules["notebook_tools"].one = lambda: 18
     assert notebook().revision != first
+
+
+@pytest.mark.parametrize(
+    ("text", "matters"),
+    [
+        ("p = types.ModuleType('p'); p.s = 111; g = lambda m: m.s\ndef f(): return g(p)", True),
+        ("p = types.ModuleType('p'); p.s, p.other = 1, 111\ndef f(): return p.s", False),
+        ("look = {0: 111}.get\ndef f(): return look(0)", True),
+        ("def f(): return f.s\nf.s = 111", True),
+        ("T = 111\ndef f(x): return x.T", False),
+        (
+            "class Times:\n"
+            "    def __init__(self, g): self.by = g(); functools.update_wrapper(self, g)\n"
+            "    def __call__(self): return self.by\n"
+            "t = Times(lambda: 1); t.by = 111\ndef f(): return t()",
+            True,
+        ),
+    ],
+)
+def test_which_values_in_memory_count(text, matters):
+    revisions = set()
+    for number in ("111", "222"):
+        exec(
+            "import functools, types\n" + text.replace("111", number),
+            scope := {"__name__": "__main__"},
+        )
+        revisions.add(Functions().find(scope["f"]).revision)
+    assert len(revisions) == 1 + matters
 
 
 def test_functions_run_where_their_files_are_not(tmp_path, notebook):

@@ -21,7 +21,7 @@ from spherehu.sweep.store.last_run import save_plan
 class Here:
     """Holds three tasks at a time, as one worker would, and may be killed after some."""
 
-    most_threads, is_open = 1, False
+    most_threads = 1
 
     def __init__(self, most_tasks=None):
         self.most_tasks, self.done = most_tasks, []

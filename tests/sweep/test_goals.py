@@ -8,6 +8,8 @@ import pytest
 
 from spherehu.cli import main
 from spherehu.sweep.run.sampler import Sampler
+from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.last_run import load_plan
 from tests.runs import assert_same_results, store
 from tests.sweep.in_process import Here, foresee, plan, run_study
 
@@ -53,6 +55,7 @@ def test_the_rounds_depend_neither_on_the_jobs_nor_on_interruptions(tmp_path):
 
     out = tmp_path / "stopped"
     run_study(out, sweeps, most_tasks=2)
+    assert sum(row.samples for row in load_plan(Folder(out))["s"].record.rows) > 4 * 20
     assert main(["report", str(out)]) == main(["prune", str(out), "--yes"]) == 0
     assert "Partial" in (out / "report.html").read_text()
     assert run_study(out, sweeps).told["reused"] > 4 * 20
@@ -124,3 +127,16 @@ def test_ranges_with_a_factor(tmp_path):
     ):
         with pytest.raises(ValueError, match=cause):
             axes(perturb={"start": 1, "stop": 9, "factor": 2} | wrong)
+
+
+def test_an_error_that_a_cell_lacks_sets_it_no_goal(tmp_path):
+    def some(points):
+        return {"x": 1.0} | ({"y": points[0, 2]} if len(points) > 10 else {})
+
+    keys = {"generator": "uniform", "n": [10, 20], "measures": some}
+    run_study(tmp_path, {"s": keys | {"samples": {"until": {"some_y_sem": 0.04}}}})
+    summary = store(tmp_path, "s")
+    assert summary.samples[0] == 100
+    assert summary.some_y_sem[1] <= 0.04
+    assert not summary.reached_max.any()
+    assert "some_y_sem has no value in 1 cell, such as n=10" in summary.attrs["warnings"]

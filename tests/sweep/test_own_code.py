@@ -268,3 +268,14 @@ def test_generate_takes_a_function_in_python_and_on_the_command_line(tmp_path, m
         return points / np.linalg.norm(points, axis=1, keepdims=True)
 
     np.testing.assert_array_equal(np.load("a.npy"), sh.generate(noisy_spiral, 9, sigma=2))
+
+
+def test_every_key_reaches_the_stores_key_and_the_cache(tmp_path):
+    out = write(tmp_path, "def f(n, path, rng): return sh.generate('spiral', n + len(path))")
+    keys = {"generator": "m.py:f", "n": 9, "path": "a", "fluctuating": True}
+    first = run_study(out, {"s": keys})
+    assert not plan(out, {"s": keys}).uncollected()
+    assert plan(out, {"s": keys | {"path": "ab"}}).uncollected()
+    assert "path changed" in foresee(out, {"s": keys | {"path": "ab"}})
+    assert not first.told["errors"]
+    assert run_study(out, {"s": keys | {"fluctuating": False}}, failing=True).told["errors"]

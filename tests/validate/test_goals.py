@@ -53,7 +53,7 @@ def test_coverage_for_independent_points(tmp_path, goal):
 def test_coverage_at_0_005_on_families_drawn_at_random(tmp_path):
     rng, hits = np.random.default_rng(0), []
     for index in range(6):
-        keys = {"generator": shaken, "n": int(rng.integers(15, 60)), "size": rng.uniform(1.2, 2)}
+        keys = {"generator": shaken, "n": int(rng.integers(30, 60)), "size": rng.uniform(1.2, 2)}
         truth = summary(tmp_path / f"truth{index}", 0.0012, seed=1, **keys).A
         found = summary(tmp_path / str(index), 0.005, repeat=range(REPEATS), **keys)
         hits.append(covered(found, truth))

@@ -7,8 +7,9 @@ import inspect
 import io
 import linecache
 import marshal
+import random
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -18,6 +19,8 @@ from spherehu.parts.own.modules import find_spec, is_library, is_theirs
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 _CACHED = type(functools.cache(len))
+# The owners of `math.exp` and of `numpy.random.normal`, whose state is another in every process.
+_NO_CONTENT = (ModuleType, np.random.RandomState, random.Random)
 # What Python itself notes in a class; none of it changes what the class does.
 _BOOKKEEPING = ("__doc__", "__dict__", "__weakref__", "__module__", "_abc_impl", "__firstlineno__")
 
@@ -57,16 +60,9 @@ class Survey:
             self.modules[name] = module
         return is_own
 
-    def _describe(self, value: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
-        """Of a module, only the attributes with these `names` count."""
+    def _describe(self, value: Any) -> Iterator[str]:
         if isinstance(value, _PLAIN):
             yield repr(value)
-        elif isinstance(value, ModuleType):
-            yield value.__name__
-            if self._owns(value.__name__):
-                for name in (name for name in names if name in vars(value)):
-                    others = tuple(other for other in names if other != name)
-                    yield from self._describe(vars(value)[name], others)
         elif type(value) in (tuple, set, frozenset):
             items = [" ".join(self._describe(item)) for item in value]
             yield from ("(", *(items if isinstance(value, tuple) else sorted(items)), ")")
@@ -79,6 +75,10 @@ class Survey:
     def _contents(self, value: Any) -> Iterator[str]:
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             yield f"{value.dtype}{value.shape}{hashlib.blake2b(value.tobytes()).hexdigest()}"
+        elif isinstance(value, ModuleType):
+            yield value.__name__
+            if self._owns(value.__name__):
+                yield from self._describe({k: v for k, v in vars(value).items() if k[:2] != "__"})
         elif type(value) is list:
             yield from self._describe(tuple(value))
         elif type(value) is dict:
@@ -90,12 +90,14 @@ class Survey:
             yield from self._describe((value.__bases__, *members))
         elif isinstance(value, property | functools.cached_property):
             yield from self._describe(value.fget if isinstance(value, property) else value.func)
-        elif (inner := getattr(value, "__wrapped__", None)) and not isinstance(value, type):
-            yield from self._describe(inner)  # numba's, and other libraries' decorators
+        elif hasattr(value, "__wrapped__") and not self._owns(type(value).__module__):
+            yield from self._describe(value.__wrapped__)  # numba's, and other libraries' decorators
         elif inspect.isroutine(value) and not inspect.ismethod(value):
             yield f"{getattr(value, '__module__', '')}.{value.__qualname__}"
-            for cell in getattr(value, "__closure__", None) or ():  # one that a library has made
-                yield from self._describe(cell.cell_contents)
+            cells = getattr(value, "__closure__", None) or ()  # of one that a library has made
+            yield from self._describe(tuple(cell.cell_contents for cell in cells))
+            if not isinstance(owner := getattr(value, "__self__", None), _NO_CONTENT):
+                yield from self._describe(owner)
         elif isinstance(value, type):
             yield f"{value.__module__}.{value.__qualname__}"
         else:
@@ -111,26 +113,34 @@ class Survey:
         yield from self._describe(recipe)
 
     def _function(self, function: FunctionType) -> Iterator[str]:
-        code, names = function.__code__, dict[str, None]()
+        code = function.__code__
         self.texts[code.co_filename] = "".join(linecache.getlines(code.co_filename))
         yield " ".join(code.co_varnames)
-        for step in _instructions(code):
+        steps = list(_instructions(code))
+        for index, step in enumerate(steps):
             if step.opname == "IMPORT_NAME" and _is_their_import(step.argval):
                 raise ValueError(
                     f"{function.__name__} imports {step.argval} in its body, which a worker may not"
                     " find; import it outside the function"
                 )
-            if step.opcode in dis.hasname:
-                names[step.argval] = None
             yield step.opname
             if not isinstance(step.argval, CodeType):
                 yield from self._describe(step.argval)
-        for name in names:
-            if name in function.__globals__:
-                yield from self._describe(function.__globals__[name], tuple(names))
-        for cell in function.__closure__ or ():
-            yield from self._describe(cell.cell_contents, tuple(names))
-        yield from self._describe((function.__defaults__, function.__kwdefaults__))
+            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__:
+                value = function.__globals__[step.argval]
+                yield from self._describe(self._within(value, steps[index + 1 :]))
+        cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
+        defaults = function.__defaults__, function.__kwdefaults__
+        yield from self._describe((cells, defaults, vars(function)))
+
+    def _within(self, value: Any, following: Iterable[dis.Instruction]) -> Any:
+        """Of a module of the user's, only the attribute that these instructions take counts."""
+        for step in following:
+            is_module = isinstance(value, ModuleType) and self._owns(value.__name__)
+            if not is_module or step.opname not in ("LOAD_ATTR", "LOAD_METHOD"):
+                break
+            value = getattr(value, step.argval, None)
+        return value
 
 
 def _cached_again(function: Callable[..., Any], options: dict[str, Any]) -> Any:

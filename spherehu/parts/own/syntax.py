@@ -1,11 +1,13 @@
 """What a function in the user's files depends on: the statements that it can reach.
 
 Comments, docstrings, layout and the order of definitions do not count, nor does another function
-in the same file. A statement that runs on import for its effect always counts.
+in the same file. A statement that may have an effect as it runs on import always counts.
 """
 
 import ast
+import builtins
 import symtable
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -38,8 +40,12 @@ def _is_docstring(node: ast.AST) -> bool:
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
-def _is_script_part(node: ast.stmt) -> bool:
-    return isinstance(node, ast.If) and ast.unparse(node.test) == "__name__ == '__main__'"
+def _run_on_import(module: Module) -> Iterator[ast.stmt]:
+    for node in ast.parse(module.text, module.file).body:
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "__name__ == '__main__'":
+            yield from node.orelse
+        elif not _is_docstring(node):
+            yield node
 
 
 def _dotted(node: ast.AST) -> Iterator[Place]:
@@ -55,7 +61,9 @@ def _dotted(node: ast.AST) -> Iterator[Place]:
 
 
 def _globals_used(table: symtable.SymbolTable) -> set[str]:
-    own = {s.get_name() for s in table.get_symbols() if s.is_global() and s.is_referenced()}
+    """A class may read a global and bind the same name, as in `sigma: float = sigma`."""
+    read = (symbol for symbol in table.get_symbols() if symbol.is_referenced())
+    own = {s.get_name() for s in read if s.is_global() or isinstance(table, symtable.Class)}
     return own.union(*map(_globals_used, table.get_children()))
 
 
@@ -69,14 +77,12 @@ class _Statement:
         self.is_import = isinstance(node, ast.Import | ast.ImportFrom)
         # For each name that it imports, at any depth: that name's origin, as a dotted path.
         self.imports: list[tuple[str, Place]] = []
-        self.loads: list[str] = []
         for part in ast.walk(node):
             for alias in part.names if isinstance(part, ast.Import | ast.ImportFrom) else ():
                 if isinstance(part, ast.ImportFrom):
-                    self.loads.append(base := absolute_name(part, home, module))
+                    base = absolute_name(part, home, module)
                     self.imports.append((alias.asname or alias.name, (base, alias.name)))
                 else:
-                    self.loads.append(alias.name)
                     top = alias.name.partition(".")[0]
                     self.imports.append(
                         (alias.asname or top, (alias.name if alias.asname else top,))
@@ -94,27 +100,27 @@ class _Statement:
             found |= {(*origin, *attributes) for local, origin in self.imports if local == name}
         return found
 
-    def only_defines(self, own_names: set[str]) -> bool:
-        """Whether all that it does is to bind names. A decorator of the user's may do more."""
-        node = self.node
+    def only_defines(self, libraries: set[str]) -> bool:
+        """Whether it just binds names. To call on anything but these `libraries` may do more."""
+        node, called = self.node, list[ast.expr]()
         if isinstance(node, _DEFINITIONS):
-            decorators = (place[0] for item in node.decorator_list for place in _dotted(item))
-            return not own_names.intersection(decorators)
-        if isinstance(node, ast.Assign | ast.AnnAssign):
+            called += [*node.decorator_list, *getattr(node, "bases", ())]
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
             targets = node.targets if isinstance(node, ast.Assign) else [node.target]
             parts = (part for target in targets for part in ast.walk(target))
-            return not any(isinstance(part, ast.Attribute | ast.Subscript) for part in parts)
-        return self.is_import
+            if any(isinstance(part, ast.Attribute | ast.Subscript) for part in parts):
+                return False
+            if not isinstance(node.value, ast.Lambda):
+                called += [part.func for part in ast.walk(node) if isinstance(part, ast.Call)]
+        else:
+            return self.is_import
+        return all(next(_dotted(each), ("str",))[0] in libraries for each in called)
 
 
 class _Reach:
     def __init__(self, modules: Mapping[str, Module]) -> None:
         self._statements = {
-            name: [
-                _Statement(node, name, module)
-                for node in ast.parse(module.text, module.file).body
-                if not _is_docstring(node) and not _is_script_part(node)
-            ]
+            name: [_Statement(node, name, module) for node in _run_on_import(module)]
             for name, module in modules.items()
         }
         self.words: set[str] = set()
@@ -124,9 +130,11 @@ class _Reach:
     def run(self, module: str, name: str) -> None:
         self._waiting.append((module, name))
         for statements in self._statements.values():
-            own = {name for s in statements if isinstance(s.node, _DEFINITIONS) for name in s.binds}
+            imports = (pair for statement in statements for pair in statement.imports)
+            libraries = {local for local, origin in imports if origin[0] not in self._statements}
+            libraries |= set(vars(builtins)).difference(*(s.binds for s in statements))
             for statement in statements:
-                if not statement.only_defines(own):
+                if not statement.only_defines(libraries):
                     self._take(statement)
         while self._waiting:
             if (place := self._waiting.pop()) not in self._seen:
@@ -140,42 +148,44 @@ class _Reach:
         for inner in self._statements:
             if inner.rpartition(".")[0] == module and name in (_ALL, inner.rpartition(".")[2]):
                 self._waiting.append((inner, *attributes))
+        binders = []  # in their order, as the last one wins
         for statement in self._statements[module]:
-            for local, origin in (
-                statement.imports if statement.binds or statement.is_import else ()
-            ):
+            for local, origin in statement.imports:
                 if local == _ALL:
+                    binders.append(origin[0])
                     self._waiting.append((origin[0], name, *attributes))
                 elif name in (_ALL, local) and local in statement.binds:
-                    self.words.add(f"{local} is {'.'.join(origin)}")
+                    binders.append(".".join(origin))
                     self._waiting.append((*origin, *attributes))
             if (name == _ALL or name in statement.binds) and not statement.is_import:
+                binders.append("")
                 self._take(statement)
+        self.words.add(f"{name} is from {binders}")
 
     def _take(self, statement: _Statement) -> None:
         if statement not in self._seen:
             self._seen.add(statement)
             self._waiting += statement.uses
 
-    def ordered(self, first: str) -> list[str]:
-        """Definitions in any order, unless one replaces another; all else as it runs."""
+    def described(self, first: str) -> list[str]:
+        """Definitions in any order, unless one replaces another; all else as it runs.
+
+        The name of the `first` module does not count, so that its file can be renamed.
+        """
         words = sorted(self.words)
-        for module, statements in self._statements.items():
-            taken = [statement for statement in statements if statement in self._seen]
-            names = [name for statement in taken for name in statement.binds]
-
-            def rank(statement: _Statement, names: list[str] = names) -> str:
-                node = statement.node
-                is_sole = isinstance(node, _DEFINITIONS) and names.count(node.name) == 1
-                return getattr(node, "name", "") if is_sole else ""
-
+        for module in sorted(self._statements, key=lambda name: (name != first, name)):
+            taken = [statement for statement in self._statements[module] if statement in self._seen]
+            names = Counter(name for statement in taken for name in statement.binds)
+            sole = {s: s.node.name for s in taken if isinstance(s.node, _DEFINITIONS)}
+            sole = {statement: name for statement, name in sole.items() if names[name] == 1}
+            in_order = [s for s in taken if s not in sole] + sorted(sole, key=sole.__getitem__)
             home = "" if module == first else module
-            words += [f"{home}: {' '.join(tokens(s.node))}" for s in sorted(taken, key=rank)]
-        return sorted(words, key=lambda word: word.partition(":")[0])
+            words += [f"{home}: {' '.join(tokens(statement.node))}" for statement in in_order]
+        return words
 
 
 def reached(modules: Mapping[str, Module], module: str, name: str) -> list[str]:
     """In words, all that can change the result of the function `name` in `module`."""
     reach = _Reach(modules)
     reach.run(module, name)
-    return reach.ordered(module)
+    return reach.described(module)

@@ -82,7 +82,7 @@ class Sweep:
     what is pooled, and `doubts` what may not be as the user means it.
 
     With a `goal`, its cells have the samples of their present round. `settled` has those that
-    will get no more, each with the errors that are still above the goal.
+    will get no more, each with the errors that are still above the goal, or NaN.
     """
 
     name: str
@@ -144,10 +144,16 @@ class Sweep:
             **{name: measure.revision for name, measure in self.recipe.measures.items()},
         }
 
+    @property
+    def config(self) -> dict[str, Any]:
+        """What decides its samples. Files count by what they hold, not by how they were found."""
+        left_out = ("fit", "path") if self.files else ("fit",)
+        return {key: value for key, value in self.resolved.items() if key not in left_out}
+
     @cached_property
     def key(self) -> str:
         """Changes whenever anything in samples.zarr would."""
-        wanted = {k: v for k, v in self.resolved.items() if k not in ("fit", "path", "samples")}
+        wanted = {k: v for k, v in self.config.items() if k != "samples"}
         series = [
             (place, None if self.goal else s.samples, s.file and s.file.name, s.origins)
             for place, cell in self.cells.items()

@@ -20,7 +20,6 @@ _LIMITS = (
 )
 _LEAST_GROWTH = 1.1  # so that a cell just short of its goal needs few rounds
 _MOST_GROWTH = 8  # so that a rough error does not commit a cell to far too many samples
-_BLIND_GROWTH = 2  # for an error that is not yet known
 
 
 class Goal(NamedTuple):
@@ -44,15 +43,20 @@ class Goal(NamedTuple):
         >>> goal.following(100, 2, 1), goal.following(100, 1.001, 50), goal.following(500, 9, 1)
         (400, 150, 1000)
         """
-        growth = _BLIND_GROWTH if math.isnan(excess) else min(excess, _MOST_GROWTH) ** 2
+        growth = min(excess, _MOST_GROWTH) ** 2
         return self.rounded(count * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH), chain)
 
-    def require_known(self, space: str, sampled: Iterable[str], own: Iterable[str]) -> None:
-        """`own` are the user's measures, whose variables begin with their names."""
+    def require_known(
+        self, space: str, sampled: Iterable[str], own: Iterable[str], taken: Iterable[str]
+    ) -> None:
+        """`own` are the user's measures, whose variables begin with their names.
+
+        A fit is left out if the name of one of its results is `taken`.
+        """
         sampled = set(sampled)
         valid = {f"{name}_sem" for name in (*sampled, *own)}
         for fit in registry.reductions(space):
-            if sampled.issuperset(fit.needs):
+            if sampled.issuperset(fit.needs) and set(fit.variables).isdisjoint(taken):
                 valid.update(fit.errors)
         for name in self.errors:
             is_own = name.endswith("_sem") and name.startswith(tuple(f"{stem}_" for stem in own))

@@ -1,6 +1,7 @@
 """A sweep's input files: what their paths and their frames say, and which cell each belongs to."""
 
 import math
+import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -45,6 +46,9 @@ def find_files(patterns: Any, folders: Sequence[Path]) -> list[InputFile]:
     found: dict[Path, Match] = {}
     for pattern in expand("path", patterns):
         found |= {match.path.absolute(): match for match in matching_files(str(pattern), folders)}
+    if len({match.name for match in found.values()}) < len(found):  # from several absolute paths
+        home = os.path.commonpath(list(found))
+        found = {path: m._replace(name=os.path.relpath(path, home)) for path, m in found.items()}
     matches = list(found.values())
     for match in matches:
         if odd := set(match.fields) ^ set(matches[0].fields):

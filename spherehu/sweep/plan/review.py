@@ -27,7 +27,7 @@ def review(sweep: Sweep) -> None:
         sweep.doubts += _omitted_fits(sweep)
     if sweep.goal:
         own = [code.name for code in recipe.own_measures]
-        sweep.goal.require_known(recipe.space, sweep.variables, own)
+        sweep.goal.require_known(recipe.space, sweep.variables, own, sweep.own_names)
     if not any(map(source.is_random, sweep.kinds)):
         if source.own_generator and sweep.resolved["samples"] != 1:
             sweep.doubts.append(f"{source.name} takes no `rng`, so each cell has just one sample")

@@ -5,12 +5,12 @@ looks at the cache comes to the same counts, whatever else that holds, and none 
 """
 
 import contextlib
+import math
 from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import xarray as xr
 
-from spherehu.errors import unknown
 from spherehu.fits.apply import apply_fits
 from spherehu.fits.means import means_of
 from spherehu.limits import require_memory
@@ -52,15 +52,14 @@ def advance(
 def _decide(sweep: Sweep, goal: Goal, place: Place, errors: dict[str, float]) -> None:
     cell, source = sweep.cells[place], sweep.recipe.source
     unmet = {name: error for name, error in errors.items() if not error <= goal.errors[name]}
+    excess = [error / goal.errors[name] for name, error in unmet.items() if not math.isnan(error)]
     count = cell.series[0].repeats
     if not source.is_random(cell.values):
         sweep.settled[place] = {}
-    elif not unmet or count >= goal.most:
+    elif not excess or count >= goal.most:  # more samples do not bring an error that it lacks
         sweep.settled[place] = unmet
     else:
-        chain = source.chain_length(cell.values)
-        needs = (goal.following(count, unmet[name] / goal.errors[name], chain) for name in unmet)
-        sweep.grow(place, max(needs))
+        sweep.grow(place, goal.following(count, max(excess), source.chain_length(cell.values)))
 
 
 def _errors(
@@ -82,16 +81,14 @@ def _errors(
         places, batch = places[:-size], places[-size:]
         samples, whole = _samples(sweep, cache, layout, batch), [(slice(None), slice(0, longest))]
         summary = apply_fits(samples, means_of(samples, whole), options, whole, fits=fits)
-        largest = {name: _largest(summary, name, parts.values()) for name in goal.errors}
+        largest = {name: _largest(summary, name) for name in goal.errors}
         for row, place in enumerate(batch):
             yield place, {name: float(values[row]) for name, values in largest.items()}
 
 
-def _largest(summary: xr.Dataset, name: str, parts: Iterable[Iterable[str]]) -> Array:
+def _largest(summary: xr.Dataset, name: str) -> Array:
     if name not in summary:
-        valid = {f"{variable}_sem" for part in parts for variable in part}
-        valid.update(str(other) for other in summary.data_vars if str(other).endswith("_err"))
-        raise ValueError(f"samples.until: {unknown('error of a cell', name, valid)}")
+        return np.full(summary.sizes["cell"], np.nan)
     rows = summary[name].values.reshape(summary.sizes["cell"], -1)
     return np.fmax.reduce(rows, axis=1)
 

@@ -69,10 +69,6 @@ class Dispatcher:
         self._polled = self._last_worker = 0.0
         self.most_threads = 0
 
-    @property
-    def is_open(self) -> bool:
-        return self._client is not None
-
     def stop(self) -> None:
         """Make `map` raise `Interrupted`, from any thread."""
         self._stopped = True

@@ -91,13 +91,11 @@ class Jobs:
             sweep, store = self.study.sweeps[name], self.folder.samples(name)
             failures = self.folder.failures(name, sweep.key)
             for _ in range(_REPAIRS):
-                try:
-                    if sweep.goal and self._lacks_samples(sweep, failures):
-                        raise CorruptBlock(name)
-                    return collect(sweep, self.study.cache, store, failures, self.check)
-                except CorruptBlock:
-                    self._verify(sweep, log)
-                    failures |= self.sampler.fill(sweep, backend, cores, log, again=True)
+                with contextlib.suppress(CorruptBlock):
+                    if not (sweep.goal and self._lacks_samples(sweep, failures)):
+                        return collect(sweep, self.study.cache, store, failures, self.check)
+                self._verify(sweep, log)
+                failures |= self.sampler.fill(sweep, backend, cores, log, again=True)
             raise ValueError("its blocks are damaged again and again; check the disk")
 
     def _lacks_samples(self, sweep: Sweep, failures: Collection[str]) -> bool:

@@ -22,7 +22,7 @@ class Reasons:
         if self._before is None:  # a run that never came as far as its store
             with contextlib.suppress(ValueError, KeyError):
                 self._before = load_plan(study.folder)[sweep.name].record
-        self._config = json.loads(json.dumps(sweep.resolved))  # spelt as in a record
+        self._config = json.loads(json.dumps(sweep.config))  # spelt as in a record
         rows = self._before.rows if self._before else []
         self._counts = {row.key: row.samples for row in rows}
 
@@ -82,7 +82,7 @@ class Reasons:
             if name in sweep.axes:
                 if series.values[name] not in (then if isinstance(then, list) else [then]):
                     changed.append(f"a new value of {name}")
-            elif name != "path" and then != self._config.get(name):
+            elif then != self._config.get(name):
                 on_both_sides = then is not None and name in self._config
                 (changed if on_both_sides else spelt).append(f"{name} changed")
         yield from changed or spelt

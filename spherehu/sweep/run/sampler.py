@@ -24,6 +24,7 @@ from spherehu.sweep.run.work import (
     own_places,
     whole_assignments,
 )
+from spherehu.sweep.store.last_run import save_record
 
 _CLOUD_WORKER_TIMEOUT = 300.0
 
@@ -97,14 +98,13 @@ class Sampler:
         with self._changed:
             if not agenda.is_done(sweep) and not self._thread and not self._error:
                 self._dispatcher = self._dispatcher or self._new_dispatcher(backend, cores)
-                self._start(agenda, self._dispatcher)
+                arguments = agenda, self._dispatcher
+                self._thread = threading.Thread(target=self._drive, args=arguments, daemon=True)
+                self._thread.start()
+            self._changed.notify_all()
             self._changed.wait_for(lambda: agenda.is_done(sweep) or self._error)
             if self._error and not agenda.is_done(sweep):
                 raise self._error
-
-    def _start(self, agenda: Agenda, dispatcher: Dispatcher) -> None:
-        self._thread = threading.Thread(target=self._drive, args=(agenda, dispatcher), daemon=True)
-        self._thread.start()
 
     def _rounds(self, agenda: Agenda, sweep: Sweep, share: Share, wait: Callable[[], None]) -> None:
         from spherehu.sweep.reduce.rounds import advance
@@ -117,12 +117,13 @@ class Sampler:
             while lacking := advance(sweep, cache, self.failures().get(sweep.name, {}), places):
                 with self._changed:
                     self._add(agenda, whole_assignments(sweep, lacking))
+                if share == EVERYTHING:  # for `status`; a job with a share knows only its own cells
+                    save_record(self._study.folder, sweep)
                 wait()
         finally:
             with self._changed:
                 self._growing.discard(sweep.name)
-                if self._dispatcher and not self._thread and not self._error:
-                    self._start(agenda, self._dispatcher)  # which finds no work, and ends it
+                self._changed.notify_all()
 
     def _add(self, agenda: Agenda, own: list[Assignment]) -> None:
         held, load = self._study.cache.held, Load()
@@ -190,13 +191,13 @@ class Sampler:
                 self._driver_seconds += time.process_time() - (first_result or time.process_time())
                 first_result = None
                 with self._changed:
-                    is_needed = bool(self._growing) or not agenda.is_done()
-                if not is_needed and dispatcher.is_open:
-                    self.progress.finish()
-                    dispatcher.close()  # fits and the report need no workers
+                    self._changed.wait_for(lambda: not (self._growing and agenda.is_done()))
+                    if not agenda.is_done():  # another round
+                        continue
+                self.progress.finish()
+                dispatcher.close()  # fits and the report need no workers
                 with self._changed:
-                    # A job may have added a round, or found a damaged block, meanwhile.
-                    if agenda.is_done() and (self._growing or not dispatcher.is_open):
+                    if agenda.is_done():  # unless a job has found a damaged block meanwhile
                         self._thread = None
                         return
         except Exception as error:
@@ -230,6 +231,9 @@ class Sampler:
         if not (dispatcher := self._dispatcher):
             return {}
         dispatcher.stop()
+        with self._changed:
+            self._growing.clear()
+            self._changed.notify_all()
         if thread := self._thread:
             thread.join()
         dispatcher.close()

@@ -1,6 +1,7 @@
 """All of samples.zarr but the samples: coordinates, counts and attributes."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,7 +34,7 @@ def frame_of(sweep: Sweep, counts: Array, measured: Mapping[str, Any]) -> xr.Dat
     if sweep.goal:
         short = np.zeros(sweep.shape, int)
         for place, unmet in sweep.settled.items():
-            short[place] = bool(unmet)
+            short[place] = not np.isnan(list(unmet.values())).all()
         text = "1 for a cell that has the most samples allowed, and still misses the goal"
         data["reached_max"] = axes, short, {"description": text}
     if sweep.files:
@@ -112,14 +113,25 @@ def _time(sweep: Sweep) -> dict[str, Any]:
 
 
 def shortfalls(sweep: Sweep) -> list[str]:
-    """A line for each of the first few cells that ran into the most samples allowed."""
+    """A line for each of the first few cells that miss the goal, and for errors that cells lack."""
     if not (goal := sweep.goal):
         return []
-    lines = [
-        f"{sweep.describe(sweep.cells[place])}: stopped at the max of {goal.most:,} samples, with "
-        + " and ".join(f"{k} = {v:.3g} for a goal of {goal.errors[k]:g}" for k, v in unmet.items())
-        for place, unmet in sorted(sweep.settled.items())
-        if unmet
-    ]
-    rest = f"{counted(len(lines), 'cell')} in all stopped at the max; see reached_max in fits.csv"
-    return [*lines[:_SHORTFALLS], rest] if len(lines) > _SHORTFALLS else lines
+    lines, lacking = [], defaultdict(list)
+    for place, unmet in sorted(sweep.settled.items()):
+        cell, misses = sweep.cells[place], []
+        for name, error in unmet.items():
+            if np.isnan(error):
+                lacking[name].append(sweep.describe(cell))
+            else:
+                misses.append(f"{name} = {error:.3g} for a goal of {goal.errors[name]:g}")
+        if misses:
+            reached = f"stopped at the max of {cell.samples:,} samples"
+            lines.append(f"{sweep.describe(cell)}: {reached}, with {' and '.join(misses)}")
+    if len(lines) > _SHORTFALLS:
+        total = f"{len(lines):,} cells in all stopped at the max; see reached_max in fits.csv"
+        lines = [*lines[:_SHORTFALLS], total]
+    return [
+        f"{name} has no value in {counted(len(cells), 'cell')}, such as {cells[0]}, so its goal"
+        " does not apply there"
+        for name, cells in lacking.items()
+    ] + lines

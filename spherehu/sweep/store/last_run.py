@@ -47,10 +47,14 @@ class Planned:
         return attributes.get("key") == self.key and fits_agree
 
 
+def save_record(folder: Folder, sweep: Sweep) -> None:
+    stamp(folder.record(sweep.name, sweep.key), Record.of(sweep)._asdict())
+
+
 def save_plan(folder: Folder, sweeps: Mapping[str, Sweep], changed: Collection[str]) -> None:
     for name, sweep in sweeps.items():
         if name in changed or not folder.record(name, sweep.key).exists():
-            stamp(folder.record(name, sweep.key), Record.of(sweep)._asdict())
+            save_record(folder, sweep)
     plan = {k: {"key": s.key, "fit": s.fit, "fit_key": s.fit_key} for k, s in sweeps.items()}
     write_atomically(folder.state / "plan.json", json.dumps(plan))
 

@@ -55,12 +55,11 @@ class Record(NamedTuple):
                 name = sweep.describe(cell)
                 rows.append(Row(list(place), name, offset, series.key, series.samples, kept))
                 offset += series.samples
-        config = {k: v for k, v in sweep.resolved.items() if k not in ("fit", "path")}
         variables = {part: list(names) for part, names in sweep.variables_by_part.items()}
         files = {k: [(f.name, f.frames, f.labels) for f in v] for k, v in sweep.files.items()}
         code = [function.as_data() for function in sweep.recipe.functions]
         seed = sweep.recipe.seed
-        return cls(sweep.key, seed, config, sweep.revisions, variables, files, rows, code)
+        return cls(sweep.key, seed, sweep.config, sweep.revisions, variables, files, rows, code)
 
     def dumps(self) -> str:
         return json.dumps(self._asdict())
