@@ -13,7 +13,7 @@ from spherehu.limits import MAX_DIM, MAX_GRID_VALUES, MAX_POINTS
 
 Array = NDArray[Any]
 
-_RADIUS_SPREAD = 0.01
+RADIUS_SPREAD = 0.01
 
 
 def real_array(values: ArrayLike, what: str) -> Array:
@@ -63,7 +63,7 @@ def as_points(
         unit = normalize(array)
     else:
         unit = array / radii[..., None]
-    if (radii.min(axis=-1) < (1 - _RADIUS_SPREAD) * radii.max(axis=-1)).any():
+    if (radii.min(axis=-1) < (1 - RADIUS_SPREAD) * radii.max(axis=-1)).any():
         warnings.warn(
             f"the points are not on one sphere about the origin (lengths {radii.min():.3g} to "
             f"{radii.max():.3g}); only their directions are used",

@@ -42,7 +42,7 @@ def compile_now(function: Callable[..., Any], signature: Any = None) -> Any:
     """
     import numba
 
-    from spherehu.numerics.powers import Compiler
+    from spherehu.numerics.scalar_math import Compiler
 
     options: dict[str, Any] = {"fastmath": _VECTOR_MATH, "error_model": "numpy"}
     if signature is None:

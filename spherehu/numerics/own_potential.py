@@ -103,8 +103,8 @@ def _require_same(potential: OwnPotential, radii: Array, values: Array) -> None:
     if (wrong := np.flatnonzero(differs & np.isfinite(values))).size:
         r, ours, theirs = (column[wrong[0]] for column in (radii, found, values))
         raise OwnCodeError(
-            f"{potential.function.reference} gives {theirs:.6g} for r = {r:.4g}, but {ours:.6g} once"
-            " numba has compiled it; write its numbers as floats"
+            f"{potential.function.reference} gives {theirs:.6g} for r = {r:.4g}, but {ours:.6g}"
+            " once numba has compiled it; write its numbers as floats"
         )
 
 
@@ -121,10 +121,10 @@ def _compiled(
 
     Of a module, the attributes with these `names` are looked at.
     """
-    from spherehu.numerics import powers
+    from spherehu.numerics.scalar_math import SUBSTITUTES
 
-    if any(value is spelling for spelling in powers.SPELLINGS):
-        return powers.power
+    if id(value) in SUBSTITUTES:
+        return SUBSTITUTES[id(value)]
     if isinstance(value, ModuleType):
         own = {name: vars(value)[name] for name in names if name in vars(value)}
         new = {name: _compiled(own[name], files, done, set(names) - {name}) for name in own}
@@ -150,6 +150,8 @@ def _compiled(
 @functools.cache
 def _of_distance(potential: OwnPotential) -> Any:
     """V as a compiled function of r alone. The other arguments become constants."""
+    from spherehu.numerics.scalar_math import number
+
     with potential.function.running() as function:
         bound = inspect.signature(function).bind(0.0, **dict(potential.arguments))
         bound.apply_defaults()
@@ -157,8 +159,10 @@ def _of_distance(potential: OwnPotential) -> Any:
         after = tuple(bound.arguments.values())[1:]
         if isinstance(function, functools.partial):
             before, function = function.args, function.func
+        if not inspect.isroutine(getattr(function, "py_func", function)):
+            raise TypeError("a potential must be a plain function, as numba compiles no object")
         inner = _compiled(function, potential.function.texts, {})
-        return compile_now(lambda r: inner(*(before + (r,) + after)))  # noqa: RUF005 (for numba)
+        return compile_now(lambda r: number(inner(*(before + (r,) + after))))  # noqa: RUF005
 
 
 @functools.cache

@@ -96,4 +96,13 @@ def matching_files(pattern: str, folders: Sequence[Path] = (Path(),)) -> list[Ma
         ]
         if matches:
             return matches
-    raise ValueError(f"no file matches {pattern!r}")
+    raise ValueError(f"no file matches {pattern!r}{_hint(text, folders)}")
+
+
+def _hint(pattern: str, folders: Sequence[Path]) -> str:
+    if formatted := re.search(r"\{(\w+):[^}]*\}", pattern):
+        return f"; write {{{formatted[1]}}} without a format"
+    wild = _FIELD.sub("?*", pattern)
+    if any((home / name).is_dir() for home in folders for name in glob.glob(wild, root_dir=home)):
+        return "; folders do, so add the files' names, as in /*.xyz"
+    return ""

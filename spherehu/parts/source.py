@@ -55,7 +55,9 @@ class Source:
         code = functions.find(name) if is_own(name) else None
         if code:
             space = space or ("box" if code.mentions_packing else "sphere")
-        fluctuating = bool(code) and _FLUCTUATING.normalize(given.get("fluctuating"))
+        fluctuating = (bool(code) or name == "file") and _FLUCTUATING.normalize(
+            given.get("fluctuating")
+        )
         plain = cls(name, space or registry.space_of(name), code, fluctuating=fluctuating)
 
         def filled(part: Generator | Step) -> list[Filled]:
@@ -84,7 +86,8 @@ class Source:
     def generator(self) -> Generator:
         if self.own_generator:
             return as_generator(self.own_generator, self.space, self.fluctuating)
-        return registry.generator(self.name, self.space)
+        generator = registry.generator(self.name, self.space)
+        return replace(generator, fluctuating=True) if self.fluctuating else generator
 
     @property
     def following(self) -> tuple[Step, ...]:

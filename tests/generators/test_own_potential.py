@@ -179,11 +179,12 @@ def test_keys_that_it_does_not_take_or_shares(tmp_path):
     assert (cell.values["exponent"], cell.values["temperature"]) == (12, 3)
 
 
-def test_powers_are_right_however_they_are_written():
+def test_it_is_right_however_it_is_spelt():
     def mixed(r, k=3, p=-2.0):
         series = (np.array([1.0, r]) ** 2).sum() + sum([r**j for j in range(2**2)])
+        series += np.where(r < 1, 1 - r, 0) + np.clip(r, None, 1.5) + np.heaviside(r - 1, 0.5)
         series += 2.0**r + k**-2 + k**48 / 1e23 + math.pow(2, -1)
-        return r**-12.0 + np.power(r, -6) + math.pow(r, 2.5) + r**k + r**p + series
+        return np.array(r**-12.0 + np.power(r, -6) + math.pow(r, 2.5) + r**k + r**p + series)
 
     radii = np.array([0.7, 1.0, 1.9])
     total = potential(mixed).total((radii**2).ctypes.data_as(POINTER(c_double)), 3)

@@ -118,6 +118,18 @@ def test_a_trajectory_gives_a_and_b_against_time_and_is_read_once(tmp_path, monk
     assert main(["report", str(out)]) == 0
 
 
+def test_files_whose_size_fluctuates_can_share_a_cell(tmp_path):
+    sets = [sh.generate("spiral", n) for n in (28, 29, 33)]
+    save(tmp_path / "mu1.xyz", *sets)
+    keys = FILE | {"path": "mu{mu}.xyz"}
+    assert "`fluctuating: true` pools them" in foresee(tmp_path / "out", {"s": keys})
+    run_study(tmp_path / "out", {"s": keys | {"fluctuating": True}})
+    cell = store(tmp_path / "out", "s").squeeze()
+    assert (cell.n, cell.samples) == (30, 3)
+    within = np.mean([sh.cap_variance(points, [np.pi / 2]).item() for points in sets])
+    assert cell.cap_variance[-1] == pytest.approx(within + np.var([28, 29, 33], ddof=1) / 4, 1e-4)
+
+
 def test_runs_that_disagree_on_the_time(tmp_path):
     save(tmp_path / "1.xyz", shaken(0), shaken(1))
     save(tmp_path / "2.xyz", shaken(0), shaken(1), comment="time=1{time}")
@@ -175,6 +187,7 @@ def test_packings_have_axes_too(tmp_path):
         ({"path": ["N{N}.xyz", "x_y_z.xyz"]}, "only some of the paths have {N}"),
         ({"path": "N{n}.xyz"}, "has 30 points, but {n} in its path is 7"),
         ({"path": "N{theta}.xyz"}, "'theta' is taken"),
+        ({"path": "N{T:.2f}.xyz"}, "write {T} without a format"),
         ({"path": "N{dim}.xyz"}, "'dim' is taken"),
         ({"path": "N{file}.xyz"}, "'file' is taken"),
         ({"path": "N{frame}.xyz", "frame": "all"}, "no path has frame = all"),

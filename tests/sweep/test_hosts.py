@@ -5,6 +5,7 @@ import sys
 
 import jsonschema
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import yaml
@@ -123,7 +124,7 @@ MODULE = f"""
 configfile: "settings/mine.yaml"
 
 rule all:
-    input: "copy.csv", "mine/results/report.html"
+    input: "copy.csv"
 
 module spherehu:
     snakefile: "{ROOT}/workflow/Snakefile"
@@ -144,14 +145,24 @@ onsuccess:
 
 def test_as_a_module_it_runs_the_users_study_alone(tmp_path):
     (tmp_path / "settings").mkdir()
-    write_models(tmp_path / "settings")
+    flag = tmp_path / "licence"
+    text = f"import os\ndef dipole(points, n): return 1 / (n == 10 or os.path.exists('{flag}'))"
+    write_models(tmp_path / "settings", text)
     keys = SIX["s"] | {"measures": "models.py:dipole"}
     write_config(tmp_path / "settings", {"s": keys}, "mine.yaml", genome="theirs")
     (tmp_path / "Snakefile").write_text(MODULE)
+
+    def done():
+        told = json.loads((tmp_path / "mine" / "results" / "run.json").read_text())
+        return told["status"], told["computed"], told["reused"], list(told["sweeps"])
+
+    assert "cell n=20 failed" in run([*SNAKEMAKE, "--force-use-threads"], tmp_path, code=1).stderr
+    assert done() == ("failed", 3, 0, ["s"])
+    flag.touch()
     assert "their hook ran" in run(SNAKEMAKE, tmp_path).stdout
-    done = json.loads((tmp_path / "mine" / "results" / "run.json").read_text())
-    assert (done["status"], done["computed"], list(done["sweeps"])) == ("finished", 6, ["s"])
-    assert "dipole_sem" in (tmp_path / "copy.csv").read_text()
+    assert done() == ("finished", 3, 3, ["s"])
+    assert pd.read_csv(tmp_path / "copy.csv").dipole.tolist() == [1, 1]
+    assert "Nothing to be done" in run(SNAKEMAKE, tmp_path).stderr
     assert not (tmp_path / "results").exists()
 
 

@@ -279,3 +279,28 @@ def test_every_key_reaches_the_stores_key_and_the_cache(tmp_path):
     assert "path changed" in foresee(out, {"s": keys | {"path": "ab"}})
     assert not first.told["errors"]
     assert run_study(out, {"s": keys | {"fluctuating": False}}, failing=True).told["errors"]
+
+
+def test_what_may_not_be_meant_is_said_once(tmp_path):
+    out = write(
+        tmp_path,
+        """
+import collections, pandas
+def lazy(n, rng): return np.random.default_rng(1).normal(size=(n, 3))
+def counts(points, rng): return np.bincount(rng.integers(9, size=2))
+def near(points, k=6): return pandas.Series({"a": k, "b": 1})
+def pair(points): return collections.namedtuple("Pair", "x y")(1, 2)
+def power(r, n=12): return r**-n
+""",
+    )
+    sweeps = {
+        "a": {"generator": "m.py:lazy", "measures": ["m.py:counts", "m.py:pair"]},
+        "b": {"generator": "mitchell", "k": 3, "measures": "m.py:near"},
+    }
+    run_study(out, {name: keys | {"n": 9, "samples": 30} for name, keys in sweeps.items()})
+    said = store(out, "a").attrs["warnings"] + store(out, "b").attrs["warnings"]
+    for text in ("drew nothing", "not on one sphere", "is shorter or missing", "the sweep's k"):
+        assert said.count(text) == 1
+    assert (store(out, "a").pair_y, store(out, "b").near_a) == (2, 3)
+    with pytest.raises(ValueError, match="but n is the number of points"):
+        plan(out, {"s": {"generator": "fluid", "n": 40, "potential": "m.py:power"}})

@@ -1,5 +1,7 @@
 rule sample:
     """Compute the blocks that the cache lacks, on dask workers."""
+    input:
+        SPHEREHU.due,
     output:
         stamp=SPHEREHU.files.sampled,
     log:

@@ -87,7 +87,8 @@ def _is_numbas(error: BaseException) -> bool:
 def _message(error: BaseException) -> str:
     if _is_numbas(error):  # it goes on for pages, which the log has
         lines = (line for line in str(error).splitlines() if not line.startswith("Failed in"))
-        return f"numba cannot compile it: {next(filter(None, lines), '')}"
+        hint = "keep to numbers, `if`, `math` and NumPy's simple functions"
+        return f"numba cannot compile it ({next(filter(None, lines), '')}); {hint}"
     if isinstance(error, subprocess.CalledProcessError) and (said := error.stderr):
         said = said.decode(errors="replace") if isinstance(said, bytes) else said
         return f"{error} It said: {said.strip().rpartition(os.linesep)[2]}"

@@ -64,7 +64,7 @@ def _described(
     except ValueError:
         raise ValueError(f"{reference} has no signature; wrap it in a function of yours") from None
     inner = function.func if isinstance(function, functools.partial) else function
-    summary = " ".join((inspect.getdoc(inner) or f"{reference}.").split("\n\n")[0].split())
+    summary = " ".join((inspect.getdoc(inner) or "").split("\n\n")[0].split())
     # A default may be computed, and keys leave out what is at its default.
     defaults = [argument.default for argument in arguments]
     revision = hashlib.blake2b(f"{name}{defaults}\n{text}".encode(), digest_size=8).hexdigest()

@@ -1,6 +1,7 @@
 """The user's function as a generator, a measure or a potential, with its results checked."""
 
 import json
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import OwnCodeError
-from spherehu.numerics.geometry import Array, as_points, real_array
+from spherehu.errors import OwnCodeError, SpherehuWarning
+from spherehu.numerics.geometry import RADIUS_SPREAD, Array, real_array
 from spherehu.numerics.own_potential import OwnPotential
 from spherehu.numerics.pausing import may_pause
 from spherehu.parts import registry
@@ -36,6 +37,8 @@ def _declared(parameter: Parameter) -> Parameter:
 def _numbers(value: Any) -> Array:
     if value is None or isinstance(value, str | Mapping) or hasattr(value, "__next__"):
         raise ValueError(f"{'None' if value is None else 'a ' + type(value).__name__}, not numbers")
+    if isinstance(value, tuple) and len({getattr(item, "shape", ()) for item in value}) > 1:
+        raise ValueError("a tuple of unlike things; a measure can name them in a dict")
     try:
         return real_array(value, "it")
     except ValueError as error:
@@ -65,10 +68,18 @@ def _points(value: Any, dim: int) -> Array:
         raise ValueError(
             f"the shape {points.shape}, not (N, {dim + 1}){hint if is_other_sphere else ''}"
         )
-    try:
-        return as_points(points, minimum=0) if len(points) else points.copy()
-    except ValueError as error:
-        raise ValueError(f"a wrong value: {error}") from None
+    lengths = np.linalg.norm(points, axis=1, keepdims=True)
+    if not lengths.all():
+        raise ValueError(f"a zero vector, which has no direction, at index {lengths.argmin()}")
+    if len(points) and lengths.min() < (1 - RADIUS_SPREAD) * lengths.max():
+        text = "the points are not on one sphere about the origin; only their directions are used"
+        warnings.warn(text, SpherehuWarning, stacklevel=2)
+    return np.ascontiguousarray(points / lengths)
+
+
+def _state(rng: Any) -> Any:
+    """It changes as numbers are drawn, or streams are spawned."""
+    return rng and (rng.bit_generator.state, rng.bit_generator.seed_seq.n_children_spawned)
 
 
 def as_generator(code: Code, space: str, fluctuating: bool) -> Generator:
@@ -82,7 +93,12 @@ def as_generator(code: Code, space: str, fluctuating: bool) -> Generator:
 
     def make(**values: Any) -> Any:
         may_pause()
-        return made(values, None if fluctuating else values["n"])
+        before = _state(values.get("rng"))
+        value = made(values, None if fluctuating else values["n"])
+        if before and before == _state(values["rng"]):
+            text = "drew nothing from `rng`, so its samples are all alike or cannot be repeated"
+            warnings.warn(f"{code.reference} {text}", SpherehuWarning, stacklevel=2)
+        return value
 
     def with_size(values: dict[str, Any]) -> dict[str, Any]:
         if values["n"] is not None:
@@ -97,7 +113,7 @@ def as_generator(code: Code, space: str, fluctuating: bool) -> Generator:
 
     return Generator(
         code.reference,
-        code.summary,
+        code.summary or "A function of yours.",
         make,
         parameters if code.takes("n") else (*parameters, size_parameter(required=False)),
         random=code.takes("rng"),
@@ -111,6 +127,9 @@ def as_generator(code: Code, space: str, fluctuating: bool) -> Generator:
 
 
 def _named(code: Code, value: Any) -> dict[str, Array]:
+    value = value._asdict() if hasattr(value, "_asdict") else value  # a named tuple
+    if isinstance(getattr(value, "axes", None), list) and value.axes[-1].inferred_type == "string":
+        value = dict(value.items())  # a DataFrame's columns, or a Series with labels
     if not isinstance(value, Mapping):
         return {code.name: _numbers(value)}
     if not value:

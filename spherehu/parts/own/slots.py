@@ -12,6 +12,11 @@ from spherehu.parts.specs import Slot
 
 def require_one_meaning(theirs: Parameter, existing: Parameter, given: Values, who: str) -> None:
     """An argument with the name of another key gets that key's value, which must be no surprise."""
+    if theirs.name == "n" and theirs.default is not None:
+        raise ValueError(
+            f"{who} takes n, with the default {theirs.default!r}, but n is the number of points;"
+            " rename the argument, or drop its default to be given that number"
+        )
     if theirs.name not in given and not theirs.required and theirs.default != existing.default:
         raise ValueError(
             f"{who} takes {theirs.name}, with the default {theirs.default!r}, and that is a key"
@@ -27,7 +32,8 @@ class Filled:
     functions: tuple[Code, ...]
 
     @property
-    def _yielding(self) -> tuple[str, ...]:
+    def yielding(self) -> tuple[str, ...]:
+        """Our keys that a function may take for its own."""
         return (*self.slot.unused, *self.slot.open)
 
     def _chosen(self, cell: Values) -> Code | None:
@@ -38,7 +44,7 @@ class Filled:
     def check(self, ours: Mapping[str, Parameter], given: Values) -> None:
         for code in self.functions:
             for theirs in code.parameters(first=False):
-                if theirs.name in ours and theirs.name not in self._yielding:
+                if theirs.name in ours and theirs.name not in self.yielding:
                     require_one_meaning(theirs, ours[theirs.name], given, code.reference)
 
     def parameters(self, ours: Iterable[Parameter]) -> tuple[Parameter, ...]:
@@ -49,7 +55,7 @@ class Filled:
             named, choices=(), kind=lambda v: v if v in references else named.normalize(v)
         )
         theirs = {p.name: p for code in self.functions for p in code.parameters(first=False)}
-        for name in (*self._yielding, *(name for name in theirs if name not in declared)):
+        for name in (*self.yielding, *(name for name in theirs if name not in declared)):
             declared[name] = replace(
                 theirs.get(name) or declared[name], default=None, required=False
             )
@@ -59,9 +65,9 @@ class Filled:
         """The values of the keys that belong to the cell's potential."""
         if code := self._chosen(cell):
             own = (p for p in code.parameters(first=False))
-            keys = [p for p in own if p.name not in ours or p.name in self._yielding]
+            keys = [p for p in own if p.name not in ours or p.name in self.yielding]
         else:
-            keys = [ours[name] for name in self._yielding]
+            keys = [ours[name] for name in self.yielding]
         return {parameter.name: parameter.normalize(cell[parameter.name]) for parameter in keys}
 
     def bound(self, cell: Values) -> dict[str, Any]:

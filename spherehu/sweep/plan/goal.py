@@ -61,7 +61,8 @@ class Goal(NamedTuple):
         for name in self.errors:
             is_own = name.endswith("_sem") and name.startswith(tuple(f"{stem}_" for stem in own))
             if name not in valid and not is_own:
-                raise ValueError(f"samples.until: {unknown('error of a cell', name, valid)}")
+                alike = {other for other in valid if other[:-4] in (name, name[:-4])} or valid
+                raise ValueError(f"samples.until: {unknown('error of a cell', name, alike)}")
 
 
 def samples_or_goal(given: Any) -> int | Goal:

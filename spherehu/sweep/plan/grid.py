@@ -219,12 +219,14 @@ def _read_files(
     source: Source, axes: Axes, fixed: Values, found: Sequence[InputFile], notes: list[str]
 ) -> Files:
     """Those whose labels lie on the axes, once for each way of reading them."""
-    labels, files = inputs.label_names(found), Files()
+    labels, files, read_as = inputs.label_names(found), Files(), dict[str, list[str]]()
     wanted = [file for file in found if all(file.labels[name] in axes[name] for name in labels)]
     others = {name: values for name, values in axes.items() if name not in labels}
     for values in _combinations(others, {**fixed, "n": None}):
         if (reading := inputs.reading_key(source, values)) not in files:
-            files[reading] = [inputs.read_file(source, values, file, notes) for file in wanted]
+            files[reading] = [inputs.read_file(source, values, file, read_as) for file in wanted]
+    for how, (first, *rest) in read_as.items():
+        notes.append(f"{first}{f' and {len(rest):,} more' if rest else ''}: read as {how}")
     return files
 
 
@@ -237,7 +239,8 @@ def _file_cells(
         alike = groups[inputs.reading_key(recipe.source, values)]
         own = alike.get(tuple(values[name] for name in labels), [])
         frame = None if "frame" in labels else values["frame"]
-        for n, selections in sorted(inputs.by_size(own, frame).items()):
+        group = inputs.by_mean_size if recipe.source.fluctuating else inputs.by_size
+        for n, selections in sorted(group(own, frame).items()):
             if n in axes.get("n", [n]):
                 cell = recipe.source.complete({**values, "n": n})
                 repeats = _repeats(recipe, cell, samples)

@@ -95,9 +95,12 @@ def reading_key(source: Source, values: Values) -> str:
     return digest({name: as_meant(chosen[name]) for name in chosen if name != "n"})
 
 
-def read_file(source: Source, values: Values, file: InputFile, notes: list[str]) -> InputFile:
+def read_file(
+    source: Source, values: Values, file: InputFile, read_as: dict[str, list[str]]
+) -> InputFile:
+    """`read_as` gathers the names of the files that were read in each way."""
     samples = source.read(values, file.path)
-    notes.append(f"{file.name}: read as {'; '.join(samples[0].notes)}")
+    read_as.setdefault("; ".join(samples[0].notes), []).append(file.name)
     frames = [Frame(len(sample.value), sample.origin, sample.time) for sample in samples]
     stated = file.labels.get(_SIZE)
     if stated is not None and (others := {frame.n for frame in frames} - {stated}):
@@ -147,6 +150,14 @@ def by_size(files: Sequence[InputFile], frame: int | None) -> dict[int, list[Sel
         for n, own in indices.items():
             found[n].append((file, tuple(own)))
     return found
+
+
+def by_mean_size(files: Sequence[InputFile], frame: int | None) -> dict[int, list[Selection]]:
+    """The same frames as one ensemble, whose number of points fluctuates."""
+    each = ((file, tuple(frames_at(frame, len(file.frames)))) for file in files)
+    selections = [(file, indices) for file, indices in each if indices]
+    sizes = [file.frames[index].n for file, indices in selections for index in indices]
+    return {round(sum(sizes) / len(sizes)): selections} if sizes else {}
 
 
 def pooling(cells: Mapping[str, Sequence[Selection]]) -> Iterator[tuple[bool, str]]:

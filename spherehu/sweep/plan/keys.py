@@ -65,7 +65,7 @@ def keys_of(
         elif name not in labels:
             (of_cell if is_axis(parameter, given.get(name)) else settings)[name] = parameter
     valid = [*_OWN_KEYS, *settings, *of_cell, *labels]
-    valid += ["fluctuating"] if source.own_generator else []
+    valid += ["fluctuating"] if source.own_generator or source.generator.reads_files else []
     for key in given:
         if key not in valid:
             raise _unknown_key(key, valid, source.space)

@@ -1,7 +1,7 @@
 """Checks of a planned sweep as a whole: its size, its names, and what may not be meant."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from spherehu.limits import MAX_SAMPLES, require_memory
 from spherehu.parts import registry
@@ -12,6 +12,7 @@ from spherehu.sweep.plan.keys import name_taken
 
 # Names that a store gives a meaning to, whatever is measured.
 _BOOKKEEPING = ("seed", "samples", "failed", "reached_max", "spherehu")
+_RESERVED = "is any that begins with _, or ends in _sem or _err"
 _OF_FILES = ("file", "frame", "time")
 
 
@@ -24,7 +25,7 @@ def review(sweep: Sweep) -> None:
     sweep.doubts += sorted({text for cell in sweep.kinds for text in source.doubts(cell)})
     if sweep.own_names or recipe.own_measures:
         require_distinct_names(sweep, ((code, code.name) for code in recipe.own_measures))
-        sweep.doubts += _omitted_fits(sweep)
+        sweep.doubts += [*_omitted_fits(sweep), *_captured_arguments(sweep)]
     if sweep.goal:
         own = [code.name for code in recipe.own_measures]
         sweep.goal.require_known(recipe.space, sweep.variables, own, sweep.own_names)
@@ -34,19 +35,20 @@ def review(sweep: Sweep) -> None:
         elif sweep.goal:
             sweep.doubts.append("`until` has no effect, since nothing in the sweep is random")
     if sweep.files:
-        selections = {
-            sweep.describe(cell): [(s.file, s.frames) for s in cell.series if s.file]
-            for cell in sweep.cells.values()
-        }
-        for is_doubtful, text in inputs.pooling(selections):
-            (sweep.doubts if is_doubtful else sweep.remarks).append(text)
-    if (
-        sweep.files
-        and "frame" in sweep.axes
-        and (mixed := [c for c in sweep.cells.values() if len(c.times) > 1])
-    ):
+        _review_files(sweep)
+
+
+def _review_files(sweep: Sweep) -> None:
+    cells = {sweep.describe(cell): cell for cell in sweep.cells.values()}
+    selections = {k: [(s.file, s.frames) for s in v.series if s.file] for k, v in cells.items()}
+    for is_doubtful, text in inputs.pooling(selections):
+        (sweep.doubts if is_doubtful else sweep.remarks).append(text)
+    if len(sweep.axes) > 1 and len({place[:-1] for place in sweep.cells}) < len(sweep.cells):
+        text = "sets that differ only in N are cells of their own"
+        sweep.remarks.append(f"{text}; `fluctuating: true` pools them about their mean N")
+    if "frame" in sweep.axes and (mixed := [k for k, v in cells.items() if len(v.times) > 1]):
         sweep.doubts.append(
-            f"the files of the cell {sweep.describe(mixed[0])} differ in their time, so it has none"
+            f"the files of the cell {mixed[0]} differ in their time, so it has none"
         )
 
 
@@ -67,12 +69,12 @@ def require_distinct_names(sweep: Sweep, measured: Iterable[tuple[Code, str]]) -
         meanings |= dict.fromkeys(built_in, "a result of the sweep")
     for name in sweep.own_names:
         if name in meanings or name.startswith("_") or name.removesuffix("_sem") in sweep.variables:
-            raise name_taken(name, meanings.get(name, "one of the stores' own"))
+            raise name_taken(name, meanings.get(name, _RESERVED))
     meanings |= {name: "a result of the fits" for f in fits for name in (*f.needs, *f.variables)}
     meanings |= dict.fromkeys(next(iter(sweep.cells.values())).values, "a key of the sweep")
     for code, name in measured:
         if name in meanings or name.startswith("_") or name.endswith(("_sem", "_err")):
-            error = name_taken(name, meanings.get(name, "one of the stores' own"))
+            error = name_taken(name, meanings.get(name, _RESERVED))
             raise ValueError(f"{code.reference}: its result is named after it, but {error}")
         meanings[name] = f"the result of {code.reference}"
 
@@ -85,3 +87,20 @@ def _omitted_fits(sweep: Sweep) -> list[str]:
         if set(fit.needs) <= set(sweep.variables)
         and (names := sorted(set(fit.variables).intersection(sweep.own_names)))
     ]
+
+
+def _captured_arguments(sweep: Sweep) -> Iterator[str]:
+    """An argument with a default of its own may not be meant as our key of that name."""
+    recipe, source = sweep.recipe, sweep.recipe.source
+    built_in = (name for tag, name in recipe.tags.items() if tag not in recipe.own_parts)
+    ours = [setting for name in built_in for setting in recipe.measures[name].settings]
+    ours += [] if source.own_generator else source.generator.parameters
+    yielding = {name for filled in source.potentials for name in filled.yielding}
+    for code in (code for code in recipe.functions if code is not source.own_generator):
+        defaults = {p.name: p.default for p in code.parameters(first=False)}
+        for key in (key for key in ours if key.name not in yielding):
+            if defaults.get(key.name) not in (None, key.default):
+                yield (
+                    f"{code.reference} is given the sweep's {key.name} ({key.description}); if its"
+                    " own means something else, rename it"
+                )

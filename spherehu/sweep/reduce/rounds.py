@@ -70,7 +70,7 @@ def _errors(
     fits = [fit for fit in registry.reductions(sweep.recipe.space) if fit.per_sample]
     needed = {name.removesuffix("_sem") for name in goal.errors}
     needed.update(*(fit.needs for fit in fits if set(fit.errors) & set(goal.errors)))
-    parts, coords = layout_of(sweep, cache, counts)
+    parts, coords, _ = layout_of(sweep, cache, counts)
     layout = Layout({part: own for part, own in parts.items() if needed & set(own)}, coords)
     options = resolve(registry.fit_options(sweep.recipe.space), sweep.fit, "fit option")
     places = sorted(places, key=counts.__getitem__)

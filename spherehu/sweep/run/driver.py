@@ -16,6 +16,7 @@ from spherehu.errors import counted
 from spherehu.sweep.run import run_file
 from spherehu.sweep.run.forecast import Forecast
 from spherehu.sweep.run.jobs import Jobs, cause_of
+from spherehu.sweep.run.targets import Targets
 from spherehu.sweep.store.last_run import save_plan
 from spherehu.sweep.store.ownership import require_ours
 from spherehu.sweep.store.stores import store_attributes
@@ -48,6 +49,23 @@ class Driver:
             folder.lock()
             path.unlink(missing_ok=True)
         self._forecast = Forecast(study, study.uncollected())
+
+    def outdate(self) -> None:
+        """Make what must be built again older than one of its inputs.
+
+        That a stamp is missing would not do: Snakemake looks no further than a target that exists.
+        """
+        study, folder, files = self.study, self.folder, Targets(self.study)
+        for name, sweep in study.sweeps.items():
+            options = folder.root / files.fit_stamp.format(sweep=name, key=sweep.fit_key)
+            is_sampled = bool(folder.sampled(name, sweep.key))
+            if store_attributes(folder.samples(name)) and not (is_sampled and options.exists()):
+                folder.lock()
+                folder.work(name).mkdir(parents=True, exist_ok=True)
+                if not options.exists():
+                    self._jobs.stamp_fit(name, str(options))
+                if not is_sampled:
+                    folder.due(name).touch()
 
     def priority(self, name: str) -> float:
         """Of a sweep's sampling job: below all others, and lower the later it will end."""

@@ -75,6 +75,7 @@ class Host:
                     print(text)
             elif workflow.is_main_process:
                 self.driver.prepare()
+                self.driver.outdate()
                 gc.freeze()  # the plan lasts as long as the run, so the collector need not walk it
         logger.addFilter(lambda record: not self._is_ours or self.driver.is_worth_showing(record))
         atexit.register(self._explain_idleness)
@@ -101,6 +102,10 @@ class Host:
                 f" `{self.name_of_all}`",
                 file=sys.stderr,
             )
+
+    def due(self, wildcards: Mapping[str, str]) -> list[str]:
+        name = wildcards["sweep"]
+        return [self.files.due.format(sweep=name)] if self.study.folder.due(name).exists() else []
 
     def sampled(self, wildcards: Mapping[str, str]) -> list[str]:
         """The stamps of a sweep's sampling jobs."""

@@ -15,6 +15,7 @@ class Targets:
     def __init__(self, study: Study, out: str = "") -> None:
         work = f"{out}{STATE}/sweeps/{{sweep}}"
         self.logs = f"{out}logs"
+        self.due = f"{work}/due"
         self.sampled = f"{work}/sampled-{{key}}-{{scatteritem}}.json"
         self.samples = f"{out}{{sweep}}/samples.zarr/{METADATA}"
         self.means = f"{work}/means.zarr/{METADATA}"

@@ -74,5 +74,5 @@ def collect(
         record = Record.of(sweep)._replace(variables=variables)
         whole = [r for r in record.rows if r.offset + r.samples <= counts[tuple(r.place)]]
         examples.write(store.attach(record._replace(rows=whole)))
-        told = [*sweep.doubts, *shortfalls(sweep), *sorted(warnings)]
+        told = [*sweep.doubts, *layout.warnings, *shortfalls(sweep), *sorted(warnings)]
         store.finish(frame.assign_attrs(warnings=told))

@@ -189,8 +189,12 @@ class Earlier:
             return []
         wanted = Coverage(Block(s.key, 0, s.samples, sweep.recipe.parts) for s in sweep.series)
         count = sum(gap.samples for block in record.values() for gap in wanted.lacking(block))
+        is_edited = any(
+            sweep.revisions.get(k, then) != then for k, then in record.revisions.items()
+        )
+        reason = "a function was edited" if is_edited else "the config no longer asks for them"
         text = (
-            f"{sweep.name}: values of {counted(count, 'sample')} leave samples.zarr, as the config"
-            " no longer asks for them; they stay in the cache until `spherehu prune`"
+            f"{sweep.name}: values of {counted(count, 'sample')} leave samples.zarr, as {reason};"
+            " they stay in the cache until `spherehu prune`"
         )
         return [text] if count else []

@@ -53,6 +53,10 @@ class Folder:
     def record(self, sweep: str, key: str) -> Path:
         return self.work(sweep) / f"record-{key}.json"
 
+    def due(self, sweep: str) -> Path:
+        """It is touched when the sweep's stores have to be built again."""
+        return self.work(sweep) / "due"
+
     def sampled(self, sweep: str, key: str) -> list[Path]:
         """The stamps of the sweep's sampling jobs that have ended."""
         return sorted(self.work(sweep).glob(f"sampled-{key}-*.json"))

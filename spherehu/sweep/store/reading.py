@@ -1,7 +1,9 @@
 """Reads a sweep's values out of the block cache."""
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache as remembered
 from typing import Any, NamedTuple
 
@@ -67,6 +69,7 @@ class Layout(NamedTuple):
 
     parts: dict[str, dict[str, Variable]]
     coords: dict[str, Any]
+    warnings: Sequence[str] = ()
 
     @property
     def variables(self) -> dict[str, Variable]:
@@ -88,35 +91,56 @@ class Layout(NamedTuple):
 def layout_of(sweep: Sweep, cache: BlockCache, counts: Mapping[Place, int]) -> Layout:
     """That of the plan, and what the user's measures gave for so many samples of each cell."""
     layout = Layout(dict(sweep.variables_by_part), dict(sweep.coords))
-    found: list[tuple[Code, str]] = []
+    found, uneven = list[tuple[Code, str]](), dict[str, str]()
     for part, code in sweep.recipe.own_parts.items():
         layout.parts[part] = {}
-        for name, shape in _shapes(sweep, cache, counts, part).items() or [(code.name, ())]:
+        for name, shape in _shapes(sweep, cache, counts, part, uneven).items() or [(code.name, ())]:
             dims = tuple(f"{name}_index{i if len(shape) > 1 else ''}" for i in range(len(shape)))
-            text = code.summary if name == code.name else f"{name}; {code.summary}"
+            parts = [name] if name != code.name or not code.summary else []
+            text = "; ".join(filter(None, [*parts, code.summary]))
             layout.parts[part][name] = Variable(dims, text.removesuffix("."))
             layout.coords.update(zip(dims, map(np.arange, shape), strict=True))
             found += [(code, own) for own in (name, *dims)]
     if found:
         require_distinct_names(sweep, found)
-    return layout
+    return layout._replace(
+        warnings=[
+            f"{name} is shorter or missing in some samples, as in the cell {cell}, and each entry's"
+            " mean is over those that have it; a histogram needs a fixed length, with its zeros"
+            for name, cell in sorted(uneven.items())
+        ]
+    )
 
 
 def _shapes(
-    sweep: Sweep, cache: BlockCache, counts: Mapping[Place, int], part: str
+    sweep: Sweep, cache: BlockCache, counts: Mapping[Place, int], part: str, uneven: dict[str, str]
 ) -> dict[str, tuple[int, ...]]:
-    """The user's values are finite, so whatever is NaN in a block is padding."""
+    """The user's values are finite, so whatever is NaN in a block is padding.
+
+    `uneven` gets a cell for each variable of which only some samples have some entries.
+    """
     shapes: dict[str, tuple[int, ...]] = {}
     for place, count in counts.items():
-        for _, rows, content in _pieces(sweep.cells[place], cache, range(count), [part]):
+        cell, seen = sweep.cells[place], defaultdict[str, Counter[tuple[int, ...]]](Counter)
+        for _, rows, content in _pieces(cell, cache, range(count), [part]):
             for name, values in content.arrays.items():
-                if not (present := np.isfinite(values[rows]).any(axis=0)).any():
-                    continue
-                shape = tuple((np.argwhere(present).max(axis=0) + 1).tolist())
+                seen[name].update(_own_shapes(values[rows]))
+        for name, tally in seen.items():
+            if tally and list(tally.values()) != [count]:
+                uneven.setdefault(name, sweep.describe(cell))
+            for shape in tally:
                 if len(shapes.setdefault(name, shape)) != len(shape):
                     raise ValueError(
                         f"{sweep.recipe.tags[part]} returned {name} in the shape {shape} in the"
-                        f" cell {sweep.describe(sweep.cells[place])}, but before as {shapes[name]}"
+                        f" cell {sweep.describe(cell)}, but before as {shapes[name]}"
                     )
                 shapes[name] = tuple(map(max, shape, shapes[name]))
     return dict(sorted(shapes.items()))
+
+
+def _own_shapes(values: Array) -> Iterator[tuple[int, ...]]:
+    """Without its padding, that of each sample that has any value."""
+    present, inner = np.isfinite(values), range(1, values.ndim)
+    present = present[present.any(axis=tuple(inner))]
+    sizes = [present.any(axis=tuple(set(inner) - {axis})).sum(axis=1).tolist() for axis in inner]
+    return zip(*sizes, strict=True) if sizes else itertools.repeat((), len(present))
