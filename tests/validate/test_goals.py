@@ -23,6 +23,11 @@ def shaken(n, size, repeat=0, *, rng):
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
+def independent(n, repeat, *, rng):
+    points = rng.normal(size=(n, 3))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
 def summary(out, goal, seed=0, **keys):
     keys |= {"samples": {"until": {"A_err": goal}}, "measures": "cap_variance"}
     run_study(out, {"s": keys}, seed)
@@ -38,13 +43,7 @@ def covered(found, truth):
 @pytest.mark.parametrize("goal", [0.1, 0.05])
 def test_coverage_for_independent_points(tmp_path, goal):
     """Their A is exactly 1, and the most skewed; these goals stop a cell in its first rounds."""
-    found = summary(
-        tmp_path,
-        goal,
-        generator="uniform",
-        n={"start": 10, "stop": 1009},
-        theta=np.linspace(0.1, 1.5, 8),
-    )
+    found = summary(tmp_path, goal, generator=independent, n=30, repeat=range(1000))
     share, median = covered(found, 1).mean(), found.samples.median()
     print(f"\ngoal {goal}: {share:.1%}, median {median:.0f} samples")
     assert 0.9 <= share <= 0.99
