@@ -103,11 +103,9 @@ class _Run:
         driver, jobs = Driver(self._jobs), self._jobs
         driver.prepare()
         names = sorted(self._study.sweeps, key=driver.priority, reverse=True)
-        succeeded = False
+        due, succeeded = list(filter(self._is_to_collect, names)), False
         try:
-            if driver.start(
-                list(filter(self._is_to_collect, names)), local=True, catch_signals=False
-            ):
+            if driver.start(due, local=True, catch_signals=False):
                 for name in names:
                     try:
                         self._sweep(name)
@@ -118,7 +116,7 @@ class _Run:
             if jobs.stop.is_set():
                 raise KeyboardInterrupt
             succeeded = not jobs.errors
-        except SweepError:
+        except SweepError:  # of the report or the upload, which the job has noted
             pass
         except KeyboardInterrupt:
             jobs.stop.set()

@@ -149,7 +149,7 @@ def test_as_a_module_it_runs_the_users_study_alone(tmp_path):
     text = f"import os\ndef dipole(points, n): return 1 / (n == 10 or os.path.exists('{flag}'))"
     write_models(tmp_path / "settings", text)
     keys = SIX["s"] | {"measures": "models.py:dipole"}
-    write_config(tmp_path / "settings", {"s": keys}, "mine.yaml", genome="theirs")
+    write_config(tmp_path / "settings", {"s": keys}, "mine.yaml", seeds="theirs")
     (tmp_path / "Snakefile").write_text(MODULE)
 
     def done():

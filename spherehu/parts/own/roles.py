@@ -154,13 +154,12 @@ def as_measure(code: Code) -> Measure:
         raise ValueError(f"{code.reference} must take the points as its first argument")
 
     def measure(sample: Sample, values: Values) -> dict[str, Array]:
-        supplied: dict[str, Any] = {
-            "weights": None if sample.weights is None else sample.weights.copy()
-        }
+        supplied: dict[str, Any] = {}
         if code.takes("rng"):
             supplied["rng"] = sample.stream(code.name)
-        if code.takes("weights") and sample.weights is None:
-            supplied["weights"] = np.ones(len(sample.value))
+        if code.takes("weights"):
+            weights = sample.weights
+            supplied["weights"] = np.ones(len(sample.value)) if weights is None else weights.copy()
         own = sample.value.copy() if isinstance(sample.value, np.ndarray) else sample.value
         return code.call((own,), {**values, **supplied}, partial(_named, code))
 

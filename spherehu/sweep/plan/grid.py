@@ -110,10 +110,8 @@ def _plan(
         tuple(place[cell.values[axis]] for axis, place in zip(axes, places, strict=True)): cell
         for cell in made
     }
-    fit, goal = (
-        keys.fit_options(given.get("fit"), recipe),
-        samples if isinstance(samples, Goal) else None,
-    )
+    fit = keys.fit_options(given.get("fit"), recipe)
+    goal = samples if isinstance(samples, Goal) else None
     resolved = {"generator": recipe.generator, "space": recipe.space, **fixed, **axes}
     resolved |= {
         "fluctuating": source.fluctuating or None,

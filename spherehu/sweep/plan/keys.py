@@ -52,11 +52,10 @@ def keys_of(
     built_in = (registry.measure(name, source.space) for name in names if not is_own(name))
     settings = {p.name: p for measure in built_in for p in measure.settings}
     of_cell = {p.name: p for p in source.parameters}
-    for name in [*of_cell, *labels]:
-        if name in (*_OWN_KEYS, *settings) or (
-            name in labels and name in of_cell.keys() - {"frame"}
-        ):
-            raise name_taken(name, "a key of the sweep")
+    clashing = {*of_cell, *labels} & {*_OWN_KEYS, *settings}
+    clashing |= set(labels) & set(of_cell) - {"frame"}  # a path may stand in for that key
+    if clashing:
+        raise name_taken(min(clashing), "a key of the sweep")
     for code, parameter in theirs:
         if (name := parameter.name) in (*_OWN_KEYS, "seed", "path"):
             raise name_taken(name, "a key of the sweep")

@@ -2,7 +2,6 @@
 
 import atexit
 import contextlib
-import difflib
 import gc
 import os
 import re
@@ -32,11 +31,6 @@ def _errors_in_one_line() -> Iterator[None]:
         sys.exit(1 if isinstance(error, NoRoom) else 2)
 
 
-def _is_meant_for_us(key: str) -> bool:
-    """The config of another workflow has keys of its own, but ours may be misspelt."""
-    return bool(difflib.get_close_matches(str(key), Config.model_fields, cutoff=0.85))
-
-
 def _study(workflow: Any, config: Mapping[str, Any]) -> tuple[Study, Path]:
     """The study, and its folder as the rules spell it, which is without a module's `prefix`."""
     if study := launched_study(config):
@@ -48,7 +42,8 @@ def _study(workflow: Any, config: Mapping[str, Any]) -> tuple[Study, Path]:
         return study, study.folder.root
     if is_module and not config:
         raise ValueError("the module has no config; give it one, as in `config: config`")
-    content = {k: v for k, v in config.items() if is_from_command_line or _is_meant_for_us(k)}
+    is_shared = not is_from_command_line and "sweeps" in config  # with the user's own keys
+    content = {k: v for k, v in config.items() if k in Config.model_fields or not is_shared}
     out = os.path.expanduser(str(content.get("out", Config.model_fields["out"].default)))
     if "://" not in out:
         out = os.path.relpath(Path(out).resolve(), Path.cwd().resolve())
