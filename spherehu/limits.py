@@ -1,4 +1,4 @@
-"""Bounds on input sizes, and the check that an allocation fits in memory."""
+"""Bounds on input sizes, the check that an allocation fits in memory, and giving memory back."""
 
 from pathlib import Path
 
@@ -34,3 +34,11 @@ def require_memory(size: float, what: str) -> None:
         raise ValueError(
             f"{what} needs about {size / 1e9:,.1f} GB of memory; {available / 1e9:,.1f} GB is free"
         )
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what a thread has freed for that thread, so another's peak would come on top."""
+    import ctypes
+
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

@@ -15,7 +15,6 @@ from PIL import Image
 from spherehu.report.canvas import Plot
 
 _DPI = 110
-_RASTER_DPI = 200  # of the colour maps within a PDF
 _HALF_PAGE = 7  # inches
 _NEARLY_WHITE = 252  # a palette averages the background with the faintest edges
 
@@ -52,7 +51,9 @@ def draw_with_files(plot: Plot) -> tuple[Picture, dict[str, bytes]]:
     pixels, pdf = _pixels(plot.figure), io.BytesIO()
     _keep_layout(plot.figure)
     undated = {"CreationDate": None, "Creator": None, "Producer": None}
-    plot.figure.savefig(pdf, format="pdf", dpi=_RASTER_DPI, metadata=undated)
+    # Each colour map and colour bar holds a whole page of pixels until the file is written, so a
+    # finer resolution would cost hundreds of megabytes.
+    plot.figure.savefig(pdf, format="pdf", dpi=_DPI, metadata=undated)
     files = {f"{plot.name}.png": _png(pixels), f"{plot.name}.pdf": pdf.getvalue()}
     return _picture(plot, pixels), files
 

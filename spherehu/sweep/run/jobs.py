@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from spherehu.io.write import write_atomically
+from spherehu.limits import release_freed_memory
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.run.dispatch import Interrupted
 from spherehu.sweep.run.sampler import Sampler
@@ -64,6 +65,7 @@ class Jobs:
             self.errors.append(text)
             raise self._error(text) from None
         finally:
+            release_freed_memory()
             if self._remote_job:
                 entry = self.sampler.close() | {"errors": self.errors}
                 self.sampler = Sampler(self.study, self.stop)
