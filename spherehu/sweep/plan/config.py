@@ -58,6 +58,8 @@ class Cluster(_Section):
 class Storage(_Section):
     url: str
     options: dict[str, Any] = {}
+    local_copy: bool = True
+    direct: bool = True
 
 
 class Config(_Section):
@@ -87,6 +89,14 @@ class Config(_Section):
                 raise ValueError(f"the name {name!r} is taken; try {name + '_1'!r}")
             folders.add(name.casefold())
         return sweeps
+
+    @property
+    def has_storage_secrets(self) -> bool:
+        """Whether the config itself holds credentials of the storage."""
+        url = self.storage.url if self.storage else ""
+        return bool(
+            _URL_SECRETS.search(url) or any(_secrets(self.model_dump(include={"storage"}), False))
+        )
 
     def redact(self, text: str) -> str:
         """`text` without the passwords of URLs, or any option's value that may be a credential."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from spherehu.sweep.plan.fingerprint import installation
+from spherehu.sweep.run.pool import Demand
 
 T = TypeVar("T")
 
@@ -59,7 +60,9 @@ class Dispatcher:
         start: Callable[[contextlib.ExitStack], Any],
         stop: threading.Event,
         worker_timeout: float | None,
+        demand: Callable[[], Demand],
     ) -> None:
+        self._demand, self._remark = demand, ""
         self._start, self._stop, self._worker_timeout = start, stop, worker_timeout
         self._stopped = False
         self._stack = contextlib.ExitStack()
@@ -83,7 +86,8 @@ class Dispatcher:
         if self._stopped or self._stop.is_set():
             raise Interrupted
         if self._client is None:
-            self._client = self._start(self._stack)
+            self._pool = self._start(self._stack)
+            self._client = self._pool.client
             self._last_worker = time.monotonic()
         if time.monotonic() - self._polled > (1 if self._threads else 0.1):
             self._survey()
@@ -107,6 +111,7 @@ class Dispatcher:
                         )
                 self._checked.update(new)
         self._threads, self._polled = sum(threads.values()), time.monotonic()
+        self._remark = self._pool.tend(self._demand())
         self.most_threads = max(self.most_threads, self._threads)
         if threads:
             self._last_worker = self._polled
@@ -117,7 +122,7 @@ class Dispatcher:
             )
 
     def map(
-        self, next_task: Callable[[], Task[T] | None], show: Callable[[int], None]
+        self, next_task: Callable[[], Task[T] | None], show: Callable[[int, str], None]
     ) -> Iterator[tuple[T, Any]]:
         """Each task with its result or `WorkersDied`, as they finish. No task, no cluster.
 
@@ -137,7 +142,7 @@ class Dispatcher:
                     future = self._client.submit(_remote_functions()[0], data, pure=False)
                     future.add_done_callback(finished.put)
                     pending[future], task = task.item, next_task()
-                show(self._threads)
+                show(self._threads, self._remark)
                 try:
                     future = finished.get(timeout=0.2)
                 except queue.Empty:

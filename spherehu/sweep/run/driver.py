@@ -5,9 +5,7 @@ import contextlib
 import errno
 import logging
 import os
-import signal
 import sys
-import threading
 import time
 from collections.abc import Collection
 from typing import Any
@@ -16,12 +14,12 @@ from spherehu.errors import counted
 from spherehu.sweep.run import run_file
 from spherehu.sweep.run.forecast import Forecast
 from spherehu.sweep.run.jobs import Jobs, cause_of
+from spherehu.sweep.run.signals import Signals
 from spherehu.sweep.run.targets import Targets
 from spherehu.sweep.store.last_run import save_plan
 from spherehu.sweep.store.ownership import require_ours
 from spherehu.sweep.store.stores import store_attributes
 
-_SECONDS_TO_STOP = 8
 # Snakemake's remarks on its own scheduling would bury the progress line.
 _CHATTER = ("Select jobs", "Execute ", "Using shell", "Assuming unrestricted")
 
@@ -31,7 +29,7 @@ class Driver:
 
     def __init__(self, jobs: Jobs) -> None:
         self._jobs, self.study, self.folder = jobs, jobs.study, jobs.folder
-        self._signal = signal.SIGINT
+        self._signals = Signals(jobs.stop)
         self._forecast = Forecast(jobs.study, ())
         self._started = time.monotonic()
         self._run: dict[str, Any] = {}
@@ -104,9 +102,8 @@ class Driver:
             _say(study.sweeps[name].notes if load.samples else [], "note")
         _say(study.remarks(forecast.sweeps), "note")
         _say(forecast.notes(), "note", most=len(names) + 1)
-        if catch_signals and threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                signal.signal(number, self._interrupt)
+        if catch_signals:
+            self._signals.catch()
         try:
             folder.write_run(self._run)
             if names:
@@ -131,19 +128,10 @@ class Driver:
         """Of a run that is concluded."""
         return self._run.get("errors", [])
 
-    def _interrupt(self, number: int, frame: Any) -> None:
-        if not self._jobs.stop.is_set():
-            self._signal = signal.Signals(number)
-            self._jobs.stop.set()
-            watchdog = threading.Timer(_SECONDS_TO_STOP, _abort, [128 + number])
-            watchdog.daemon = True
-            watchdog.start()
-            raise KeyboardInterrupt
-
     def finish(self, succeeded: bool) -> None:
         """End the run, and the process too if it went wrong: Snakemake has nothing to add."""
         if self.conclude(succeeded) not in ("finished", None):
-            sys.exit(128 + self._signal if self._jobs.stop.is_set() else 1)
+            sys.exit(self._signals.exit_code if self._jobs.stop.is_set() else 1)
 
     def conclude(self, succeeded: bool) -> str | None:
         """Close the cluster, write run.json, and say how the run went."""
@@ -196,14 +184,3 @@ def _say(lines: list[str], kind: str, most: int = 10) -> None:
         print(f"{kind}: {line}", file=sys.stderr)
     if len(lines) > most:
         print(f"{kind}: and {len(lines) - most} more like these", file=sys.stderr)
-
-
-def _abort(code: int) -> None:
-    """End a run that does not stop in time. Everything on disk is written atomically."""
-    import psutil
-
-    for child in psutil.Process().children(recursive=True):
-        with contextlib.suppress(psutil.Error):
-            child.kill()
-    print("interrupted; finished work is kept for the next run", file=sys.stderr, flush=True)
-    os._exit(code)

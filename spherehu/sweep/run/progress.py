@@ -77,7 +77,7 @@ class Progress:
     def _count(self) -> str:
         return f"{self._done:,} of {counted(max(self._samples, self._done), 'sample')} computed"
 
-    def show(self, threads: int) -> None:
+    def show(self, threads: int, waiting: str) -> None:
         now = time.monotonic()
         if now - self._shown < (0.3 if sys.stderr.isatty() else 5):
             return
@@ -91,7 +91,7 @@ class Progress:
             elapsed, gained = now - self._first[0], self._cost_done - self._first[1]
             pace = (elapsed + trust / max(sharing, 1)) / (gained + trust)
             remark = f", about {duration((self._cost - self._cost_done) * pace)} left"
-        self._write(self._count() + remark)
+        self._write(self._count() + remark + (f"; {waiting}" if waiting else ""))
 
     def _write(self, text: str, end: str = "") -> None:
         sys.stderr.write(f"\r\x1b[K{text}{end}" if sys.stderr.isatty() else f"{text}\n")

@@ -1,6 +1,7 @@
 """Computes what the block cache lacks."""
 
 import contextlib
+import math
 import threading
 import time
 from collections import Counter, defaultdict
@@ -13,6 +14,7 @@ from spherehu.sweep.plan.fingerprint import installation
 from spherehu.sweep.run.agenda import Agenda, Claim
 from spherehu.sweep.run.dispatch import Dispatcher, Task, WorkersDied
 from spherehu.sweep.run.forecast import Load, all_work
+from spherehu.sweep.run.pool import Demand, Pool
 from spherehu.sweep.run.progress import Progress
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.tasks import Failure, Order, Outcome, order_for
@@ -143,14 +145,14 @@ class Sampler:
 
         def start(stack: contextlib.ExitStack) -> Any:
             if self._client is not None:
-                return self._client
-            from spherehu.sweep.run.clusters import connect
+                return Pool(self._client, is_ours=False)
+            from spherehu.sweep.run.clusters.connect import connect
 
             return connect(
                 backend,
                 settings,
                 cores=cores if self._growing else min(cores, self.progress.left()[1]),
-                work_left=self.progress.left,
+                stop=self._stop,
                 logs=study.folder.root / "logs" / "workers",
                 locate=study.locate,
                 stack=stack,
@@ -160,7 +162,11 @@ class Sampler:
         timeout = settings.worker_timeout or (
             None if backend == "jobqueue" else _CLOUD_WORKER_TIMEOUT
         )
-        return Dispatcher(start, self._stop, timeout)
+        return Dispatcher(start, self._stop, timeout, self._demand)
+
+    def _demand(self) -> Demand:
+        seconds, blocks = self.progress.left()
+        return Demand(min(math.ceil(seconds / 5), blocks), blocks)
 
     def _next_task(self, agenda: Agenda) -> Task[list[Claim]] | None:
         orders: dict[Claim, Order] = {}

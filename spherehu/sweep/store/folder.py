@@ -1,27 +1,23 @@
 """The output folder: where things are, who may write there, and what its last run did."""
 
 import contextlib
-import errno
 import fcntl
 import json
-import os
 import shutil
-import socket
-import sys
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from spherehu.io.write import write_atomically
+from spherehu.sweep.store import locking
 
 STATE = ".spherehu"
 # What a sweep writes into its own folder.
 RESULT_FILES = ("samples.zarr", "summary.zarr", "fits.csv", "extrapolations.csv", "figures")
 FIGURE_INDEX = ".drawn"  # lists the figures that a report drew into a folder
 CACHE_FORMAT = 2
-_held: dict[Path, IO[str]] = {}
 
 
 @dataclass(frozen=True)
@@ -93,42 +89,15 @@ class Folder:
             yield
 
     def lock(self) -> None:
-        """Claim the folder until this process ends, however it ends: the kernel holds the lock."""
-        if self.root in _held:
-            return
-        self.state.mkdir(parents=True, exist_ok=True)
-        file = (self.state / "lock").open("a+")
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                file.close()
-                raise ValueError(
-                    f"{self.root} is in use by another run ({self._owner()})"
-                ) from None
-            print(f"warning: {self.root} cannot be locked ({error.strerror})", file=sys.stderr)
-        file.truncate(0)
-        file.write(f"process {os.getpid()} on {socket.gethostname()}")
-        file.flush()
-        _held[self.root] = file
+        """Claim the folder until `unlock`, or until this process ends, however it ends."""
+        locking.acquire(self.state)
 
     def unlock(self) -> None:
-        if file := _held.pop(self.root, None):
-            file.close()
-
-    def _owner(self) -> str:
-        return (self.state / "lock").read_text()
+        locking.release(self.state)
 
     def running(self) -> str | None:
         """Who holds the lock, if anyone."""
-        try:
-            with (self.state / "lock").open() as file:
-                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return self._owner()
-        except OSError:
-            pass
-        return None
+        return locking.holder(self.state)
 
     def enter_in_ledger(self, entry: dict[str, Any]) -> None:
         """Leave what one job did. Jobs may run on other nodes, so each writes a file of its own."""

@@ -1,0 +1,1 @@
+"""Starts, or connects to, the dask cluster that a profile asks for."""

@@ -1,0 +1,83 @@
+"""Workers on this machine."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
+from typing import Any
+
+from distributed import Client, LocalCluster
+
+from spherehu.sweep.run.clusters.closing import closing
+from spherehu.sweep.run.pool import Pool
+
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "DUCC0")}
+
+
+def local_pool(cores: int, options: dict[str, Any], stack: contextlib.ExitStack) -> Pool:
+    """`options` are the client's."""
+    stack.enter_context(_main_not_imported())
+    cluster = stack.enter_context(closing(_local(cores)))
+    stack.callback(_stop_workers, cluster)
+    return Pool(stack.enter_context(closing(Client(cluster, **options))), is_ours=True)
+
+
+@contextlib.contextmanager
+def _main_not_imported() -> Iterator[None]:
+    """A new worker would run the user's script again, sweep and all, to find what it defines.
+
+    Functions travel by value, so it need not; and multiprocessing skips a module of this name.
+    """
+    main = sys.modules["__main__"]
+    before, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = before
+
+
+def _start_tracker() -> None:
+    """multiprocessing's helper. Starting it later would lift the signal mask that `_local` sets.
+
+    It is told not to warn when it cleans up after a worker that was stopped at its work.
+    """
+    before = os.environ.get("PYTHONWARNINGS", "")
+    os.environ["PYTHONWARNINGS"] = "ignore"
+    try:
+        resource_tracker.ensure_running()
+    finally:
+        os.environ["PYTHONWARNINGS"] = before
+
+
+def _local(workers: int) -> LocalCluster:
+    # Ctrl-C reaches every process of the terminal's group, but the driver decides what ends.
+    # Workers inherit this thread's mask, so they are deaf to it even while they start.
+    _start_tracker()
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,  # spherehu checks memory before it allocates
+        silence_logs=logging.CRITICAL,
+        env=_ONE_THREAD,
+    )
+
+
+def _stop_workers(cluster: LocalCluster) -> None:
+    """dask would wait several seconds for a task under way, whose result nobody will take."""
+
+    async def stop() -> None:
+        await asyncio.gather(*(nanny.close(timeout=1) for nanny in cluster.workers.values()))
+
+    with contextlib.suppress(Exception):
+        cluster.sync(stop)
