@@ -16,7 +16,9 @@ from spherehu.sweep.run.driver import Driver
 from spherehu.sweep.run.jobs import Jobs
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.targets import Targets
+from spherehu.sweep.store.copies import require
 from spherehu.sweep.store.ownership import require_ours
+from spherehu.sweep.store.stores import zarr_source
 
 _CORES = Parameter("cores", int, "local workers", minimum=1)
 _MOST_ERRORS = 10
@@ -54,7 +56,9 @@ def run_sweep(
     finally:
         study.folder.unlock()
     summaries = {
-        name: xr.load_dataset(study.folder.summary(name), engine="zarr")
+        name: xr.load_dataset(
+            zarr_source(require(study.folder, study.folder.summary(name))), engine="zarr"
+        )
         for name, sweep in study.sweeps.items()
         if study.is_fitted(sweep)
     }

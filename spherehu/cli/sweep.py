@@ -29,7 +29,7 @@ _FOLDER = click.argument("folder", metavar="DIR", type=click.Path(file_okay=Fals
     "--profile", default="default", help="default, slurm, slurm-dask, cloud, or a folder."
 )
 @click.option("--scheduler", help="Address or file of a running dask scheduler; implies cloud.")
-@click.option("--storage", metavar="URL", help="Keep the block cache and the results here too.")
+@click.option("--storage", metavar="URL", help="Keep the block cache and build the results here.")
 @click.option(
     "-n",
     "--dry-run",
@@ -79,9 +79,10 @@ def _dry_run(study: "Study") -> int:
 
 def _open(path: Path, *configs: Path | None) -> tuple["Folder", list["Study"]]:
     from spherehu.sweep.run.launch import load_study
-    from spherehu.sweep.store.folder import Folder
+    from spherehu.sweep.store.last_run import open_folder
 
-    return Folder(path.resolve()), [load_study(c, {"out": str(path)}) for c in configs if c]
+    studies = [load_study(config, {"out": str(path)}) for config in configs if config]
+    return studies[0].folder if studies else open_folder(path.resolve()), studies
 
 
 def _cache(folder: "Folder", studies: list["Study"]) -> "BlockCache":

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 import xarray as xr
 
-from spherehu.fits.means import Region, average
+from spherehu.fits.means import Patch, Region, average, joined
 from spherehu.parts import registry
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
@@ -18,16 +18,18 @@ def apply_fits(
     means: xr.Dataset,
     options: Values,
     regions: Iterable[Region],
-    keep: Keep = lambda region, values: None,
     fits: Sequence[Reduction] = (),
 ) -> xr.Dataset:
-    """`means` and these `fits`, or all, working variables included.
+    """`means` and these `fits`, or all, working variables included."""
+    return fit_cells(means, fit_samples(samples, means, options, regions, fits=fits), options, fits)
 
-    `keep` gets each sample's fitted values.
-    """
+
+def fit_cells(
+    means: xr.Dataset, patches: Iterable[Patch], options: Values, fits: Sequence[Reduction] = ()
+) -> xr.Dataset:
+    """The step after `fit_samples`, which gave the `patches`."""
     fits = fits or registry.reductions(means.attrs["space"])
-    averaged = _average_per_sample(samples, means, options, regions, keep, fits)
-    summary = means.assign(averaged.variables)
+    summary = means.assign(joined(means, patches))
     for reduction in fits:
         if reduction.suits(summary):
             with np.errstate(all="ignore"):  # cells that do not exist are NaN throughout
@@ -45,22 +47,22 @@ def without_working_variables(summary: xr.Dataset) -> xr.Dataset:
     return summary.drop_vars([name for name in summary.data_vars if str(name)[0] == "_"])
 
 
-def _average_per_sample(
+def fit_samples(
     samples: xr.Dataset,
     means: xr.Dataset,
     options: Values,
     regions: Iterable[Region],
-    keep: Keep,
-    fits: Sequence[Reduction],
-) -> xr.Dataset:
-    """Evaluate the fits that need each sample, and average them."""
-    axes = samples.attrs["axes"]
+    keep: Keep = lambda region, values: None,
+    fits: Sequence[Reduction] = (),
+) -> Iterable[Patch]:
+    """Evaluate the fits that need each sample, and average them. `keep` gets their values."""
+    axes, fits = samples.attrs["axes"], fits or registry.reductions(means.attrs["space"])
     active = [(fit, fit.per_sample) for fit in fits if fit.per_sample and fit.suits(samples)]
     needed = {name for reduction, _ in active for name in reduction.needs}
 
     def derive(chunk: xr.Dataset, region: Region) -> dict[str, xr.DataArray]:
         chunk = chunk.assign({name: chunk[name].load() for name in needed})
-        own_means = means.isel(dict(zip(axes, region, strict=False)))
+        own_means = means.isel(dict(zip(axes, region, strict=False))).load()
         found = {}
         for reduction, per_sample in active:
             with np.errstate(all="ignore"):
@@ -72,4 +74,4 @@ def _average_per_sample(
                     keep(region, ordered.assign_attrs(description=reduction.variables[name]))
         return found
 
-    return average(samples, derive, regions) if active else xr.Dataset()
+    return average(samples, derive, regions) if active else ()

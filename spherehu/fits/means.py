@@ -1,7 +1,7 @@
 """Ensemble means and their standard errors, taken chunk by chunk in bounded memory."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,7 @@ import xarray as xr
 from spherehu.numerics.geometry import Array
 
 Region = tuple[slice, ...]
+Patch = tuple[Region, dict[str, xr.Variable]]  # some cells, and the variables there
 
 _BATCHES = 32
 _FEW_CHAINS = 8
@@ -80,18 +81,17 @@ def average(
     samples: xr.Dataset,
     derive: Callable[[xr.Dataset, Region], Mapping[str, xr.DataArray]],
     regions: Iterable[Region],
-) -> xr.Dataset:
+) -> Iterator[Patch]:
     """The mean `x` and `x_sem` over seeds of each variable that `derive` gives for a chunk.
 
     `regions` are the chunks, along `(*axes, seed)`, with those of the same cells in a row.
     """
     axes = list(samples.attrs["axes"])
     leading = [*axes, "seed"]
-    shape = [samples.sizes[name] for name in leading]
     sizes = batch_size(samples).values if samples.attrs["chained"] else None
-    result: dict[str, xr.Variable] = {}
     for cells, group in itertools.groupby(regions, key=lambda region: region[:-1]):
         moments: dict[str, _Moments | _BatchMoments] = {}
+        labels = {}
         for region in group:
             chunk = samples.isel(dict(zip(leading, region, strict=True)))
             for name, variable in derive(chunk, region).items():
@@ -102,16 +102,27 @@ def average(
                         if sizes is None
                         else _BatchMoments(len(axes), np.asarray(sizes[cells]))
                     )
+                    labels[name] = [*axes, *variable.dims[len(leading) :]], variable.attrs
                 moments[name].add(variable.values, region[-1].start)
-                if name not in result:
-                    dims = [*axes, *variable.dims[len(leading) :]]
-                    empty = np.full((*shape[:-1], *variable.shape[len(leading) :]), np.nan)
-                    error = {"description": f"standard error of the mean of {name}"}
-                    result[name] = xr.Variable(dims, empty, variable.attrs)
-                    result[f"{name}_sem"] = xr.Variable(dims, empty.copy(), error)
-        for name, moment in moments.items():
-            result[name].values[cells], result[f"{name}_sem"].values[cells] = moment.result()
-    return xr.Dataset(result)
+        variables = {}
+        for name, (dims, attributes) in labels.items():
+            mean, error = moments[name].result()
+            text = {"description": f"standard error of the mean of {name}"}
+            variables[name] = xr.Variable(dims, mean, attributes)
+            variables[f"{name}_sem"] = xr.Variable(dims, np.broadcast_to(error, mean.shape), text)
+        yield cells, variables
+
+
+def joined(cells: xr.Dataset, patches: Iterable[Patch]) -> dict[str, xr.Variable]:
+    """The variables over all the `cells`."""
+    shape, whole = [cells.sizes[name] for name in cells.attrs["axes"]], {}
+    for place, variables in patches:
+        for name, variable in variables.items():
+            if name not in whole:
+                empty = np.full((*shape, *variable.shape[len(shape) :]), np.nan)
+                whole[name] = xr.Variable(variable.dims, empty, variable.attrs)
+            whole[name].values[place] = variable.values
+    return whole
 
 
 def sampled_variables(samples: xr.Dataset) -> list[str]:
@@ -121,9 +132,16 @@ def sampled_variables(samples: xr.Dataset) -> list[str]:
     ]
 
 
-def means_of(samples: xr.Dataset, regions: Iterable[Region]) -> xr.Dataset:
-    """`samples` with each variable over `seed` replaced by its mean and its standard error."""
+def mean_patches(samples: xr.Dataset, regions: Iterable[Region]) -> Iterator[Patch]:
     names = [name for name in sampled_variables(samples) if name != "points"]
-    means = average(samples, lambda chunk, region: {name: chunk[name] for name in names}, regions)
+    return average(samples, lambda chunk, region: {name: chunk[name] for name in names}, regions)
+
+
+def with_means(samples: xr.Dataset, patches: Iterable[Patch]) -> xr.Dataset:
+    """`samples` with each variable over `seed` replaced by its mean and its standard error."""
     frame = samples.drop_dims("seed").drop_vars(["point", "axis"], errors="ignore").load()
-    return frame.assign(means.variables)
+    return frame.assign(joined(samples, patches))
+
+
+def means_of(samples: xr.Dataset, regions: Iterable[Region]) -> xr.Dataset:
+    return with_means(samples, mean_patches(samples, regions))

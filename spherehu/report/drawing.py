@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from spherehu.report.canvas import Plot
 _DPI = 110
 _HALF_PAGE = 7  # inches
 _NEARLY_WHITE = 252  # a palette averages the background with the faintest edges
+_settings_lock = threading.RLock()  # matplotlib's settings are those of all a worker's threads
 
 
 class Picture(NamedTuple):
@@ -38,7 +40,7 @@ def figure_settings() -> Iterator[None]:
     """For making and drawing figures alike in any process, whose own settings might ask for TeX."""
     # Names in any script are fine on the page, even where the figures' font lacks them.
     warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font")
-    with style.context(["default", {"axes.titley": 1.0}]):  # saves looking for a place
+    with _settings_lock, style.context(["default", {"axes.titley": 1.0}]):  # saves a search
         yield
 
 

@@ -158,7 +158,7 @@ def test_in_a_sweep_it_is_an_axis_pauses_and_is_recomputed_when_edited(tmp_path,
     assert run_study(out, sweeps).counts == (4, 4)  # lj once, for both κ and for both sweeps
     assert store(out, "r").kappa == 1
     with monkeypatch.context() as patch:
-        patch.setattr(worker, "turn_seconds", lambda spent, n: 0)
+        patch.setattr(worker, "turn_seconds", lambda *_: 0)
         assert len(run_study(tmp_path / "paused", sweeps).tasks) > 3
     assert_same_results(out, tmp_path / "paused", sweeps)
     write_models(tmp_path, MODELS.replace("np.exp(-kappa", "2 * np.exp(-kappa"))

@@ -7,47 +7,41 @@ from typing import NamedTuple
 
 from spherehu.report.study import write_final_report
 from spherehu.sweep.reduce.means import write_means
-from spherehu.sweep.reduce.summary import write_summary
+from spherehu.sweep.reduce.summary import Stores, write_summary
 from spherehu.sweep.run import run_file
 from spherehu.sweep.run.dispatch import Interrupted
 from spherehu.sweep.run.forecast import Forecast, dry_run
 from spherehu.sweep.run.sampler import Sampler
 from spherehu.sweep.run.study import Study
-from spherehu.sweep.run.worker import run_task
 from spherehu.sweep.store.collect import collect
+from spherehu.sweep.store.hands import Hands
 from spherehu.sweep.store.last_run import save_plan
 
 
 class Here:
-    """Holds three tasks at a time, as one worker would, and may be killed after some."""
+    """Takes the crew's work. It holds three tasks at a time, and may be killed after some."""
 
-    most_threads = 1
+    def __init__(self, sampler, most_tasks=None, threads=1):
+        self.sampler, self.most_tasks = sampler, most_tasks
+        self.threads, self.done, self.pending = threads, [], deque()
+        sampler.crew.work_until = self.work_until
 
-    def __init__(self, most_tasks=None):
-        self.most_tasks, self.done = most_tasks, []
-
-    def map(self, next_task, show):
-        pending = deque()
+    def work_until(self, is_done, backend, cores):
         while True:
-            while len(pending) < 3 and (task := next_task()):
-                pending.append(task)
-            if not pending:
+            while len(self.pending) < 3 and (task := self.sampler.next_task(self.threads)):
+                self.pending.append(task)
+            if not self.pending:
+                assert is_done()
                 return
             if len(self.done) == self.most_tasks:
                 raise Interrupted
-            claims, arguments = pending.popleft()
-            outcomes = run_task(*pickle.loads(pickle.dumps(arguments)))  # noqa: S301
-            self.done.append([claim.work for claim in claims])
-            yield claims, outcomes
-
-    def stop(self):
-        pass
-
-    close = stop
+            task = self.pending.popleft()
+            self.done.append(task.arguments[0])
+            task.done(task.function(*pickle.loads(pickle.dumps(task.arguments))))  # noqa: S301
 
 
 class Run(NamedTuple):
-    """`told` is run.json, `notes` what was said first, and `tasks` the work of each, in order."""
+    """`told` is run.json, `notes` what was said first, and `tasks` the orders of each, in order."""
 
     study: Study
     told: dict
@@ -62,7 +56,7 @@ class Run(NamedTuple):
         return self.told["sweeps"][name]["stages"]
 
     def report(self):
-        write_final_report(self.study.folder, self.study.sweeps, lambda: None)
+        write_final_report(self.study.folder, list(self.study.sweeps), Hands())
         return (self.study.folder.root / "report.html").read_text()
 
 
@@ -74,7 +68,7 @@ def foresee(out, sweeps, seed=0):
     return "\n".join(dry_run(plan(out, sweeps, seed)))
 
 
-def run_study(out, sweeps, seed=0, *, most_tasks=None, failing=False):
+def run_study(out, sweeps, seed=0, *, most_tasks=None, failing=False, threads=1):
     study = plan(out, sweeps, seed)
     folder, forecast = study.folder, Forecast(study, study.sweeps)
     folder.state.mkdir(parents=True, exist_ok=True)
@@ -83,17 +77,19 @@ def run_study(out, sweeps, seed=0, *, most_tasks=None, failing=False):
     study.earlier.take_over(study.sweeps)
     save_plan(folder, study.sweeps, study.sweeps)
     study.earlier.remove_converted()
-    sampler, cluster = Sampler(study, threading.Event()), Here(most_tasks)
-    sampler._new_dispatcher = lambda backend, cores: cluster
+    sampler = Sampler(study, threading.Event())
+    cluster = Here(sampler, most_tasks, threads)
     sampler.expect(zip(study.sweeps.values(), forecast.loads.values(), strict=True))
     try:
         for name, sweep in study.sweeps.items():
             failures = sampler.fill(sweep, "local", 1, print)
             assert failing or not failures
-            samples, means = folder.samples(name), folder.work(name) / "means.zarr"
-            collect(sweep, study.cache, samples, failures, lambda: None)
-            write_means(samples, means, lambda: None)
-            write_summary(samples, means, out / name, sweep.fit, lambda: None)
+            samples, means = folder.samples(name), folder.means(name)
+            collect(sweep, study.cache, samples, failures, Hands())
+            write_means(samples, means, Hands())
+            write_summary(
+                Stores(samples, means, folder.summary(name)), out / name, sweep.fit, Hands()
+            )
     except Interrupted:
         assert most_tasks is not None
     told |= run_file.closing(study, [sampler.close()], 0)

@@ -11,11 +11,10 @@ import xarray as xr
 
 from spherehu.cli import main
 from spherehu.measures import discrepancy
-from spherehu.sweep.plan.config import Storage
 from spherehu.sweep.run import work
 from spherehu.sweep.run.jobs import Jobs
 from spherehu.sweep.store.examples import store_examples
-from spherehu.sweep.store.folder import stamp
+from spherehu.sweep.store.folder import Folder, stamp
 from spherehu.sweep.store.publish import publish
 from spherehu.sweep.store.stores import store_attributes
 from tests.runs import assert_same_results, blocks, store, write_config
@@ -37,7 +36,7 @@ def cli(capsys):
 
 @pytest.mark.parametrize("region_bytes", [2**24, 5000])
 def test_a_finished_store_stands_in_for_the_cache(tmp_path, monkeypatch, region_bytes):
-    monkeypatch.setattr("spherehu.sweep.store.stores._REGION_BYTES", region_bytes)
+    monkeypatch.setattr("spherehu.sweep.store.stores.REGION_BYTES", region_bytes)
     out = tmp_path / "out"
     padded = {"generator": "poisson", "n": [5, 40], "samples": 3, "measures": "points"}
     warned = {"generator": "spiral", "n": 30, "alpha": 2, "relax_max_steps": 2, "lmax": 3}
@@ -256,7 +255,7 @@ def test_a_folder_may_hold_other_things_but_not_a_foreign_report(tmp_path, cli):
 def test_publishing_replaces_only_a_report_of_ours(tmp_path):
     done = run_study(tmp_path / "out", {"s": {"generator": "spiral", "n": 9, "measures": "energy"}})
     page, target = done.report(), tmp_path / "site" / "report.html"
-    arguments = done.study.folder, ["s"], Storage(url=str(target.parent)), lambda: None
+    arguments = Folder(done.study.folder.root, target.parent), ["s"], lambda: None
     for _ in range(2):
         publish(*arguments)
     assert target.read_text() == page
@@ -264,7 +263,7 @@ def test_publishing_replaces_only_a_report_of_ours(tmp_path):
     (target.parent / "t").mkdir()
     (target.parent / "t" / "fits.csv").write_text("mine")
     with pytest.raises(ValueError, match=r"no sweep wrote \S*report.html, \S*t/fits.csv, which"):
-        publish(done.study.folder, ["s", "t"], *arguments[2:])
+        publish(arguments[0], ["s", "t"], lambda: None)
     assert target.read_text() == "mine"
 
 

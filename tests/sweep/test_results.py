@@ -18,7 +18,7 @@ from tests.sweep.in_process import run_study
 
 @pytest.mark.parametrize("region_bytes", [2**24, 5000])
 def test_samples_means_and_fits(tmp_path, monkeypatch, region_bytes):
-    monkeypatch.setattr("spherehu.sweep.store.stores._REGION_BYTES", region_bytes)
+    monkeypatch.setattr("spherehu.sweep.store.stores.REGION_BYTES", region_bytes)
     run_study(
         tmp_path,
         {

@@ -205,9 +205,9 @@ def everything(sweep):
 @pytest.mark.parametrize("name", LONG)
 def test_work_that_pauses_wherever_it_can_gives_the_same_bits(tmp_path, monkeypatch, name):
     sweeps = {name: everything(LONG[name])}
-    monkeypatch.setattr(worker, "turn_seconds", lambda spent, n: 1e9)
+    monkeypatch.setattr(worker, "turn_seconds", lambda *_: 1e9)
     whole = run_study(tmp_path / "whole", sweeps)
-    monkeypatch.setattr(worker, "turn_seconds", lambda spent, n: 0)
+    monkeypatch.setattr(worker, "turn_seconds", lambda *_: 0)
     killed = run_study(tmp_path / "paused", sweeps, most_tasks=3)
     assert list(tmp_path.glob("paused/cache/*/*.checkpoint"))
     assert "from a checkpoint" in foresee(tmp_path / "paused", sweeps)
@@ -219,7 +219,7 @@ def test_work_that_pauses_wherever_it_can_gives_the_same_bits(tmp_path, monkeypa
 
 
 def test_a_killed_search_repeats_no_turn_and_survives_a_damaged_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr(worker, "turn_seconds", lambda spent, n: 0)
+    monkeypatch.setattr(worker, "turn_seconds", lambda *_: 0)
     sweeps = {"t": everything(LONG["thomson"])}
     turns = len(run_study(tmp_path / "whole", sweeps).tasks)
     for out in ("sound", "damaged"):
@@ -232,7 +232,7 @@ def test_a_killed_search_repeats_no_turn_and_survives_a_damaged_checkpoint(tmp_p
 
 
 def test_a_checkpoint_that_other_code_wrote_and_this_cannot_use_is_dropped(tmp_path, monkeypatch):
-    monkeypatch.setattr(worker, "turn_seconds", lambda spent, n: 0)
+    monkeypatch.setattr(worker, "turn_seconds", lambda *_: 0)
     sweeps = {"t": everything(LONG["thomson"])}
     run_study(tmp_path / "whole", sweeps)
     study = run_study(tmp_path / "old", sweeps, most_tasks=2).study
@@ -249,7 +249,5 @@ def test_cheap_cells_come_first_whichever_sweep_they_are_in(tmp_path):
         "cheap": {"generator": "uniform", "n": [10, 20], "samples": 50, **QUICK},
     }
     (first,) = run_study(tmp_path, sweeps, most_tasks=1).tasks
-    cells = {
-        (work.request.cell.values["n"], work.request.cell.values.get("effort")) for work in first
-    }
+    cells = {(order.cell["n"], order.cell.get("effort")) for order in first}
     assert cells == {(8, 0.01), (400, 0.01), (10, None), (20, None)}

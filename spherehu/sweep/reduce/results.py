@@ -12,14 +12,17 @@ from spherehu.numerics.geometry import Array
 from spherehu.sweep.plan.cells import Place, Sweep
 from spherehu.sweep.reduce.means import write_means
 from spherehu.sweep.reduce.rounds import advance
-from spherehu.sweep.reduce.summary import write_summary
+from spherehu.sweep.reduce.summary import Stores, write_summary
 from spherehu.sweep.store.blocks import CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.collect import collect
+from spherehu.sweep.store.copies import require
 from spherehu.sweep.store.earlier import Earlier
 from spherehu.sweep.store.examples import examples_by_place
 from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.hands import Hands
 from spherehu.sweep.store.last_run import Planned, load_plan
+from spherehu.sweep.store.location import Location
 from spherehu.sweep.store.stores import open_store, store_attributes
 
 
@@ -32,13 +35,25 @@ class Results(NamedTuple):
     wanted: int | None = None
 
 
-def _read(name: str, place: Path, wanted: int | None = None) -> Results:
-    summary = open_store(place / "summary.zarr").drop_dims("seed").load()
-    return Results(name, summary, examples_by_place(place / "samples.zarr", summary), wanted)
+class Stored(NamedTuple):
+    """Where a sweep's results are."""
+
+    name: str
+    summary: Location
+    samples: Location
+
+    @classmethod
+    def of(cls, folder: Folder, name: str, *, at_home: bool = False) -> "Stored":
+        paths = folder.summary(name), folder.samples(name)
+        return cls(name, *(folder.at_home(p) if at_home else require(folder, p) for p in paths))
+
+    def read(self, wanted: int | None = None) -> Results:
+        summary = open_store(self.summary).drop_dims("seed").load()
+        return Results(self.name, summary, examples_by_place(self.samples, summary), wanted)
 
 
 def finished(folder: Folder, name: str) -> Results:
-    return _read(name, folder.root / name)
+    return Stored.of(folder, name).read()
 
 
 def so_far(folder: Folder, open_cache: Callable[[], BlockCache]) -> Iterator[Results]:
@@ -75,22 +90,19 @@ def _sweep(planned: Planned, earlier: Earlier) -> Sweep | None:
 def _partial(folder: Folder, sweep: Sweep, cache: BlockCache) -> Results:
     """Its stores are built out of sight and removed, so that none can be taken for the whole."""
     place = folder.state / "partial" / sweep.name
-    samples, means, failures = (
-        place / "samples.zarr",
-        place / "means.zarr",
-        folder.failures(sweep.name, sweep.key),
-    )
+    samples, means, summary = (place / f"{kind}.zarr" for kind in Stores._fields)
+    failures = folder.failures(sweep.name, sweep.key)
     try:
         place.mkdir(parents=True, exist_ok=True)
         while True:
             try:
                 advance(sweep, cache, failures)
-                collect(sweep, cache, samples, failures, lambda: None, partial=True)
+                collect(sweep, cache, samples, failures, Hands(), partial=True)
                 break
             except CorruptBlock:  # the cache has dropped it
                 continue
-        write_means(samples, means, lambda: None)
-        write_summary(samples, means, place, sweep.fit, lambda: None)
-        return _read(sweep.name, place, sweep.samples)
+        write_means(samples, means, Hands())
+        write_summary(Stores(samples, means, summary), place, sweep.fit, Hands())
+        return Stored(sweep.name, summary, samples).read(sweep.samples)
     finally:
         shutil.rmtree(place.parent, ignore_errors=True)

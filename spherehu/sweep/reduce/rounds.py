@@ -21,7 +21,8 @@ from spherehu.sweep.plan.cells import Place, Sweep
 from spherehu.sweep.plan.goal import Goal
 from spherehu.sweep.store.blocks import CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
-from spherehu.sweep.store.reading import Layout, fill, finished_samples, layout_of
+from spherehu.sweep.store.hands import Hands
+from spherehu.sweep.store.reading import Layout, fill, finished_samples, layout_of, pieces_of
 
 _BATCH_BYTES = 2**25
 
@@ -70,7 +71,7 @@ def _errors(
     fits = [fit for fit in registry.reductions(sweep.recipe.space) if fit.per_sample]
     needed = {name.removesuffix("_sem") for name in goal.errors}
     needed.update(*(fit.needs for fit in fits if set(fit.errors) & set(goal.errors)))
-    parts, coords, _ = layout_of(sweep, cache, counts)
+    parts, coords, _ = layout_of(sweep, cache, counts, Hands())
     layout = Layout({part: own for part, own in parts.items() if needed & set(own)}, coords)
     options = resolve(registry.fit_options(sweep.recipe.space), sweep.fit, "fit option")
     places = sorted(places, key=counts.__getitem__)
@@ -100,7 +101,7 @@ def _samples(sweep: Sweep, cache: BlockCache, layout: Layout, places: list[Place
     arrays = layout.empty(len(cells), max(counts))
     for row, cell in enumerate(cells):
         own = {name: array[row] for name, array in arrays.items()}
-        fill(cell, cache, range(cell.samples), layout.parts, own)
+        fill(pieces_of(cell, cache, range(cell.samples), layout.parts), cache, 0, own)
     data = {k: (("cell", "seed", *v.dims), arrays[k]) for k, v in layout.variables.items()}
     known = [name for name in ("n", "dim", generator.chain) if name in cells[0].values]
     coords = {name: ("cell", [cell.values[name] for cell in cells]) for name in known if name}

@@ -1,46 +1,76 @@
 """Applies the fits to a sweep's means, and writes summary.zarr and the CSV tables."""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spherehu.fits.apply import apply_fits, without_working_variables
-from spherehu.io.write import write_atomically
+from spherehu.fits.apply import fit_cells, fit_samples, without_working_variables
+from spherehu.fits.means import Patch
 from spherehu.parts import registry
 from spherehu.parts.parameters import Values, resolve
 from spherehu.sweep.plan.fingerprint import fit_key, fit_revisions
-from spherehu.sweep.reduce.means import chunk_sizes, chunks_of
-from spherehu.sweep.store.stores import Region, new_store, open_store
+from spherehu.sweep.reduce.means import chunk_sizes, shared_out
+from spherehu.sweep.store.hands import Hands
+from spherehu.sweep.store.location import Location, write
+from spherehu.sweep.store.stores import Chunked, Region, finish_store, new_store, open_store
 
 _FIRST_COLUMNS = ("samples", "failed", "reached_max", "A", "B", "A_err", "B_err")
 
 
-def write_summary(
-    samples_path: Path, means_path: Path, folder: Path, fit: Values, check: Callable[[], None]
-) -> None:
-    """summary.zarr, fits.csv and extrapolations.csv."""
-    samples, means = open_store(samples_path), open_store(means_path).load()
-    space = samples.attrs["space"]
-    options = resolve(registry.fit_options(space), fit, "fit option")
+class Stores(NamedTuple):
+    samples: Location
+    means: Location
+    summary: Location
+
+
+def write_summary(stores: Stores, folder: Path, fit: Values, hands: Hands) -> None:
+    """summary.zarr; and fits.csv and extrapolations.csv in `folder`."""
+    patches, chunked = list[Patch](), dict[str, Chunked]()
+    with new_store(stores.summary) as building:
+        stores = stores._replace(summary=building)
+        calls = [(stores, fit, chunks) for chunks in shared_out(stores.samples, hands)]
+        for averaged, written in hands.map(_fit_samples, calls):
+            patches += averaged
+            chunked |= written
+        for name, text in hands.call(_finish, stores, fit, patches, chunked).items():
+            write(folder / name, text.encode())
+
+
+def _options(samples: xr.Dataset, fit: Values) -> Values:
+    return resolve(registry.fit_options(samples.attrs["space"]), fit, "fit option")
+
+
+def _fit_samples(
+    stores: Stores, fit: Values, chunks: Sequence[Region]
+) -> tuple[list[Patch], dict[str, Chunked]]:
+    samples, means, written = open_store(stores.samples), open_store(stores.means), {}
+
+    def keep(region: Region, values: xr.DataArray) -> None:
+        name, sizes = str(values.name), {str(dim): samples.sizes[dim] for dim in values.dims}
+        written[name] = Chunked(name, sizes, chunk_sizes(samples), values.attrs["description"])
+        written[name].write(stores.summary, region, values.values)
+
+    return list(fit_samples(samples, means, _options(samples, fit), chunks, keep)), written
+
+
+def _finish(
+    stores: Stores, fit: Values, patches: Sequence[Patch], chunked: Mapping[str, Chunked]
+) -> dict[str, str]:
+    """Gives the tables."""
+    samples, means = open_store(stores.samples), open_store(stores.means).load()
+    space, options = samples.attrs["space"], _options(samples, fit)
     made = {"fit": options, "fit_key": fit_key(space, fit)}
     made["revisions"] = samples.attrs["revisions"] | fit_revisions(space)
-    with new_store(folder / "summary.zarr") as store:
-
-        def keep(region: Region, values: xr.DataArray) -> None:
-            name, sizes = str(values.name), {str(dim): samples.sizes[dim] for dim in values.dims}
-            store.declare(name, sizes, chunk_sizes(samples), values.attrs["description"])
-            store.write(name, region, values.values)
-
-        fitted = apply_fits(samples, means, options, chunks_of(samples, check), keep)
-        summary = without_working_variables(fitted)
-        write_atomically(folder / "fits.csv", _csv(cell_table(summary)))
-        write_atomically(folder / "extrapolations.csv", _csv(extrapolation_table(summary)))
-        origins = {k: v.variable.load() for k, v in samples.data_vars.items() if k not in means}
-        summary = summary.assign_coords(seed=samples.seed.variable).assign(origins)
-        store.finish(summary.assign_attrs(made))
+    summary = without_working_variables(fit_cells(means, patches, options))
+    tables = {"fits.csv": cell_table(summary), "extrapolations.csv": extrapolation_table(summary)}
+    origins = {k: v.variable.load() for k, v in samples.data_vars.items() if k not in means}
+    summary = summary.assign_coords(seed=samples.seed.variable).assign(origins)
+    finish_store(stores.summary, summary.assign_attrs(made), list(chunked.values()))
+    return {name: _csv(table) for name, table in tables.items()}
 
 
 def cell_table(summary: xr.Dataset) -> pd.DataFrame:

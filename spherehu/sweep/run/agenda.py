@@ -9,7 +9,7 @@ from pathlib import Path
 
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.run.pace import Pace
-from spherehu.sweep.run.work import TASK_BYTES, TASK_SECONDS, Assignment, Request, Work, next_work
+from spherehu.sweep.run.work import TASK_BYTES, Assignment, Request, Work, next_work
 from spherehu.sweep.store.blocks import CHECKPOINT, Block, CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
 
@@ -18,11 +18,14 @@ _SECONDS_A_BLOCK = 1e-3  # spent on any block, however small
 
 @dataclass(eq=False)
 class Claim:
-    """Work that is under way, with the cached blocks that it needs and the requests that wait."""
+    """Work that is under way, with the cached blocks that it needs and the requests that wait.
+
+    An input of None is left for the worker to read.
+    """
 
     work: Work
     outputs: list[Block]
-    inputs: dict[Block, bytes]
+    inputs: dict[Block, bytes | None]
     waiting: list[Request] = field(default_factory=list)
 
 
@@ -46,6 +49,7 @@ class Agenda:
         self._claims: dict[str, list[tuple[Block, Claim]]] = defaultdict(list)
         self._open: Counter[Sweep] = Counter()
         self._broken: dict[str, list[tuple[Block, str]]] = defaultdict(list)
+        self.unread: set[Block] = set()  # by a worker that tried
         # The cause for each cell that failed, by the names of the sweep and of the cell.
         self.failures: dict[str, dict[str, str]] = defaultdict(dict)
 
@@ -79,7 +83,8 @@ class Agenda:
                     self._cutting = None
             elif self._later:
                 assignment = heapq.heappop(self._later)[-1]
-                self._cutting = assignment.whole.sweep, assignment.requests(self._cache.held)
+                requests = assignment.requests(self._cache.held, lambda: self.pace.target)
+                self._cutting = assignment.whole.sweep, requests
             else:
                 return None
         return self._next.popleft()
@@ -88,8 +93,20 @@ class Agenda:
         failures = self.failures.get(request.sweep.name, {})
         return bool(failures) and request.sweep.describe(request.cell) in failures
 
-    def next_task(self) -> list[Claim]:
-        """Work that is worth one task; none if all that is left waits for what is under way."""
+    def has_work(self) -> bool:
+        """Whether any is under way, or would be in the next task."""
+        while not self._claims and (request := self._pop()):
+            if not self.has_failed(request) and next_work(request, self._cache.held):
+                self._next.appendleft(request)
+                return True
+            self._open[request.sweep] -= 1
+        return bool(self._claims)
+
+    def next_task(self, *, is_direct: bool) -> list[Claim]:
+        """Work that is worth one task; none if all that is left waits for what is under way.
+
+        With `is_direct`, workers read and write the cache themselves.
+        """
         task: list[Claim] = []
         seconds = size = 0.0
         while request := self._pop():
@@ -103,11 +120,11 @@ class Agenda:
                 continue
             seconds += self.pace.seconds(work) + _SECONDS_A_BLOCK
             size += work.bytes + (self._cache.sizes.get(work.source, 0) if work.source else 0)
-            if task and (seconds > TASK_SECONDS or size > TASK_BYTES):
+            if task and (seconds > self.pace.target or (size > TASK_BYTES and not is_direct)):
                 self._next.appendleft(request)
                 break
             try:
-                task.append(self._claim(work, outputs))
+                task.append(self._claim(work, outputs, is_direct))
             except CorruptBlock:  # the cache has dropped it
                 self._next.appendleft(request)
                 continue
@@ -135,13 +152,16 @@ class Agenda:
                     return True
         return False
 
-    def _claim(self, work: Work, outputs: list[Block]) -> Claim:
+    def _claim(self, work: Work, outputs: list[Block], is_direct: bool) -> Claim:
         needed = [work.source] if work.source else []
         for block in outputs[1:2]:  # only the first stage that keeps anything can be part done
             needed += self._cache.held.holders(
                 Block(block.key, block.start, block.start + 1, (CHECKPOINT,))
             )
-        claim = Claim(work, outputs, {block: self._cache.read_bytes(block) for block in needed})
+        is_sent = not is_direct or not self.unread.isdisjoint(needed)
+        inputs = {block: self._cache.read_bytes(block) if is_sent else None for block in needed}
+        claim = Claim(work, outputs, inputs)
+        self.pace.claim(work)
         for block in outputs:
             self._claims[block.key].append((block, claim))
         return claim

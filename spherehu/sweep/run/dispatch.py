@@ -1,174 +1,242 @@
-"""Feeds tasks to a dask cluster, a bounded number at a time, and hands back their results."""
+"""Feeds tasks to a dask cluster, a bounded number at a time, and sees each through to a result.
+
+Tasks are sent, and results fetched, in batches: a round trip costs more than a task within it.
+"""
 
 import contextlib
+import pickle
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, Generic, NamedTuple, TypeVar
+from asyncio import CancelledError
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
+from spherehu.limits import available_memory
 from spherehu.sweep.plan.fingerprint import installation
-from spherehu.sweep.run.pool import Demand
+from spherehu.sweep.run.roster import Roster
 
-T = TypeVar("T")
+MOST_LOSSES = 9
+_BATCH_TASKS, _BATCH_BYTES = 64, 2**26
+_SLOW_FETCH = 0.5  # seconds, after which other results do not wait for it
 
 
-class Task(NamedTuple, Generic[T]):
-    """What the caller knows a task by, and the arguments of `worker.run_task`."""
+class Task(NamedTuple):
+    """A call of one of our functions. `done` gets its result, or `Lost`.
 
-    item: T
+    `halves` gives two tasks that do the same, if there are such. `bytes` is the result's size.
+    """
+
+    function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    done: Callable[[Any], None]
+    halves: "Callable[[], Sequence[Task]]" = tuple
+    bytes: int = 0
+    is_urgent: bool = False
+
+
+class Lost(NamedTuple):
+    """The task came to nothing again and again."""
+
+    cause: str
 
 
 class Interrupted(Exception):
     """The run was told to stop."""
 
 
-class WorkersDied(Exception):
-    """One task took down every worker that tried it."""
+@dataclass(eq=False)
+class _Attempt:
+    task: Task
+    losses: int = 0
+    futures: list[Any] = field(default_factory=list)
+    bytes: int = 0
+
+    @property
+    def is_last(self) -> bool:
+        return self.losses >= MOST_LOSSES - 1
 
 
-def _remote_functions() -> tuple[Callable[..., Any], Callable[[], str]]:
-    """Nested, so that they are sent by value: a scheduler needs no spherehu to pass them on."""
+def _entry_point() -> Callable[..., Any]:
+    """Nested, so that it is sent by value: a scheduler needs no spherehu to pass it on."""
 
-    def spherehu_task(payload: bytes) -> Any:
+    def spherehu_task(payload: bytes, driver: str) -> Any:
         import pickle
+        import time
 
-        from spherehu.sweep.run.worker import run_task
+        from spherehu.sweep.plan.fingerprint import installation
 
-        return run_task(*pickle.loads(payload))  # noqa: S301 (made by the driver, a moment ago)
+        if driver != installation():  # it has joined since the workers were last checked
+            raise ValueError(f"a worker has spherehu {installation()}, the driver {driver}")
+        started = time.perf_counter()
+        function, arguments = pickle.loads(payload)  # noqa: S301 (made by the driver, a moment ago)
+        return function(*arguments), time.perf_counter() - started
 
-    def version() -> str:
-        try:
-            import spherehu
-        except ImportError:
-            return "not installed"
-        try:
-            from spherehu.sweep.plan.fingerprint import installation
-        except ImportError:
-            return str(getattr(spherehu, "__version__", "unknown"))
-        return installation()
-
-    return spherehu_task, version
+    return spherehu_task
 
 
 class Dispatcher:
-    """One lazily started client, driven by one thread at a time."""
+    """One thread calls `turn` again and again, and all of the tasks' callbacks run in it."""
 
-    def __init__(
-        self,
-        start: Callable[[contextlib.ExitStack], Any],
-        stop: threading.Event,
-        worker_timeout: float | None,
-        demand: Callable[[], Demand],
-    ) -> None:
-        self._demand, self._remark = demand, ""
-        self._start, self._stop, self._worker_timeout = start, stop, worker_timeout
-        self._stopped = False
-        self._stack = contextlib.ExitStack()
-        self._client: Any = None
-        self._checked: set[str] = set()
-        self._threads = 0
-        self._polled = self._last_worker = 0.0
-        self.most_threads = 0
+    def __init__(self, client: Any, roster: Roster) -> None:
+        self._client, self._roster = client, roster
+        self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._attempts: dict[Any, _Attempt] = {}  # by their futures
+        self._again: deque[_Attempt] = deque()
+        self._suspects: set[_Attempt] = set()  # under way, and lost before
+        self._finished: deque[Any] = deque()
+        self._fetching_since: float | None = None
+        self._bytes, self._most_bytes = 0, available_memory() // 8
+        self._typical_seconds = 0.0
+        self.last_movement = time.monotonic()
 
-    def stop(self) -> None:
-        """Make `map` raise `Interrupted`, from any thread."""
-        self._stopped = True
+    @property
+    def is_idle(self) -> bool:
+        return not (self._attempts or self._again)
+
+    def wake(self) -> None:
+        """From any thread: there may be a new task."""
+        self._events.put(lambda: None)
 
     def close(self) -> None:
-        """`map` would start the cluster again."""
-        self._stack.close()
-        self._client, self._threads, self._polled = None, 0, 0.0
+        with contextlib.suppress(Exception):  # the scheduler is lost
+            self._client.cancel(list(self._attempts))
+        self._attempts.clear()
 
-    def _poll(self) -> None:
-        """Connect if need be, count the workers, and refuse any with other code."""
-        if self._stopped or self._stop.is_set():
-            raise Interrupted
-        if self._client is None:
-            self._pool = self._start(self._stack)
-            self._client = self._pool.client
-            self._last_worker = time.monotonic()
-        if time.monotonic() - self._polled > (1 if self._threads else 0.1):
-            self._survey()
+    def turn(self, next_task: Callable[[], Task | None]) -> None:
+        """Send what there is room for, wait a little, and hand over what has come back."""
+        batch = self._next_batch(next_task)
+        for urgent in {attempt.task.is_urgent for attempt, _ in batch}:
+            alike = [pair for pair in batch if pair[0].task.is_urgent == urgent]
+            self._send(alike, priority=int(urgent))
+        if not batch:
+            self._stand_in_for_silent_workers()
+        with contextlib.suppress(queue.Empty):
+            self._events.get(block=len(batch) < _BATCH_TASKS, timeout=0.1)()
+            for _ in range(self._events.qsize()):
+                self._events.get()()
+        self._fetch_finished()
 
-    def _survey(self) -> None:
-        client = self._client
-        try:
-            if client.status != "running":
-                raise OSError(f"the client is {client.status}")
-            threads = client.sync(client.scheduler.ncores, callback_timeout=client._timeout)
-        except (OSError, TimeoutError, AttributeError) as error:
-            raise ValueError(f"lost the connection to the dask scheduler ({error})") from None
-        if new := sorted(set(threads) - self._checked):
-            with contextlib.suppress(OSError):  # one that has just died; tasks check again anyway
-                versions = client.run(_remote_functions()[1], workers=new, on_error="ignore")
-                for address, version in versions.items():
-                    if version != installation():
-                        raise ValueError(
-                            f"the worker at {address} has spherehu {version}, but the driver has "
-                            f"{installation()}; install the same version on both"
-                        )
-                self._checked.update(new)
-        self._threads, self._polled = sum(threads.values()), time.monotonic()
-        self._remark = self._pool.tend(self._demand())
-        self.most_threads = max(self.most_threads, self._threads)
-        if threads:
-            self._last_worker = self._polled
-        elif self._worker_timeout and self._polled - self._last_worker > self._worker_timeout:
-            raise ValueError(
-                f"the cluster has had no worker for {self._worker_timeout:g} s; start some, or "
-                "raise cluster.worker_timeout"
+    def _window(self) -> int:
+        """One task a thread; and in reserve, as many as end within a second."""
+        threads = self._roster.threads
+        return threads and threads + 1 + int(threads / max(self._typical_seconds, 1))
+
+    def _next_batch(self, next_task: Callable[[], Task | None]) -> list[tuple[_Attempt, bytes]]:
+        batch: list[tuple[_Attempt, bytes]] = []
+        room = min(self._window() - len(self._attempts), _BATCH_TASKS)
+        while len(batch) < room and self._bytes <= self._most_bytes:
+            if not (attempt := self._next_retry()):
+                if not (task := next_task()):
+                    break
+                attempt = _Attempt(task)
+            batch.append((attempt, payload := _payload(attempt.task)))
+            attempt.bytes = len(payload)
+            self._bytes += attempt.bytes
+        return batch
+
+    def _next_retry(self) -> _Attempt | None:
+        """A task's last try is beside no other suspect, which might be what kills its workers."""
+        if not self._again:
+            return None
+        if self._suspects and any(each.is_last for each in (self._again[0], *self._suspects)):
+            return None
+        self._suspects.add(attempt := self._again.popleft())
+        return attempt
+
+    def _send(self, batch: Sequence[tuple[_Attempt, bytes]], **options: Any) -> None:
+        payloads = [payload for _, payload in batch]
+        with self._roster.connected():
+            futures = self._client.map(
+                _entry_point(), payloads, driver=installation(), pure=False, **options
             )
+        for (attempt, _), future in zip(batch, futures, strict=True):
+            attempt.futures.append(future)
+            self._attempts[future] = attempt
+            future.add_done_callback(self._note_end)
+        self.last_movement = time.monotonic()
 
-    def map(
-        self, next_task: Callable[[], Task[T] | None], show: Callable[[int, str], None]
-    ) -> Iterator[tuple[T, Any]]:
-        """Each task with its result or `WorkersDied`, as they finish. No task, no cluster.
+    def _note_end(self, future: Any) -> None:
+        self._events.put(partial(self._finished.append, future))
 
-        `next_task` is asked again after every result, even if it had none before. `show` is told
-        the number of workers, several times a second.
-        """
-        import pickle
+    def _stand_in_for_silent_workers(self) -> None:
+        """One may be frozen, or only busy. Its task goes to another too; the first one counts."""
+        roster = self._roster
+        if not (keys := {key for worker in roster.silent for key in worker.keys}):
+            return
+        stuck = [attempt for future, attempt in self._attempts.items() if future.key in keys]
+        free = roster.threads - roster.silent_threads - (len(self._attempts) - len(stuck))
+        if alone := [attempt for attempt in stuck if len(attempt.futures) == 1][: max(free, 0)]:
+            batch = [(attempt, _payload(attempt.task)) for attempt in alone]
+            self._send(batch, workers=roster.responsive, allow_other_workers=True)
 
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        pending: dict[Any, T] = {}
-        task: Task[T] | None = None
+    def _fetch_finished(self) -> None:
+        """In a thread, since a worker that has vanished holds up a fetch for a minute."""
+        now, batch, size = time.monotonic(), [], 0
+        if self._fetching_since and now - self._fetching_since < _SLOW_FETCH:
+            return
+        while self._finished and size < _BATCH_BYTES:
+            if attempt := self._attempts.get(future := self._finished.popleft()):
+                batch.append(future)
+                size += attempt.task.bytes
+        if batch:
+            self._fetching_since = now
+            threading.Thread(target=self._fetch, args=[batch], daemon=True).start()
+
+    def _fetch(self, futures: list[Any]) -> None:
         try:
-            while (task := task or next_task()) or pending:
-                self._poll()
-                while task and self._threads and len(pending) < 2 * self._threads + 1:
-                    data = pickle.dumps(task.arguments)
-                    future = self._client.submit(_remote_functions()[0], data, pure=False)
-                    future.add_done_callback(finished.put)
-                    pending[future], task = task.item, next_task()
-                show(self._threads, self._remark)
-                try:
-                    future = finished.get(timeout=0.2)
-                except queue.Empty:
-                    continue
-                if (result := self._fetch(future)) is None:
-                    future.add_done_callback(finished.put)
-                else:
-                    future.release()
-                    yield pending.pop(future), result
-        finally:
-            for future in pending:
-                future.release()
+            results = self._client.gather(futures)
+        except (Exception, CancelledError) as error:
+            if len(futures) > 1:
+                for future in sorted(futures, key=lambda future: not future.done()):
+                    self._fetch([future])
+                return
+            results = [error]
+        self._events.put(partial(self._take, futures, results))
 
-    def _fetch(self, future: Any) -> Any:
-        """None if the result was lost with its worker, in which case dask computes it again."""
-        from concurrent.futures import CancelledError
+    def _take(self, futures: list[Any], results: list[Any]) -> None:
+        self._fetching_since, self.last_movement = None, time.monotonic()
+        for future, result in zip(futures, results, strict=True):
+            if not (attempt := self._attempts.get(future)):
+                continue
+            is_lost = isinstance(result, BaseException)
+            for ended in [future] if is_lost else list(attempt.futures):
+                attempt.futures.remove(ended)
+                del self._attempts[ended]
+                ended.release()
+            if attempt.futures:
+                continue
+            self._bytes -= attempt.bytes
+            self._suspects.discard(attempt)
+            if is_lost:
+                self._retry(attempt, result)
+            else:
+                value, seconds = result
+                self._typical_seconds += (seconds - self._typical_seconds) / 8
+                attempt.task.done(value)
 
+    def _retry(self, attempt: _Attempt, error: BaseException) -> None:
+        """Most workers are lost through no fault of their task. Halving finds the part that is."""
         from distributed import KilledWorker
 
-        try:
-            return future.result(timeout=30)
-        except KilledWorker:
-            return WorkersDied("its workers died again and again; it may need more memory")
-        except TimeoutError:
-            return None
-        except (CancelledError, OSError) as error:
-            if self._stop.is_set():
-                raise Interrupted from None
-            raise ValueError(f"lost the connection to the dask scheduler ({error})") from None
+        if not isinstance(error, KilledWorker):
+            self._roster.update()  # it raises if the scheduler is lost, or a worker is unfit
+        if halves := attempt.task.halves():
+            self._again += map(_Attempt, halves)
+            return
+        was_last = attempt.is_last
+        attempt.losses += error.allowed_failures + 1 if isinstance(error, KilledWorker) else 1
+        if not was_last:
+            self._again.append(attempt)
+        elif isinstance(error, KilledWorker):
+            cause = "it may crash them, need more memory, or outlast their job or their worker-ttl"
+            attempt.task.done(Lost(f"its workers died {attempt.losses} times; {cause}"))
+        else:
+            attempt.task.done(Lost(f"{type(error).__name__}: {error}"))
+
+
+def _payload(task: Task) -> bytes:
+    return pickle.dumps((task.function, task.arguments))

@@ -16,9 +16,11 @@ from spherehu.sweep.run.forecast import Forecast
 from spherehu.sweep.run.jobs import Jobs, cause_of
 from spherehu.sweep.run.signals import Signals
 from spherehu.sweep.run.targets import Targets
+from spherehu.sweep.store.copies import is_stray
 from spherehu.sweep.store.last_run import save_plan
 from spherehu.sweep.store.ownership import require_ours
-from spherehu.sweep.store.stores import store_attributes
+from spherehu.sweep.store.publish import claim
+from spherehu.sweep.store.stores import METADATA, store_attributes
 
 # Snakemake's remarks on its own scheduling would bury the progress line.
 _CHATTER = ("Select jobs", "Execute ", "Using shell", "Assuming unrestricted")
@@ -41,6 +43,8 @@ class Driver:
         stale = list(folder.state.glob("report-*.json")) if folder.partial_report.exists() else []
         for name, sweep in study.sweeps.items():
             stored = store_attributes(folder.samples(name))
+            stores = folder.samples(name), folder.means(name), folder.summary(name)
+            stale += [store / METADATA for store in stores if is_stray(folder, store)]
             if folder.failures(name, sweep.key) or stored.get("failures"):
                 stale += folder.sampled(name, sweep.key)
         for path in stale:
@@ -107,20 +111,20 @@ class Driver:
         try:
             folder.write_run(self._run)
             if names:
+                if not folder.is_home:
+                    claim(folder.home, names)
                 study.earlier.take_over(forecast.sweeps)
             save_plan(folder, study.sweeps, names)
             if names:
                 study.earlier.remove_converted()
-        except OSError as error:
-            self._jobs.errors.append(cause_of(error))
+        except (OSError, ValueError) as error:
+            self._jobs.errors.append(study.config.redact(cause_of(error)))
             return False
         except KeyboardInterrupt:
             self._jobs.stop.set()
             return False
         if local:
-            self._jobs.sampler.expect(
-                zip(forecast.sweeps.values(), forecast.loads.values(), strict=True)
-            )
+            self._jobs.expect(forecast)
         return True
 
     @property
@@ -149,7 +153,7 @@ class Driver:
             if growing:
                 save_plan(self.folder, self.study.sweeps, growing)
         self._run |= run_file.closing(
-            self.study, [own | {"errors": self._jobs.errors}, *others], self._started
+            self.study, [own, {"errors": self._jobs.errors}, *others], self._started
         )
         errors = self._run["errors"]
         outcome = "finished" if succeeded and not errors else "failed"

@@ -63,14 +63,14 @@ class Load:
         self.cache_bytes += work.bytes
 
 
-def _store_bytes(sweep: Sweep) -> int:
+def store_bytes(sweep: Sweep) -> int:
     """The samples, and for each cell a mean and an error in two stores. Padding compresses away."""
     each = (
         (cell.samples + 4) * sum(sweep.part_bytes(cell).values()) for cell in sweep.cells.values()
     )
     shown = (cell.values for cell in sweep.cells.values() if sweep.recipe.has_example(cell.values))
     examples = 3 * 8 * min(sum(values["n"] for values in shown), MOST_POINTS)
-    return sum(each) + examples + _REPORT_BYTES
+    return sum(each) + examples
 
 
 class Forecast:
@@ -96,12 +96,11 @@ class Forecast:
         study, needs = self._study, dict[int, tuple[Path, int]]()
         if not self.sweeps:
             return []
-        places = [(study.folder.root, sum(map(_store_bytes, self.sweeps.values())))]
-        if study.cache.is_local:
+        places = [(study.folder.root, _REPORT_BYTES * len(self.sweeps))]
+        if isinstance(home := study.folder.home, Path):
             blocks = sum(load.cache_bytes for load in self.loads.values())
-            places.append(
-                (Path(study.cache.root), blocks + study.earlier.bytes_to_copy(self.sweeps))
-            )
+            places.append((home, sum(map(store_bytes, self.sweeps.values()))))
+            places.append((home / "cache", blocks + study.earlier.bytes_to_copy(self.sweeps)))
         for path, count in places:
             existing = next(place for place in (path, *path.parents) if place.exists())
             first, before = needs.get(existing.stat().st_dev, (existing, 0))
@@ -141,7 +140,7 @@ class Forecast:
             samples = f"{load.samples} of {counted(sweep.samples, 'sample', '')}"
             lines.append(f"{name}: {counted(len(sweep.cells), 'cell')}, {samples} to compute")
             if name in self.sweeps:
-                space = size(load.cache_bytes + _store_bytes(sweep))
+                space = size(load.cache_bytes + store_bytes(sweep) + _REPORT_BYTES)
                 lines[-1] += f"; about {duration(load.seconds)} on one core, and {space}"
             reasons = load.reasons.most_common()
             lines += [f"  {counted(n, 'sample')}: {text}" for text, n in reasons[:_MOST_REASONS]]

@@ -35,10 +35,13 @@ class Progress:
         self._cost = self._cost_done = self._worked = 0.0
         self._counted_early: dict[str, float] = defaultdict(float)  # for work that paused, by key
         self._shown = time.monotonic()
+        self._said: set[str] = set()
+        self._is_finished = False
         self._first: tuple[float, float] | None = None
 
     def expect(self, samples: int, blocks: int, seconds: float) -> None:
         with self._lock:
+            self._is_finished &= not samples
             self._samples += samples
             self._blocks += blocks
             self._cost += seconds
@@ -64,22 +67,34 @@ class Progress:
                 is_last = values.stop == work.request.series.samples
                 if not work.request.series.recipe.is_cost_known:
                     self._blocks -= most_tasks(work)
-                elif is_last or values.stop % block_size(work.request) == 0:
-                    self._blocks -= 1
+                else:
+                    size = block_size(work.request)
+                    ended = -(-values.stop // size) if is_last else values.stop // size
+                    self._blocks -= ended - values.start // size
             self._cost_done += gained
             self._worked += outcome.seconds
             # The pace is taken from the first result on, which leaves out starting and compiling.
             self._first = self._first or (time.monotonic(), self._cost_done)
 
     def finish(self) -> None:
-        self._write(self._count(), "\n")
+        if not self._is_finished:
+            self._write(self._count(), "\n")
+        self._is_finished = True
+
+    def say(self, text: str) -> None:
+        """On a line of its own, and once."""
+        if text not in self._said:
+            self._said.add(text)
+            self._write(text, "\n")
 
     def _count(self) -> str:
         return f"{self._done:,} of {counted(max(self._samples, self._done), 'sample')} computed"
 
     def show(self, threads: int, waiting: str) -> None:
         now = time.monotonic()
-        if now - self._shown < (0.3 if sys.stderr.isatty() else 5):
+        if now - self._shown < (0.3 if sys.stderr.isatty() else 5) or (
+            self._is_finished and threads and not waiting
+        ):
             return
         self._shown, remark = now, ""
         if not threads:

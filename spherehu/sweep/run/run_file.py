@@ -77,6 +77,9 @@ def closing(study: Study, ledger: Ledger, started: float) -> dict[str, Any]:
         "sweeps": sweeps,
         "errors": errors,
         "wall_seconds": round(time.monotonic() - started, 2),
+        "sampling_seconds": round(
+            max((e.get("sampling_seconds", 0) for e in ledger), default=0), 2
+        ),
         "worker_seconds": round(sum(entry.get("seconds", 0) for entry in ledger), 2),
         "driver_seconds": round(sum(entry.get("driver_seconds", 0) for entry in ledger), 2),
         "workers": max((entry.get("workers", 0) for entry in ledger), default=0),

@@ -1,6 +1,5 @@
 """Computes what the block cache lacks."""
 
-import contextlib
 import math
 import threading
 import time
@@ -9,12 +8,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+from spherehu.limits import MAX_SAMPLES
 from spherehu.sweep.plan.cells import Sweep
-from spherehu.sweep.plan.fingerprint import installation
 from spherehu.sweep.run.agenda import Agenda, Claim
-from spherehu.sweep.run.dispatch import Dispatcher, Task, WorkersDied
+from spherehu.sweep.run.crew import Crew
+from spherehu.sweep.run.dispatch import Lost, Task
 from spherehu.sweep.run.forecast import Load, all_work
-from spherehu.sweep.run.pool import Demand, Pool
+from spherehu.sweep.run.pool import Demand
 from spherehu.sweep.run.progress import Progress
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.tasks import Failure, Order, Outcome, order_for
@@ -26,38 +26,37 @@ from spherehu.sweep.run.work import (
     own_places,
     whole_assignments,
 )
+from spherehu.sweep.run.worker import SHORTEST_TURN, run_orders
 from spherehu.sweep.store.last_run import save_record
 
-_CLOUD_WORKER_TIMEOUT = 300.0
+_WORK_A_WORKER = 5  # seconds of work left for which one more worker is worth its start-up
 
 
 class Sampler:
-    """Owns this process's cluster, and one agenda for all the sweeps that use it.
+    """One agenda for all the sweeps of this process.
 
-    A thread of its own works through the agenda. A sweep's job only waits until its part is done.
+    The crew's thread works through the agenda. A sweep's job only waits until its part is done.
     """
 
     def __init__(self, study: Study, stop: threading.Event, client: Any = None) -> None:
-        self._study, self._stop, self._client = study, stop, client
-        self._changed = threading.Condition()
+        self._study, self.progress = study, Progress()
+        self.crew = Crew(study, self, self.progress, stop, client)
+        self._changed = self.crew.changed
         self._agenda: Agenda | None = None
-        self._dispatcher: Dispatcher | None = None
-        self._thread: threading.Thread | None = None
-        self._error: Exception | None = None
-        self._expected: list[Sweep] = []
+        self._expected: list[tuple[Sweep, Load]] = []
         self._added: set[str] = set()
         self._growing: set[str] = set()  # sweeps that may want the cluster for another round
         self._ran: dict[str, Counter[str]] = defaultdict(Counter)
         self._computed: Counter[str] = Counter()
         self._tracebacks: dict[str, list[str]] = defaultdict(list)
-        self._seconds = self._driver_seconds = 0.0
-        self.progress = Progress()
+        self._seconds = 0.0
+        self._began = self._ended = 0.0
 
     def expect(self, sweeps: Iterable[tuple[Sweep, Load]]) -> None:
         """These sweeps will be computed whole, so their cheap cells need not wait for a job."""
         for sweep, load in sweeps:
             self.progress.expect(load.samples, load.blocks, load.seconds)
-            self._expected.append(sweep)
+            self._expected.append((sweep, load))
             self._added.add(sweep.name)
             if sweep.goal and load.samples:
                 self._growing.add(sweep.name)
@@ -79,34 +78,25 @@ class Sampler:
         with self._changed:
             agenda = self._agenda = self._agenda or Agenda(self._study.cache)
             while self._expected:
-                agenda.add(assignments(self._expected.pop(0)))
+                expected, load = self._expected.pop(0)
+                agenda.pace.expect(expected, load.seconds)
+                agenda.add(assignments(expected))
             is_new = sweep.name not in self._added
             if not sweep.goal and (is_new or (again and agenda.is_done(sweep))):
-                self._add(agenda, list(assignments(sweep, share)))
+                self._add(agenda, sweep, list(assignments(sweep, share)))
+        wait = partial(self.crew.work_until, partial(agenda.is_done, sweep), backend, cores)
         try:
             if sweep.goal:
-                self._rounds(
-                    agenda, sweep, share, partial(self._await, agenda, sweep, backend, cores)
-                )
+                self._rounds(agenda, sweep, share, wait)
             else:
-                self._await(agenda, sweep, backend, cores)
+                wait()
+            if self._began and not self.demand().keep:
+                self.progress.finish()
         finally:
             for text in self._tracebacks.pop(sweep.name, ()):
                 log(text)
             log(f"computed {self._computed[sweep.name]} samples")
         return self.failures().get(sweep.name, {})
-
-    def _await(self, agenda: Agenda, sweep: Sweep, backend: str, cores: int) -> None:
-        with self._changed:
-            if not agenda.is_done(sweep) and not self._thread and not self._error:
-                self._dispatcher = self._dispatcher or self._new_dispatcher(backend, cores)
-                arguments = agenda, self._dispatcher
-                self._thread = threading.Thread(target=self._drive, args=arguments, daemon=True)
-                self._thread.start()
-            self._changed.notify_all()
-            self._changed.wait_for(lambda: agenda.is_done(sweep) or self._error)
-            if self._error and not agenda.is_done(sweep):
-                raise self._error
 
     def _rounds(self, agenda: Agenda, sweep: Sweep, share: Share, wait: Callable[[], None]) -> None:
         from spherehu.sweep.reduce.rounds import advance
@@ -118,20 +108,20 @@ class Sampler:
             wait()
             while lacking := advance(sweep, cache, self.failures().get(sweep.name, {}), places):
                 with self._changed:
-                    self._add(agenda, whole_assignments(sweep, lacking))
+                    self._add(agenda, sweep, whole_assignments(sweep, lacking))
                 if share == EVERYTHING:  # for `status`; a job with a share knows only its own cells
                     save_record(self._study.folder, sweep)
                 wait()
         finally:
             with self._changed:
                 self._growing.discard(sweep.name)
-                self._changed.notify_all()
 
-    def _add(self, agenda: Agenda, own: list[Assignment]) -> None:
+    def _add(self, agenda: Agenda, sweep: Sweep, own: list[Assignment]) -> None:
         held, load = self._study.cache.held, Load()
         for work in all_work((r for item in own for r in item.requests(held)), held.copy()):
             load.add(work)
         self.progress.expect(load.samples, load.blocks, load.seconds)
+        agenda.pace.expect(sweep, load.seconds)
         agenda.add(own)
 
     def failures(self) -> dict[str, dict[str, str]]:
@@ -140,82 +130,69 @@ class Sampler:
         with self._changed:
             return {k: {cell: redact(v[cell]) for cell in v} for k, v in found.items()}
 
-    def _new_dispatcher(self, backend: str, cores: int) -> Dispatcher:
-        study, settings = self._study, self._study.config.cluster
+    def has_work(self) -> bool:
+        with self._changed:
+            has_any = self._agenda is not None and self._agenda.has_work()
+            self._changed.notify_all()
+        return has_any
 
-        def start(stack: contextlib.ExitStack) -> Any:
-            if self._client is not None:
-                return Pool(self._client, is_ours=False)
-            from spherehu.sweep.run.clusters.connect import connect
+    def demand(self) -> Demand:
+        with self._changed:
+            if not self._agenda or self._agenda.is_done():
+                return Demand(0, MAX_SAMPLES if self._growing else 0)
+            seconds, blocks = self.progress.left()
+            start = math.ceil(max(seconds, self._agenda.pace.seconds_left) / _WORK_A_WORKER)
+            return Demand(min(start, blocks), MAX_SAMPLES if self._growing else blocks)
 
-            return connect(
-                backend,
-                settings,
-                cores=cores if self._growing else min(cores, self.progress.left()[1]),
-                stop=self._stop,
-                logs=study.folder.root / "logs" / "workers",
-                locate=study.locate,
-                stack=stack,
-            )
-
-        # A batch queue may rightly keep its jobs waiting for hours.
-        timeout = settings.worker_timeout or (
-            None if backend == "jobqueue" else _CLOUD_WORKER_TIMEOUT
-        )
-        return Dispatcher(start, self._stop, timeout, self._demand)
-
-    def _demand(self) -> Demand:
-        seconds, blocks = self.progress.left()
-        return Demand(min(math.ceil(seconds / 5), blocks), blocks)
-
-    def _next_task(self, agenda: Agenda) -> Task[list[Claim]] | None:
-        orders: dict[Claim, Order] = {}
-        while not orders:
+    def next_task(self, threads: int) -> Task | None:
+        orders: list[tuple[Claim, Order]] = []
+        while (agenda := self._agenda) and not orders:
             with self._changed:
-                claims = agenda.next_task()
+                agenda.pace.aim(threads)
+                claims = agenda.next_task(is_direct=self.crew.reaches_home)
                 self._changed.notify_all()
             if not claims:
                 return None
             for claim in claims:
                 try:
-                    orders[claim] = order_for(claim.work, claim.inputs)
+                    orders.append((claim, order_for(claim.work, claim.inputs)))
                 except ValueError as error:  # an input file has changed, or is gone
                     self._take(agenda, claim, Outcome(failure=Failure(str(error))))
-        return Task(list(orders), (installation(), list(orders.values())))
+        self._began = self._began or time.monotonic()
+        return self._task(agenda, orders) if agenda else None
 
-    def _drive(self, agenda: Agenda, dispatcher: Dispatcher) -> None:
-        first_result, next_task = None, partial(self._next_task, agenda)
-        try:
-            while True:
-                for claims, outcomes in dispatcher.map(next_task, self.progress.show):
-                    if isinstance(outcomes, WorkersDied):
-                        outcomes = [Outcome(failure=Failure(str(outcomes)))] * len(claims)
-                    for claim, outcome in zip(claims, outcomes, strict=True):
-                        self._take(agenda, claim, outcome)
-                    first_result = first_result or time.process_time()
-                # The whole process counts, since a local scheduler lives in it too.
-                self._driver_seconds += time.process_time() - (first_result or time.process_time())
-                first_result = None
-                with self._changed:
-                    self._changed.wait_for(lambda: not (self._growing and agenda.is_done()))
-                    if not agenda.is_done():  # another round
-                        continue
-                self.progress.finish()
-                dispatcher.close()  # fits and the report need no workers
-                with self._changed:
-                    if agenda.is_done():  # unless a job has found a damaged block meanwhile
-                        self._thread = None
-                        return
-        except Exception as error:
-            with self._changed:
-                self._error, self._thread = error, None
-                self._changed.notify_all()
+    def _task(self, agenda: Agenda, orders: list[tuple[Claim, Order]]) -> Task:
+        claims, probe = [claim for claim, _ in orders], self.crew.probe
+        turn = max(2 * agenda.pace.target, SHORTEST_TURN)  # so that only a poor guess is cut short
+
+        def done(result: tuple[list[Outcome], bool] | Lost) -> None:
+            if isinstance(result, Lost):
+                outcomes = [Outcome(failure=Failure(result.cause))] * len(claims)
+            else:
+                outcomes, has_reached = result
+                self.crew.learn(has_reached)
+            for claim, outcome in zip(claims, outcomes, strict=True):
+                self._take(agenda, claim, outcome)
+
+        def halves() -> list[Task]:
+            middle = len(orders) // 2
+            return [
+                self._task(agenda, half) for half in (orders[:middle], orders[middle:]) if middle
+            ]
+
+        # Without a probe, the cache's place and credentials are not to leave this process.
+        arguments = [order for _, order in orders], turn, probe, probe and self._study.cache.files
+        size = 0 if self.crew.reaches_home else sum(claim.work.bytes for claim in claims)
+        return Task(run_orders, arguments, done, halves, size)
 
     def _take(self, agenda: Agenda, claim: Claim, outcome: Outcome) -> None:
         work, failure = claim.work, outcome.failure
         sweep, is_done = work.request.sweep, not outcome.paused and not outcome.failure
+        for block, size in outcome.written.items():
+            self._study.cache.enter(block, size)
         for block, data in outcome.blocks.items():
             self._study.cache.write(block, data)
+        self.progress.advance(work, outcome)
         with self._changed:
             if failure:
                 if not agenda.has_failed(work.request):
@@ -224,31 +201,28 @@ class Sampler:
                         f"{cell}: {failure.traceback or failure.cause}"
                     )
                 agenda.fail(work, failure.cause, failure.configurations)
+            agenda.unread.update(claim.inputs if outcome.lacks_inputs else ())
             agenda.pace.learn(work, outcome)
             agenda.release(claim, is_finished=not outcome.paused)
             self._ran[sweep.name].update(outcome.ran)
             self._computed[sweep.name] += work.values.samples if is_done else 0
             self._seconds += outcome.seconds
-            self._changed.notify_all()
-        self.progress.advance(work, outcome)
+            self._ended = time.monotonic()
+            if agenda.is_done(sweep):
+                self._changed.notify_all()
 
     def close(self) -> dict[str, Any]:
         """Stop the cluster, and tell what was done on it."""
-        if not (dispatcher := self._dispatcher):
+        self.crew.dismiss()
+        if not (self._ended or self.crew.errors):
             return {}
-        dispatcher.stop()
-        with self._changed:
-            self._growing.clear()
-            self._changed.notify_all()
-        if thread := self._thread:
-            thread.join()
-        dispatcher.close()
-        self._dispatcher = None
         return {
             "computed": self._computed,
             "ran": self._ran,
             "failures": self.failures(),
-            "seconds": self._seconds,
-            "driver_seconds": self._driver_seconds,
-            "workers": dispatcher.most_threads,
+            "errors": self.crew.errors,
+            "seconds": self._seconds + self.crew.errand_seconds,
+            "sampling_seconds": self._ended - (self._began or self._ended),
+            "driver_seconds": self.crew.driver_seconds,
+            "workers": self.crew.most_threads,
         }

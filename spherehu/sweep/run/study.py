@@ -14,8 +14,10 @@ from spherehu.sweep.plan.fingerprint import digest
 from spherehu.sweep.plan.grid import plan_sweep
 from spherehu.sweep.plan.spelling import keeping, written
 from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.copies import find, is_stray
 from spherehu.sweep.store.earlier import Earlier
 from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.location import location_of
 from spherehu.sweep.store.stores import store_attributes, store_record
 
 
@@ -49,7 +51,8 @@ class Study:
             )
             for name, given in config.sweeps.items()
         }
-        study = cls(config, sweeps, Folder(root), folders)
+        folder = Folder(root, location_of(config.storage) if config.storage else None)
+        study = cls(config, sweeps, folder, folders)
         for sweep in sweeps.values():
             study._take_counts_from_store(sweep)
         return study
@@ -58,7 +61,8 @@ class Study:
         """Whether the sweep has a goal, and its store tells how many samples that took."""
         if not sweep.goal or not self.is_collected(sweep):
             return False
-        record = store_record(self.folder.samples(sweep.name))
+        store = find(self.folder, self.folder.samples(sweep.name))
+        record = store_record(store) if store else None
         for row in record.rows if record else ():
             if not row.offset:
                 place = tuple(row.place)
@@ -75,7 +79,7 @@ class Study:
     @cached_property
     def cache(self) -> BlockCache:
         try:
-            return BlockCache(self.folder.cache, self.config.storage)
+            return BlockCache(self.folder.cache)
         except Exception as error:  # each fsspec back end has errors of its own
             raise ValueError(self.config.redact(f"cannot list the block cache: {error}")) from None
 
@@ -113,15 +117,19 @@ class Study:
         return digest(list(self.sweeps), __version__)
 
     def publish_key(self) -> str:
-        return digest(self.config.storage and self.config.storage.url)
+        storage = self.config.storage
+        return digest(storage and (storage.url, storage.local_copy))
+
+    def _attributes(self, store: Path) -> dict[str, Any]:
+        return {} if is_stray(self.folder, store) else store_attributes(store)
 
     def is_collected(self, sweep: Sweep) -> bool:
         """Whether samples.zarr holds exactly this sweep, and all of it."""
-        attributes = store_attributes(self.folder.samples(sweep.name))
+        attributes = self._attributes(self.folder.samples(sweep.name))
         return attributes.get("key") == sweep.key and bool(attributes["complete"])
 
     def is_fitted(self, sweep: Sweep) -> bool:
-        attributes = store_attributes(self.folder.summary(sweep.name))
+        attributes = self._attributes(self.folder.summary(sweep.name))
         return (attributes.get("key"), attributes.get("fit_key")) == (sweep.key, sweep.fit_key)
 
     def uncollected(self) -> list[str]:

@@ -17,14 +17,14 @@ from spherehu.sweep.store.blocks import Block
 
 
 class Order(NamedTuple):
-    """One `Work` as plain data."""
+    """One `Work` as plain data. An input of None is for the worker to read from the cache."""
 
     recipe: Recipe
     cell: dict[str, Any]
     stages: list[Stage]
     first: int
     values: Block
-    inputs: dict[Block, bytes]
+    inputs: dict[Block, bytes | None]
     loaded: Sequence[Sample]
 
 
@@ -40,17 +40,29 @@ class Failure(NamedTuple):
 class Outcome:
     """The blocks that an order gave, and for how many samples each stage and measure ran.
 
-    It may have paused, or failed, and still have blocks.
+    It may have paused, or failed, and still have blocks. Of those that the worker has `written` to
+    the cache, only the sizes come back. With `lacks_inputs` it did nothing.
     """
 
     blocks: dict[Block, bytes] = field(default_factory=dict)
+    written: dict[Block, int] = field(default_factory=dict)
     ran: Counter[str] = field(default_factory=Counter)
     paused: bool = False
+    lacks_inputs: bool = False
     failure: Failure | None = None
     seconds: float = 0.0
 
 
-def order_for(work: Work, inputs: dict[Block, bytes]) -> Order:
+class Delivery(NamedTuple):
+    """Of an errand. One that is not done, and met no `trouble`, was out of the worker's reach."""
+
+    value: Any
+    is_done: bool
+    trouble: str = ""
+    seconds: float = 0.0
+
+
+def order_for(work: Work, inputs: dict[Block, bytes | None]) -> Order:
     series, values = work.request.series, work.values
     recipe, loaded = series.recipe, []
     if series.file and not work.first:

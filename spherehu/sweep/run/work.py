@@ -1,6 +1,6 @@
 """From a range of samples that a sweep wants to the work that is left to do for it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from spherehu.sweep.plan.cells import Cell, Place, Series, Sweep
@@ -8,9 +8,10 @@ from spherehu.sweep.plan.stages import Stage, configuration_bytes
 from spherehu.sweep.store.blocks import CONFIGURATIONS, Block
 from spherehu.sweep.store.coverage import Coverage
 
-# The driver spends about 10 ms on a task, and a crash loses only the tasks under way.
+# On a small cluster. The driver spends milliseconds on a task, and a crash loses those under way.
 TASK_SECONDS = 1.0
 TASK_BYTES = 2**23
+_HELD_BYTES = 2**26  # of configurations, which a worker holds for all samples of a block
 
 Share = tuple[int, int]  # job number i, from 0, of so many
 EVERYTHING: Share = (0, 1)
@@ -93,14 +94,23 @@ def whole_requests(sweep: Sweep, places: Iterable[Place] | None = None) -> list[
     return requests
 
 
+def _own_stages(series: Series) -> list[Stage]:
+    """Those that are run for every sample."""
+    return [s for s in series.stages if not (s.period and s.period < series.samples)]
+
+
+def _cached_bytes(request: Request) -> int:
+    kept = sum(stage.kept for stage in _own_stages(request.series))
+    return max(request.sweep.sample_bytes + configuration_bytes(request.cell.values) * kept, 1)
+
+
 def block_size(request: Request, jobs: int = 1) -> int:
     """How many samples are worth one task: whole chains. It does not depend on what is cached."""
     sweep, cell, series, *_ = request
-    own = [s for s in series.stages if not (s.period and s.period < series.samples)]
-    seconds = sum(stage.cost for stage in own) + sum(series.costs.values())
-    size = sweep.sample_bytes + configuration_bytes(cell.values) * sum(s.kept for s in own)
+    seconds = sum(stage.cost for stage in _own_stages(series)) + sum(series.costs.values())
     # A small sweep is still shared among all jobs.
-    fitting = int(min(TASK_SECONDS / seconds, TASK_BYTES / max(size, 1), -(-sweep.samples // jobs)))
+    share = -(-sweep.samples // jobs)
+    fitting = int(min(TASK_SECONDS / seconds, TASK_BYTES / _cached_bytes(request), share))
     chain = sweep.recipe.source.chain_length(cell.values)
     return chain * max(fitting // chain, 1)
 
@@ -121,14 +131,28 @@ class Assignment(NamedTuple):
     first: int
     stride: int
 
-    def requests(self, held: Coverage) -> Iterator[Request]:
-        """Block by block, as far as they lack something."""
+    def requests(
+        self, held: Coverage, seconds: Callable[[], float] = lambda: TASK_SECONDS
+    ) -> Iterator[Request]:
+        """Block by block, as far as they lack something; several as one, if tasks are that long."""
         for gap in held.lacking(self.whole.values):
             begun = gap.start // self.size
-            begun += (self.first - begun) % self.stride
-            for start in range(begun * self.size, gap.stop, self.stride * self.size):
-                stop = min(start + self.size, gap.stop)
+            start = (begun + (self.first - begun) % self.stride) * self.size
+            while start < gap.stop:
+                size = self.size * self._growth(seconds())
+                stop = min(start + size, gap.stop)
                 yield self.whole._replace(start=max(start, gap.start), stop=stop)
+                start += self.stride * size
+
+    def _growth(self, seconds: float) -> int:
+        if self.stride > 1 or seconds < 2 * TASK_SECONDS:
+            return 1
+        block = self.whole._replace(stop=self.size)
+        cost = Work(block, block.values, 0, None).cost
+        fitting = min(
+            TASK_BYTES / _cached_bytes(block), _HELD_BYTES / configuration_bytes(block.cell.values)
+        )
+        return max(int(min(seconds / cost, fitting / self.size)), 1)
 
 
 def own_places(sweep: Sweep, share: Share) -> list[Place]:

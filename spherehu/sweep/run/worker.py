@@ -1,25 +1,28 @@
-"""What runs on a dask worker. It touches no file: inputs arrive, and blocks return, as bytes."""
+"""What runs on a dask worker. Blocks come and go as bytes, unless it reaches the cache itself."""
 
 import contextlib
 import threading
 import time
 import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache as once
 from importlib import import_module
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from spherehu.errors import OwnCodeError, SpherehuWarning
+from spherehu.limits import release_freed_memory
 from spherehu.numerics.pausing import Paused, pausing
 from spherehu.parts.sampling import make
 from spherehu.parts.specs import Sample
 from spherehu.sweep.plan.fingerprint import installation
 from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
 from spherehu.sweep.plan.stages import Stage
-from spherehu.sweep.run.tasks import Failure, Order, Outcome
+from spherehu.sweep.run.access import give_up, reaches
+from spherehu.sweep.run.tasks import Delivery, Failure, Order, Outcome
 from spherehu.sweep.store.blocks import (
     CHECKPOINT,
     CONFIGURATIONS,
@@ -29,63 +32,119 @@ from spherehu.sweep.store.blocks import (
     decode,
     encode,
 )
+from spherehu.sweep.store.cache import BlockFiles
 from spherehu.sweep.store.configurations import Checkpoint, from_samples, to_samples
+from spherehu.sweep.store.location import Location
 
 _MOST_WARNINGS = 10
-_SHORTEST_TURN, _LONGEST_TURN = 5.0, 600.0
+SHORTEST_TURN, _LONGEST_TURN = 5.0, 600.0
 _SECONDS_A_POINT = 5e-4  # a descent's state has 500 bytes a point; this allows a second a megabyte
 
-_local = threading.local()
+_local, _lock = threading.local(), threading.Lock()
 
 
-def turn_seconds(spent: float, n: int) -> float:
+def turn_seconds(spent: float, n: int, least: float = SHORTEST_TURN) -> float:
     """How long a stage runs before it pauses: a tenth of what it has taken, within bounds."""
-    return max(min(spent / 10, _LONGEST_TURN), _SHORTEST_TURN, n * _SECONDS_A_POINT)
+    return max(min(spent / 10, _LONGEST_TURN), least, n * _SECONDS_A_POINT)
 
 
 def _prepare() -> None:
-    """Once a thread: one BLAS thread, for speed and for identical rounding, and kept warnings."""
+    """Once a thread: one BLAS thread, for speed and for identical rounding."""
+    if not hasattr(_local, "warnings"):
+        with _lock:
+            _prepare_process().limit(limits=1)
+        _local.warnings = set()
+
+
+@once
+def _prepare_process() -> ThreadpoolController:
     import_module("scipy.linalg")  # it brings a second BLAS, which must be loaded to be limited
-    threadpool_limits(1)
-    warnings.simplefilter("always", SpherehuWarning)
+    return ThreadpoolController()
+
+
+def _keep_warnings() -> None:
+    """catch_warnings is not safe on a worker that has several threads."""
     previous = warnings.showwarning
 
-    # catch_warnings is not safe on a worker that has several threads.
     def show(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
         if issubclass(category, SpherehuWarning) and hasattr(_local, "warnings"):
             _local.warnings.add(str(message))
         else:
             previous(message, category, *rest, **named)
 
-    warnings.showwarning = show
+    if previous.__module__ != __name__:
+        warnings.simplefilter("always", SpherehuWarning)
+        warnings.showwarning = show
 
 
 def _warned() -> list[str]:
     return sorted(_local.warnings)[:_MOST_WARNINGS]
 
 
-def run_task(driver: str, orders: Sequence[Order]) -> list[Outcome]:
-    """`driver` is the installation that sent the orders."""
-    if driver != installation():
-        raise ValueError(f"a worker has spherehu {installation()}, the driver {driver}")
-    if not hasattr(_local, "warnings"):
-        _prepare()
+def run_errand(
+    probe: Location | None, function: Callable[..., Any], arguments: tuple[Any, ...]
+) -> Delivery:
+    if not reaches(probe):
+        return Delivery(None, is_done=False)
+    _prepare()
+    started = time.perf_counter()
+    try:
+        value = function(*arguments)
+    except Exception as error:
+        return Delivery(None, is_done=False, trouble=f"{type(error).__name__}: {error}")
+    finally:
+        release_freed_memory()
+    return Delivery(value, is_done=True, seconds=time.perf_counter() - started)
+
+
+def run_orders(
+    orders: Sequence[Order], turn: float, probe: Location | None, cache: BlockFiles | None
+) -> tuple[list[Outcome], bool]:
+    """Also tells whether this worker reaches the cache. `turn` is the least time to a pause."""
+    _prepare()
+    _keep_warnings()
+    cache = cache if reaches(probe) else None
     started, outcomes = time.perf_counter(), []
     for order in orders:
+        begun = time.perf_counter()
         # A guess at the cost of the user's code may be far off. Other workers can take the rest.
-        is_late = not order.recipe.is_cost_known and time.perf_counter() - started > _SHORTEST_TURN
-        outcomes.append(Outcome(paused=True) if is_late else carry_out(order))
-    return outcomes
+        if not order.recipe.is_cost_known and begun - started > turn:
+            outcomes.append(Outcome(paused=True))
+            continue
+        outcomes.append(outcome := carry_out(order, turn, cache))
+        if cache and not _store(outcome, cache):
+            give_up(probe)
+            cache = None
+        outcome.seconds = time.perf_counter() - begun
+    return outcomes, cache is not None
 
 
-def carry_out(order: Order) -> Outcome:
+def _store(outcome: Outcome, cache: BlockFiles) -> bool:
+    """What cannot be written goes to the driver, which will say so if it cannot either."""
+    with contextlib.suppress(Exception):
+        for block, data in list(outcome.blocks.items()):
+            cache.write(block, data)
+            outcome.written[block] = len(outcome.blocks.pop(block))
+    return not outcome.blocks
+
+
+def _inputs(order: Order, cache: BlockFiles | None) -> dict[Block, bytes] | None:
+    """None if any cannot be read. The driver then looks at them itself."""
+    found = {block: data for block, data in order.inputs.items() if data is not None}
+    with contextlib.suppress(Exception):
+        for block in order.inputs.keys() - found.keys():
+            found |= {block: cache.read_bytes(block)} if cache else {}
+    return found if len(found) == len(order.inputs) else None
+
+
+def carry_out(order: Order, turn: float, cache: BlockFiles | None) -> Outcome:
     """Make the configurations, unless that pauses or fails, and then measure them."""
-    started, outcome = time.perf_counter(), Outcome()
-    _local.warnings = set()
+    if (inputs := _inputs(order, cache)) is None:
+        return Outcome(paused=True, lacks_inputs=True)
+    outcome, _local.warnings = Outcome(), set()
     with _noting_failure(outcome):
-        if samples := _Making(order, outcome).run():
+        if samples := _Making(order, inputs, turn, outcome).run():
             _measure(order, samples, outcome)
-    outcome.seconds = time.perf_counter() - started
     return outcome
 
 
@@ -102,13 +161,16 @@ def _noting_failure(outcome: Outcome, configurations: Block | None = None) -> It
 class _Making:
     """Takes an order's samples through its stages."""
 
-    def __init__(self, order: Order, outcome: Outcome) -> None:
+    def __init__(
+        self, order: Order, inputs: dict[Block, bytes], turn: float, outcome: Outcome
+    ) -> None:
+        self._turn = turn
         self._order, self._source, self._outcome = order, order.recipe.source, outcome
         self._label = self._source.label(order.cell, order.recipe.seed)
         self._indices = range(order.values.start, order.values.stop)
         self._samples: list[Sample] = []
         self._checkpoint = _beginning()
-        for block, data in order.inputs.items():
+        for block, data in inputs.items():
             (content,) = decode(block, data).values()
             _local.warnings.update(content.warnings)
             if block.parts == (CHECKPOINT,):
@@ -161,7 +223,8 @@ class _Making:
         started, made, states = time.perf_counter(), list[Sample](), None
         with _noting_failure(outcome):
             try:
-                with pausing(turn_seconds(before.seconds, self._order.cell["n"]), before.states):
+                seconds = turn_seconds(before.seconds, self._order.cell["n"], self._turn)
+                with pausing(seconds, before.states):
                     for sample in results:
                         made.append(sample)
             except Paused as paused:

@@ -1,15 +1,12 @@
 """The block cache: plain objects in a folder, or at an fsspec URL."""
 
 import contextlib
-import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from spherehu.io.write import write_atomically
-from spherehu.sweep.plan.config import Storage
 from spherehu.sweep.plan.recipe import EXAMPLE
 from spherehu.sweep.store.blocks import (
     CHECKPOINT,
@@ -22,35 +19,41 @@ from spherehu.sweep.store.blocks import (
     verify,
 )
 from spherehu.sweep.store.coverage import Coverage
+from spherehu.sweep.store.location import Location, remove_files, sizes_below, write
 
 Load = Callable[[], Mapping[str, Content]]
 
 
-def remote(storage: Storage) -> tuple[Any, str]:
-    """The fsspec file system of the storage, and the path within it."""
-    from fsspec.core import url_to_fs
+@dataclass(frozen=True)
+class BlockFiles:
+    """The cache as a worker has it: it reads and writes blocks, and knows of no others."""
 
-    try:
-        return url_to_fs(storage.url, **storage.options)
-    except ImportError as error:
-        extra = "; install spherehu with its [s3] extra" if storage.url.startswith("s3") else ""
-        raise ValueError(f"storage.url: {error}{extra}") from None
+    root: Location
+
+    def place(self, block: Block) -> Location:
+        return self.root / f"{block.key[:2]}/{block.name}"
+
+    def read(self, block: Block) -> Mapping[str, Content]:
+        return decode(block, self.place(block).read_bytes())
+
+    def read_bytes(self, block: Block) -> bytes:
+        verify(block, data := self.place(block).read_bytes())
+        return data
+
+    def write(self, block: Block, data: bytes) -> None:
+        write(self.place(block), data)
 
 
 class BlockCache:
-    """Blocks by key. It is listed once, and then keeps track of what this process writes.
+    """Blocks by key. It is listed once, and then keeps track of what this run writes.
 
     `held` also covers the `offers`: blocks that can be had from elsewhere, and are no files yet.
     """
 
-    def __init__(self, folder: Path, storage: Storage | None = None) -> None:
-        self._system: Any = None
-        self.root = str(folder)
-        if storage:
-            system, root = remote(storage)
-            self.root = f"{root.rstrip('/')}/cache"
-            self._system = None if "file" in system.protocol else system
-        found = ((Block.named(name), size) for name, size in self._list())
+    def __init__(self, root: Location) -> None:
+        self.root, self.files = root, BlockFiles(root)
+        listed = sizes_below(root).items()
+        found = ((Block.named(path.partition("/")[2]), size) for path, size in listed)
         self.sizes = {block: size for block, size in found if block}
         self.offers: dict[Block, Load] = {}
         self.held = Coverage(self.sizes)
@@ -58,24 +61,9 @@ class BlockCache:
         for block in self.sizes:
             self._by_key[block.key].add(block)
 
-    @property
-    def is_local(self) -> bool:
-        return self._system is None
-
-    def _list(self) -> Iterator[tuple[str, int]]:
-        if self._system:
-            self._system.invalidate_cache()
-            for path, info in self._system.find(self.root, detail=True).items():
-                yield path.rpartition("/")[2], info["size"]
-            return
-        for folder in Path(self.root).glob("??"):
-            with os.scandir(folder) as entries:
-                for entry in entries:
-                    with contextlib.suppress(FileNotFoundError):  # another job's temporary file
-                        yield entry.name, entry.stat().st_size
-
-    def _path(self, block: Block) -> str:
-        return f"{self.root}/{block.key[:2]}/{block.name}"
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets the files alone."""
+        return BlockFiles, (self.root,)
 
     def blocks_of(self, key: str) -> list[Block]:
         return sorted(self._by_key.get(key, ()))
@@ -94,15 +82,12 @@ class BlockCache:
         del self.offers[block]
 
     def write(self, block: Block, data: bytes) -> None:
-        """Configurations take the place of the checkpoints that led to them."""
-        path = self._path(block)
-        if self._system:
-            self._system.pipe_file(path, data)  # an object appears whole or not at all
-        else:
-            if not os.path.isdir(folder := os.path.dirname(path)):
-                os.makedirs(folder, exist_ok=True)
-            write_atomically(path, data)
-        self.sizes[block] = len(data)
+        self.files.write(block, data)
+        self.enter(block, len(data))
+
+    def enter(self, block: Block, size: int) -> None:
+        """A block has been written. Configurations replace the checkpoints that led to them."""
+        self.sizes[block] = size
         self._by_key[block.key].add(block)
         self.held.add(block)
         if block.parts == (CONFIGURATIONS,):
@@ -116,31 +101,25 @@ class BlockCache:
             self.remove([block])
             raise CorruptBlock(block.name) from None
 
-    def _bytes(self, block: Block) -> bytes:
-        path = self._path(block)
-        return self._system.cat_file(path) if self._system else Path(path).read_bytes()
-
     def read(self, block: Block) -> Mapping[str, Content]:
         """Raises `CorruptBlock`, after removing the block, if it is damaged or gone."""
         with self._dropping_damaged(block):
             if block in self.offers:
                 return self.offers[block]()
-            return decode(block, self._bytes(block))
+            return self.files.read(block)
 
     def read_bytes(self, block: Block) -> bytes:
         """The block as it is sent to a worker, checked as by `read`."""
         if block in self.offers:
             return encode(block, self.read(block))
         with self._dropping_damaged(block):
-            verify(block, data := self._bytes(block))
-            return data
+            return self.files.read_bytes(block)
 
     def remove(self, blocks: Iterable[Block]) -> None:
         blocks = list(blocks)
         for block in blocks:
             if self.offers.pop(block, None) is None:
-                with contextlib.suppress(FileNotFoundError):
-                    (self._system.rm_file if self._system else os.remove)(self._path(block))
+                remove_files([self.files.place(block)])
             self.sizes.pop(block, None)
             self._by_key[block.key].discard(block)
         keys = {block.key for block in blocks}

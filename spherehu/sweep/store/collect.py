@@ -1,32 +1,61 @@
 """Builds samples.zarr from the block cache."""
 
 import itertools
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from spherehu.sweep.plan.cells import Sweep
+from spherehu.numerics.geometry import Array
+from spherehu.sweep.plan.cells import Place, Sweep
 from spherehu.sweep.store.cache import BlockCache
-from spherehu.sweep.store.examples import Examples
+from spherehu.sweep.store.examples import Example, attach_examples, example_places
 from spherehu.sweep.store.frame import frame_of, shortfalls
-from spherehu.sweep.store.reading import fill, finished_samples, layout_of
+from spherehu.sweep.store.hands import Hands
+from spherehu.sweep.store.location import Location
+from spherehu.sweep.store.reading import (
+    Piece,
+    Readable,
+    fill,
+    finished_samples,
+    layout_of,
+    pieces_of,
+)
 from spherehu.sweep.store.record import Record
-from spherehu.sweep.store.stores import new_store, region_shape, regions
+from spherehu.sweep.store.stores import (
+    REGIONS_AT_ONCE,
+    Chunked,
+    Region,
+    attach_record,
+    finish_store,
+    new_store,
+    region_shape,
+    regions,
+)
 
 _WARNINGS = 50
+
+
+class _Share(NamedTuple):
+    """What a cell has in a region."""
+
+    name: str
+    place: Place
+    pieces: list[Piece]
+    gives_example: bool
 
 
 def collect(
     sweep: Sweep,
     cache: BlockCache,
-    path: Path,
+    store: Location,
     failures: Mapping[str, str],
-    check: Callable[[], None],
+    hands: Hands,
     *,
     partial: bool = False,
 ) -> None:
-    """Write the store. `check` is called between regions, and may raise to stop the work.
+    """Write the store.
 
     `failures` has the cause for each cell that failed, by its name. Such a cell has no samples,
     since a mean over those that happened to succeed would be biased. Any other sample that is
@@ -38,41 +67,84 @@ def collect(
             failed[place] = 1
         else:
             counts[place] = finished_samples(cell, cache) if partial else cell.samples
-    layout = layout_of(sweep, cache, {place: int(counts[place]) for place in sweep.cells})
+    layout = layout_of(sweep, cache, {place: int(counts[place]) for place in sweep.cells}, hands)
     is_whole = bool(counts.sum() == sweep.samples)
     frame = frame_of(sweep, counts, layout.coords)
     frame = frame.assign_attrs(failures=dict(failures), complete=is_whole)
     if failures:
         frame["failed"] = list(sweep.axes), failed, {"description": "1 for a cell that failed"}
     shape = (*sweep.shape, frame.sizes["seed"])
-    sizes = region_shape(shape, layout.sample_bytes)
-    examples = Examples(sweep, counts)
-    warnings: dict[str, None] = {}
-    with new_store(path) as store:
-        leading = dict(zip([*sweep.axes, "seed"], shape, strict=True))
-        for name, variable in layout.variables.items():
-            store.declare(name, leading | layout.sizes[name], sizes, variable.description)
-        for region in regions(shape, sizes):
-            check()
-            extent = tuple(part.stop - part.start for part in region)
-            arrays = layout.empty(*extent)
-            for local in itertools.product(*map(range, extent[:-1])):
-                place = tuple(i + part.start for i, part in zip(local, region, strict=False))
-                if counts[place]:
-                    cell, rows = (
-                        sweep.cells[place],
-                        {k: array[local] for k, array in arrays.items()},
-                    )
-                    seeds = range(region[-1].start, min(region[-1].stop, int(counts[place])))
-                    example, raised = fill(cell, cache, seeds, sweep.recipe.parts, rows)
-                    examples.consider(place, example)
-                    if len(warnings) < _WARNINGS:
-                        warnings |= {f"{sweep.describe(cell)}: {text}": None for text in raised}
-            for name, array in arrays.items():
-                store.write(name, region, array)
-        variables = {part: list(names) for part, names in layout.parts.items()}
-        record = Record.of(sweep)._replace(variables=variables)
-        whole = [r for r in record.rows if r.offset + r.samples <= counts[tuple(r.place)]]
-        examples.write(store.attach(record._replace(rows=whole)))
+    leading = dict(zip([*sweep.axes, "seed"], shape, strict=True))
+    sizes, shown = region_shape(shape, layout.sample_bytes), example_places(sweep, counts)
+    chunked = [
+        Chunked(name, leading | layout.sizes[name], sizes, variable.description)
+        for name, variable in layout.variables.items()
+    ]
+    record = Record.of(sweep)._replace(variables={k: list(v) for k, v in layout.parts.items()})
+    whole = [row for row in record.rows if row.offset + row.samples <= counts[tuple(row.place)]]
+    examples, warnings = list[Example](), dict[str, None]()
+    with new_store(store) as building:
+        calls = (
+            (cache, building, chunked, [(r, _shares(sweep, cache, counts, shown, r)) for r in some])
+            for some in hands.batches(list(regions(shape, sizes)), REGIONS_AT_ONCE)
+        )
+        for found, raised in hands.map(_write_regions, calls):
+            examples += found
+            for texts in raised:
+                warnings |= dict.fromkeys(texts if len(warnings) < _WARNINGS else ())
         told = [*sweep.doubts, *layout.warnings, *shortfalls(sweep), *sorted(warnings)]
-        store.finish(frame.assign_attrs(warnings=told))
+        frame, record = frame.assign_attrs(warnings=told), record._replace(rows=whole)
+        hands.call(_finish, building, frame, chunked, record, examples)
+
+
+def _shares(
+    sweep: Sweep, cache: BlockCache, counts: Array, shown: set[Place], region: Region
+) -> list[_Share]:
+    shares = []
+    for place in itertools.product(*(range(part.start, part.stop) for part in region[:-1])):
+        if seeds := range(region[-1].start, min(region[-1].stop, int(counts[place]))):
+            cell = sweep.cells[place]
+            pieces = pieces_of(cell, cache, seeds, sweep.recipe.parts)
+            shares.append(_Share(sweep.describe(cell), place, pieces, place in shown))
+    return shares
+
+
+def _write_regions(
+    cache: Readable,
+    store: Location,
+    chunked: Sequence[Chunked],
+    work: Sequence[tuple[Region, list[_Share]]],
+) -> tuple[list[Example], list[list[str]]]:
+    """Gives the examples, and the warnings of each cell that has any."""
+    examples, warnings = [], []
+    for region, shares in work:
+        extent = [part.stop - part.start for part in region]
+        arrays = {
+            each.name: np.full((*extent, *list(each.sizes.values())[len(extent) :]), np.nan)
+            for each in chunked
+        }
+        for name, place, pieces, gives_example in shares:
+            local = tuple(i - part.start for i, part in zip(place, region, strict=False))
+            rows = {variable: array[local] for variable, array in arrays.items()}
+            points, raised = fill(pieces, cache, region[-1].start, rows)
+            if points is not None and gives_example:
+                examples.append(Example(name, place, points.copy()))
+            if raised:
+                warnings.append([f"{name}: {text}" for text in dict.fromkeys(raised)])
+        for each in chunked:
+            each.write(store, region, arrays[each.name])
+    return examples, warnings
+
+
+def _finish(
+    store: Location,
+    frame: xr.Dataset,
+    chunked: Sequence[Chunked],
+    record: Record,
+    examples: Sequence[Example],
+) -> None:
+    def attach(group: Any) -> None:
+        attach_record(group, record)
+        attach_examples(group, examples)
+
+    finish_store(store, frame, chunked, attach)

@@ -21,17 +21,19 @@ from spherehu.sweep.plan.spelling import keeping
 from spherehu.sweep.store import format1
 from spherehu.sweep.store.blocks import FORMAT_1, Block, Content, CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.copies import find, set_aside
 from spherehu.sweep.store.coverage import Coverage
 from spherehu.sweep.store.examples import store_examples
 from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.location import Location
 from spherehu.sweep.store.record import Record, Row
-from spherehu.sweep.store.stores import is_damaged, store_attributes, store_record
+from spherehu.sweep.store.stores import is_damaged, store_attributes, store_record, zarr_source
 
 
 class _Store:
     """A samples.zarr as a source of blocks. It holds one chunk of each variable in memory."""
 
-    def __init__(self, path: Path, record: Record) -> None:
+    def __init__(self, path: Location, record: Record) -> None:
         self.path, self.record = path, record
         self.offers: list[Block] = []
         self.is_damaged = False
@@ -44,7 +46,7 @@ class _Store:
         if is_damaged(self.path):
             raise ValueError("a chunk is missing")
         names = itertools.chain(*self.record.variables.values())
-        return {name: zarr.open_array(self.path / name, mode="r") for name in names}
+        return {name: zarr.open_array(zarr_source(self.path / name), mode="r") for name in names}
 
     @cached_property
     def _extras(self) -> tuple[dict[str, Array], list[str]]:
@@ -109,8 +111,9 @@ class Earlier:
         folders: Sequence[Path],
     ) -> None:
         self._folder, self._cache = folder, cache
-        paths = (path for path in folder.stores() if store_attributes(path))
-        records = {path: store_record(path) for path in sorted(paths)}
+        found = {p.parent.name: find(folder, p) for p in folder.stores() if store_attributes(p)}
+        self._paths = paths = {name: path for name, path in found.items() if path}
+        records = {name: store_record(path) for name, path in paths.items()}
         self._old_blocks: list[format1.OldBlock] = []
         self.candidates: list[format1.Candidate] = []
         spelling = keeping(folder.format1_config())
@@ -120,9 +123,9 @@ class Earlier:
             for candidate in self.candidates:
                 self._old_blocks += format1.offer_blocks(candidate, cache)
         self._stores: dict[str, _Store] = {}
-        for path, known in records.items():
-            if record := known or format1.identify_store(path, self.candidates, spelling):
-                self._stores[path.parent.name] = store = _Store(path, record)
+        for name, known in records.items():
+            if record := known or format1.identify_store(paths[name], self.candidates, spelling):
+                self._stores[name] = store = _Store(paths[name], record)
                 store.offer(cache)
 
     def record(self, name: str) -> Record | None:
@@ -151,7 +154,7 @@ class Earlier:
         self._cache.remove(list(self._cache.offers))
         for name, sweep in rebuilt.items():
             if self._beyond_rebuilding(sweep):
-                self._folder.set_aside(name, self._aside(name))
+                set_aside(self._folder, name, self._aside(name))
 
     def remove_converted(self) -> None:
         """The blocks of format 1 that were taken over. Until the new plan is saved, they count."""
@@ -166,7 +169,7 @@ class Earlier:
 
     def _beyond_rebuilding(self, sweep: Sweep) -> str | None:
         """Why no config could bring back what the sweep's store holds, if none could."""
-        if not store_attributes(self._folder.samples(sweep.name)):
+        if sweep.name not in self._paths:
             return None
         if not (store := self._stores.get(sweep.name)):
             return "the config that made them is not known"

@@ -7,7 +7,7 @@ stores hold six cells at most: each in an array of its own, or all in a file bes
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,10 +15,17 @@ import xarray as xr
 from spherehu.numerics.geometry import Array
 from spherehu.sweep.plan.cells import Place, Sweep
 from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.location import Location
 from spherehu.sweep.store.stores import own_group, store_attributes
 
 MOST_POINTS = 1_000_000  # of a sweep: 24 MB, and about what a report has room for
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+class Example(NamedTuple):
+    name: str
+    place: Place
+    points: Array
 
 
 def evenly_within(sizes: Sequence[int], room: float) -> list[int]:
@@ -33,46 +40,39 @@ def evenly_within(sizes: Sequence[int], room: float) -> list[int]:
     return sorted(order[np.cumsum(np.take(sizes, order)) <= room].tolist())
 
 
-class Examples:
-    """The points of every cell; or, beyond `MOST_POINTS`, of cells spread over the grid."""
-
-    def __init__(self, sweep: Sweep, counts: Array) -> None:
-        self._sweep = sweep
-        offered = [
-            place
-            for place, cell in sweep.cells.items()
-            if counts[place] and sweep.recipe.has_example(cell.values)
-        ]
-        sizes = [sweep.cells[place].values["n"] for place in offered]
-        self._wanted = {offered[index] for index in evenly_within(sizes, MOST_POINTS)}
-        self._kept: dict[Place, Array] = {}
-
-    def consider(self, place: Place, points: Array | None) -> None:
-        if points is not None and place in self._wanted:
-            self._kept[place] = points.copy()
-
-    def write(self, group: Any) -> None:
-        """Into the store's own group."""
-        sweep, kept = self._sweep, sorted(self._kept.items())
-        cells = [(sweep.describe(sweep.cells[place]), place, len(each)) for place, each in kept]
-        text = np.frombuffer(json.dumps(cells).encode(), np.uint8)
-        group.create_array("example_cells", data=text, chunks=text.shape, dimension_names=["char"])
-        points = np.concatenate([np.empty((0, 3)), *(each for _, each in kept)])
-        group.create_array(
-            "example_points",
-            data=points,
-            chunks=(max(len(points), 1), 3),
-            fill_value=np.nan,
-            dimension_names=["point", "xyz"],
-        )
+def example_places(sweep: Sweep, counts: Array) -> set[Place]:
+    """Every cell; or, beyond `MOST_POINTS`, cells spread over the grid."""
+    offered = [
+        place
+        for place, cell in sweep.cells.items()
+        if counts[place] and sweep.recipe.has_example(cell.values)
+    ]
+    sizes = [sweep.cells[place].values["n"] for place in offered]
+    return {offered[index] for index in evenly_within(sizes, MOST_POINTS)}
 
 
-def store_examples(path: Path) -> dict[str, Array]:
+def attach_examples(group: Any, examples: Sequence[Example]) -> None:
+    """To the store's own group."""
+    kept = sorted(examples, key=lambda example: example.place)
+    cells = [(name, place, len(points)) for name, place, points in kept]
+    text = np.frombuffer(json.dumps(cells).encode(), np.uint8)
+    group.create_array("example_cells", data=text, chunks=text.shape, dimension_names=["char"])
+    points = np.concatenate([np.empty((0, 3)), *(example.points for example in kept)])
+    group.create_array(
+        "example_points",
+        data=points,
+        chunks=(max(len(points), 1), 3),
+        fill_value=np.nan,
+        dimension_names=["point", "xyz"],
+    )
+
+
+def store_examples(path: Location) -> dict[str, Array]:
     """The first sample's points of the cells of a samples.zarr that has them, by their names."""
     return {name: points for name, _, points in _read(path)}
 
 
-def examples_by_place(path: Path, summary: xr.Dataset) -> dict[Place, Array]:
+def examples_by_place(path: Location, summary: xr.Dataset) -> dict[Place, Array]:
     """The same, by their places on the axes of the sweep's `summary`."""
     placed = (
         (_place_of(name, summary) if place is None else place, points)
@@ -81,9 +81,11 @@ def examples_by_place(path: Path, summary: xr.Dataset) -> dict[Place, Array]:
     return {place: points for place, points in placed if place is not None}
 
 
-def _read(path: Path) -> Iterator[tuple[str, Place | None, Array]]:
+def _read(path: Location) -> Iterator[tuple[str, Place | None, Array]]:
     group = own_group(path)
     if group is None:
+        if not isinstance(path, Path):
+            return
         beside = Folder(path.parents[1]).work(path.parent.name) / "examples.npz"
         if store_attributes(path) and beside.exists():
             with np.load(beside, allow_pickle=False) as examples:

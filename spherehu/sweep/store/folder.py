@@ -12,8 +12,10 @@ from typing import Any
 
 from spherehu.io.write import write_atomically
 from spherehu.sweep.store import locking
+from spherehu.sweep.store.location import Location
 
 STATE = ".spherehu"
+PROBES = "probes"  # within it: files that workers look for, to learn if they share the folder
 # What a sweep writes into its own folder.
 RESULT_FILES = ("samples.zarr", "summary.zarr", "fits.csv", "extrapolations.csv", "figures")
 FIGURE_INDEX = ".drawn"  # lists the figures that a report drew into a folder
@@ -22,11 +24,26 @@ CACHE_FORMAT = 2
 
 @dataclass(frozen=True)
 class Folder:
+    """`storage` is where the config's URL leads, if it has one."""
+
     root: Path
+    storage: Location | None = None
 
     @property
-    def cache(self) -> Path:
-        return self.root / "cache"
+    def home(self) -> Location:
+        """Where the cache is kept and the stores are built, which is all that workers touch."""
+        return self.storage or self.root
+
+    @property
+    def is_home(self) -> bool:
+        return self.home == self.root
+
+    def at_home(self, path: Path) -> Location:
+        return self.home / path.relative_to(self.root)
+
+    @property
+    def cache(self) -> Location:
+        return self.home / "cache"
 
     @property
     def state(self) -> Path:
@@ -37,6 +54,9 @@ class Folder:
 
     def summary(self, sweep: str) -> Path:
         return self.root / sweep / "summary.zarr"
+
+    def means(self, sweep: str) -> Path:
+        return self.work(sweep) / "means.zarr"
 
     def work(self, sweep: str) -> Path:
         """Where a sweep keeps its stamps and its intermediate results."""
@@ -61,16 +81,6 @@ class Folder:
         """The cause for each cell that failed in those jobs."""
         stamps = (json.loads(path.read_bytes()) for path in self.sampled(sweep, key))
         return {k: v for content in stamps for k, v in content.get("failures", {}).items()}
-
-    def set_aside(self, sweep: str, name: str) -> None:
-        """Move a sweep's results into a new folder within its own."""
-        target = self.root / sweep / name
-        while target.exists():
-            target = target.with_name(f"{target.name}+")
-        target.mkdir()
-        for file in reversed(RESULT_FILES):  # until samples.zarr has moved, a rerun comes back here
-            with contextlib.suppress(FileNotFoundError):
-                (self.root / sweep / file).rename(target / file)
 
     @property
     def partial_report(self) -> Path:
@@ -108,7 +118,9 @@ class Folder:
         return [json.loads(path.read_text()) for path in (self.state / "ledger").glob("*.json")]
 
     def clear_ledger(self) -> None:
-        shutil.rmtree(self.state / "ledger", ignore_errors=True)
+        """And what else the jobs of a killed run have left."""
+        for name in ("ledger", PROBES):
+            shutil.rmtree(self.state / name, ignore_errors=True)
 
     def read_run(self) -> dict[str, Any]:
         try:

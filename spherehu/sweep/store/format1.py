@@ -17,6 +17,7 @@ from spherehu.sweep.store.blocks import CONFIGURATIONS, FORMAT_1, Block, Content
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.configurations import from_samples
 from spherehu.sweep.store.folder import Folder
+from spherehu.sweep.store.location import Location
 from spherehu.sweep.store.record import Record
 from spherehu.sweep.store.stores import open_store
 
@@ -87,7 +88,7 @@ def last_sweeps(folder: Folder, folders: Sequence[Path]) -> list[Sweep]:
 
 
 def identify_store(
-    path: Path, candidates: Sequence[Candidate], spelling: Spelling
+    path: Location, candidates: Sequence[Candidate], spelling: Spelling
 ) -> Record | None:
     """The store's record, if its key is that of a candidate, or of one on the store's own axes."""
     try:

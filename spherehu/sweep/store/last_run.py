@@ -1,9 +1,11 @@
 """What a folder's last run wanted, so that its state can be told without its config."""
 
+import contextlib
 import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from spherehu.io.write import write_atomically
@@ -12,6 +14,7 @@ from spherehu.sweep.plan.config import Storage
 from spherehu.sweep.store.blocks import FORMAT_1, Block
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.folder import Folder, stamp
+from spherehu.sweep.store.location import location_of
 from spherehu.sweep.store.record import Record
 
 
@@ -67,10 +70,23 @@ def load_plan(folder: Folder) -> dict[str, Planned]:
     return {name: Planned(folder, name, entry) for name, entry in plan.items()}
 
 
+def _last_storage(folder: Folder) -> dict[str, Any]:
+    with contextlib.suppress(ValueError):  # a folder with nothing but stores
+        return folder.read_run()["config"].get("storage", {})
+    return {}
+
+
+def open_folder(root: Path) -> Folder:
+    """With the storage of its last run, if run.json tells enough to reach that."""
+    storage = _last_storage(Folder(root))
+    if not storage or storage["options"] or "***" in storage["url"]:
+        return Folder(root)
+    return Folder(root, location_of(Storage(url=storage["url"])))
+
+
 def open_cache(folder: Folder) -> BlockCache:
-    storage = folder.read_run()["config"].get("storage")
-    if storage and (storage["options"] or "***" in storage["url"]):
+    if folder.read_run()["config"].get("storage") and not folder.storage:
         raise ValueError(
             "run.json keeps no options of the storage; add --config with the sweep's config"
         )
-    return BlockCache(folder.cache, storage and Storage(url=storage["url"]))
+    return BlockCache(folder.cache)

@@ -8,6 +8,7 @@ from spherehu.sweep.plan import format1
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.store.blocks import CHECKPOINT, CONFIGURATIONS, Block
 from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.copies import find
 from spherehu.sweep.store.coverage import Coverage
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.last_run import load_plan
@@ -45,7 +46,7 @@ class Pruning(NamedTuple):
 def plan_pruning(folder: Folder, cache: BlockCache, sweeps: Sequence[Sweep]) -> Pruning:
     unused = unused_blocks(folder, cache, sweeps)
     elsewhere, keys = Coverage(cache.sizes.keys() - set(unused)), {block.key for block in unused}
-    for path in folder.stores():
+    for path in filter(None, (find(folder, path) for path in folder.stores())):
         held = record.values() if (record := store_record(path)) else []
         if any(block.key in keys for block in held) and not is_damaged(path, read=True):
             elsewhere.add_all(held)
@@ -63,5 +64,5 @@ def plan_pruning(folder: Folder, cache: BlockCache, sweeps: Sequence[Sweep]) -> 
 def remove(cache: BlockCache, blocks: Iterable[Block]) -> None:
     """These blocks, and what killed runs left half written."""
     cache.remove(blocks)
-    for leftover in Path(cache.root).glob("??/.*.partial") if cache.is_local else ():
+    for leftover in cache.root.glob("??/.*.partial") if isinstance(cache.root, Path) else ():
         leftover.unlink()

@@ -16,7 +16,12 @@ from spherehu.sweep.plan.cells import Cell, Place, Sweep
 from spherehu.sweep.plan.recipe import EXAMPLE
 from spherehu.sweep.plan.review import require_distinct_names
 from spherehu.sweep.store.blocks import Block, Content, CorruptBlock
-from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.cache import BlockCache, BlockFiles
+from spherehu.sweep.store.hands import Hands
+
+Readable = BlockCache | BlockFiles
+_Tally = dict[str, Counter[tuple[int, ...]]]  # for each variable, how many samples have each shape
+_CELLS_AT_ONCE = 500
 
 
 def finished_samples(cell: Cell, cache: BlockCache) -> int:
@@ -29,11 +34,18 @@ def finished_samples(cell: Cell, cache: BlockCache) -> int:
     return count
 
 
-def _pieces(
-    cell: Cell, cache: BlockCache, seeds: range, parts: Iterable[str]
-) -> Iterator[tuple[int, slice, Content]]:
-    """For a range of a cell's samples: each block's first among them, its rows, and its content."""
-    offset, read = 0, remembered(cache.read)  # most blocks hold several parts
+class Piece(NamedTuple):
+    """These `rows` of a part of a block are a cell's samples from number `first` on."""
+
+    first: int
+    rows: slice
+    block: Block
+    part: str
+
+
+def pieces_of(cell: Cell, cache: BlockCache, seeds: range, parts: Iterable[str]) -> list[Piece]:
+    """Where a range of a cell's samples is to be read."""
+    offset, pieces = 0, []
     for series in cell.series:
         wanted = max(seeds.start - offset, 0), min(seeds.stop - offset, series.samples)
         for part in parts:
@@ -41,17 +53,23 @@ def _pieces(
                 if holder is None:
                     raise CorruptBlock(Block(series.key, start, stop, (part,)).name)
                 rows = slice(start - holder.start, stop - holder.start)
-                yield offset + start, rows, read(holder)[part]
+                pieces.append(Piece(offset + start, rows, holder, part))
         offset += series.samples
+    return pieces
+
+
+def _read(pieces: Iterable[Piece], cache: Readable) -> Iterator[tuple[int, slice, Content]]:
+    read = remembered(cache.read)  # most blocks hold several parts
+    return ((first, rows, read(block)[part]) for first, rows, block, part in pieces)
 
 
 def fill(
-    cell: Cell, cache: BlockCache, seeds: range, parts: Iterable[str], arrays: Mapping[str, Array]
+    pieces: Iterable[Piece], cache: Readable, start: int, arrays: Mapping[str, Array]
 ) -> tuple[Array | None, list[str]]:
-    """Copy a range of a cell's samples into `arrays`; return its example points and warnings."""
+    """Copy them into `arrays`, which begin at sample `start`; give example points and warnings."""
     example, warnings = None, list[str]()
-    for first, rows, content in _pieces(cell, cache, seeds, parts):
-        target = slice(first - seeds.start, first - seeds.start + rows.stop - rows.start)
+    for first, rows, content in _read(pieces, cache):
+        target = slice(first - start, first - start + rows.stop - rows.start)
         for name, values in content.arrays.items():
             if name == EXAMPLE and first == 0:
                 example = values
@@ -88,13 +106,19 @@ class Layout(NamedTuple):
         return {k: np.full((*leading, *dims.values()), np.nan) for k, dims in self.sizes.items()}
 
 
-def layout_of(sweep: Sweep, cache: BlockCache, counts: Mapping[Place, int]) -> Layout:
+def layout_of(sweep: Sweep, cache: BlockCache, counts: Mapping[Place, int], hands: Hands) -> Layout:
     """That of the plan, and what the user's measures gave for so many samples of each cell."""
     layout = Layout(dict(sweep.variables_by_part), dict(sweep.coords))
     found, uneven = list[tuple[Code, str]](), dict[str, str]()
     for part, code in sweep.recipe.own_parts.items():
         layout.parts[part] = {}
-        for name, shape in _shapes(sweep, cache, counts, part, uneven).items() or [(code.name, ())]:
+        calls = (
+            (cache, [pieces_of(sweep.cells[p], cache, range(counts[p]), [part]) for p in places])
+            for places in hands.batches(list(counts), _CELLS_AT_ONCE)
+        )
+        tallies = itertools.chain.from_iterable(hands.map(_tallies, calls))
+        shapes = _shapes(sweep, counts, tallies, part, uneven)
+        for name, shape in shapes.items() or [(code.name, ())]:
             dims = tuple(f"{name}_index{i if len(shape) > 1 else ''}" for i in range(len(shape)))
             parts = [name] if name != code.name or not code.summary else []
             text = "; ".join(filter(None, [*parts, code.summary]))
@@ -112,19 +136,30 @@ def layout_of(sweep: Sweep, cache: BlockCache, counts: Mapping[Place, int]) -> L
     )
 
 
+def _tallies(cache: Readable, cells: Sequence[list[Piece]]) -> list[_Tally]:
+    """The user's values are finite, so whatever is NaN in a block is padding."""
+    tallies: list[_Tally] = [defaultdict(Counter) for _ in cells]
+    for tally, pieces in zip(tallies, cells, strict=True):
+        for _, rows, content in _read(pieces, cache):
+            for name, values in content.arrays.items():
+                tally[name].update(_own_shapes(values[rows]))
+    return tallies
+
+
 def _shapes(
-    sweep: Sweep, cache: BlockCache, counts: Mapping[Place, int], part: str, uneven: dict[str, str]
+    sweep: Sweep,
+    counts: Mapping[Place, int],
+    tallies: Iterable[_Tally],
+    part: str,
+    uneven: dict[str, str],
 ) -> dict[str, tuple[int, ...]]:
-    """The user's values are finite, so whatever is NaN in a block is padding.
+    """The largest of each variable.
 
     `uneven` gets a cell for each variable of which only some samples have some entries.
     """
     shapes: dict[str, tuple[int, ...]] = {}
-    for place, count in counts.items():
-        cell, seen = sweep.cells[place], defaultdict[str, Counter[tuple[int, ...]]](Counter)
-        for _, rows, content in _pieces(cell, cache, range(count), [part]):
-            for name, values in content.arrays.items():
-                seen[name].update(_own_shapes(values[rows]))
+    for (place, count), seen in zip(counts.items(), tallies, strict=True):
+        cell = sweep.cells[place]
         for name, tally in seen.items():
             if tally and list(tally.values()) != [count]:
                 uneven.setdefault(name, sweep.describe(cell))

@@ -1,24 +1,41 @@
-"""Zarr stores: written by one writer, region by region, and renamed when they are whole."""
+"""Zarr stores, here or at a URL. Any process can write a chunk; the metadata comes last.
+
+zarr itself only ever writes to memory, so that no store opens before it is whole.
+"""
 
 import contextlib
 import itertools
 import json
 import math
-import shutil
+import uuid
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from spherehu.parts.labels import described, variable_attributes
+from spherehu.sweep.store.location import (
+    Location,
+    Remote,
+    remove_files,
+    remove_folder,
+    sizes_below,
+    write,
+)
 from spherehu.sweep.store.record import Record
+
+if TYPE_CHECKING:
+    import zarr
 
 FORMAT_VERSION = 1
 METADATA = "zarr.json"  # a store without this file does not open
-_REGION_BYTES = 2**24
+KEPT_AT = "kept_at"  # the attribute of a pointer, which stands in for a store at that URL
+REGIONS_AT_ONCE = 8  # in one piece of work, which then takes about a second
+REGION_BYTES = 2**24
 # netCDF has no truth values, mappings or lists of text, so such attributes are numbers or JSON.
 _JSON_ATTRIBUTES = ("axes", "warnings", "failures", "revisions", "fit")
 _OWN_GROUP = "spherehu"  # xarray passes over a group within the store
@@ -28,7 +45,7 @@ Region = tuple[slice, ...]
 
 def region_shape(shape: Sequence[int], item_bytes: int) -> tuple[int, ...]:
     """Chunk sizes for `(*axes, seed)`: about 16 MB over all variables, in whole trailing axes."""
-    room, sizes = max(_REGION_BYTES // item_bytes, 1), []
+    room, sizes = max(REGION_BYTES // item_bytes, 1), []
     for length in reversed(shape):
         sizes.append(math.ceil(length / math.ceil(length / min(room, length))))  # even pieces
         room = max(room // length, 1)
@@ -45,91 +62,133 @@ def regions(shape: Sequence[int], sizes: Sequence[int]) -> Iterator[Region]:
     )
 
 
-class StoreWriter:
-    """A store under construction."""
+class Chunked(NamedTuple):
+    """A float variable that is written region by region, chunked along its leading dimensions."""
 
-    def __init__(self, path: Path) -> None:
+    name: str
+    sizes: dict[str, int]
+    chunks: tuple[int, ...]
+    description: str
+
+    def create(self, files: dict[str, Any]) -> "zarr.Array":
         import zarr
-
-        self._path = path
-        self._group = zarr.open_group(path, mode="w", zarr_format=3)
-        self._arrays: dict[str, Any] = {}
-
-    def declare(
-        self, name: str, sizes: Mapping[str, int], chunks: Sequence[int], description: str
-    ) -> None:
-        """A float variable that `write` fills, chunked along its leading dimensions."""
         from zarr.codecs import BloscCodec
 
-        if name not in self._arrays:
-            shape = tuple(sizes.values())
-            self._arrays[name] = self._group.create_array(
-                name,
-                shape=shape,
-                chunks=(*chunks, *shape[len(chunks) :]),
-                dtype="float64",
-                fill_value=np.nan,
-                dimension_names=list(sizes),
-                attributes={**variable_attributes(description)},
-                compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
-                config={"write_empty_chunks": True},
-            )
+        shape = tuple(self.sizes.values())
+        return zarr.create_array(
+            files,
+            name=self.name,
+            shape=shape,
+            chunks=(*self.chunks, *shape[len(self.chunks) :]),
+            dtype="float64",
+            fill_value=np.nan,
+            dimension_names=list(self.sizes),
+            attributes={**variable_attributes(self.description)},
+            compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
+            config={"write_empty_chunks": True},
+        )
 
-    def write(self, name: str, region: Region, values: np.ndarray) -> None:
-        self._arrays[name][region] = values
+    def write(self, store: Location, region: Region, values: np.ndarray) -> None:
+        """A whole chunk, since two writers in one would lose rows."""
+        files: dict[str, Any] = {}
+        self.create(files)[region] = values
+        for path, content in files.items():
+            if not path.endswith(METADATA):
+                write(store / path, content.to_bytes())
 
-    def attach(self, record: Record) -> Any:
-        """Add what the store holds in terms of the cache, in a group of its own, which is given."""
-        group = self._group.create_group(_OWN_GROUP)
-        text = np.frombuffer(record.dumps().encode(), np.uint8)
-        group.create_array("record", data=text, chunks=text.shape, dimension_names=["byte"])
-        return group
 
-    def finish(self, small: xr.Dataset) -> None:
-        """Add coordinates, attributes and whatever is held in memory."""
-        small = described(small.drop_encoding()).assign_attrs(format_version=FORMAT_VERSION)
-        for name, value in small.attrs.items():
-            if name in _JSON_ATTRIBUTES:
-                small.attrs[name] = json.dumps(value, ensure_ascii=False, sort_keys=True)
-            elif isinstance(value, bool):
-                small.attrs[name] = int(value)
-        # Text of fixed width has no place in the zarr specification; text of any length has.
-        text = {k: v.astype(object) for k, v in small.variables.items() if v.dtype.kind in "UT"}
-        small = small.assign_coords({k: v for k, v in text.items() if k in small.coords})
-        small = small.assign({k: v for k, v in text.items() if k not in small.coords})
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        small.to_zarr(self._path, mode="a", consolidated=True)
+def finish_store(
+    store: Location,
+    small: xr.Dataset,
+    chunked: Sequence[Chunked] = (),
+    attach: "Callable[[zarr.Group], None] | None" = None,
+) -> None:
+    """Add coordinates, attributes and whatever is held in memory to the `chunked` variables.
+
+    `attach` fills the store's own group.
+    """
+    import zarr
+
+    files: dict[str, Any] = {}
+    group = zarr.open_group(files, mode="w", zarr_format=3)
+    for variable in chunked:
+        variable.create(files)
+    if attach:
+        attach(group.create_group(_OWN_GROUP))
+    warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+    _as_stored(small).to_zarr(zarr.storage.MemoryStore(files), mode="a", consolidated=True)
+    for path in sorted(files, key=METADATA.__eq__):
+        write(store / path, files[path].to_bytes())
+
+
+def _as_stored(small: xr.Dataset) -> xr.Dataset:
+    small = described(small.drop_encoding()).assign_attrs(format_version=FORMAT_VERSION)
+    for name, value in small.attrs.items():
+        if name in _JSON_ATTRIBUTES:
+            small.attrs[name] = json.dumps(value, ensure_ascii=False, sort_keys=True)
+        elif isinstance(value, bool):
+            small.attrs[name] = int(value)
+    # Text of fixed width has no place in the zarr specification; text of any length has.
+    text = {k: v.astype(object) for k, v in small.variables.items() if v.dtype.kind in "UT"}
+    small = small.assign_coords({k: v for k, v in text.items() if k in small.coords})
+    return small.assign({k: v for k, v in text.items() if k not in small.coords})
+
+
+def attach_record(group: "zarr.Group", record: Record) -> None:
+    """What the store holds in terms of the cache."""
+    text = np.frombuffer(record.dumps().encode(), np.uint8)
+    group.create_array("record", data=text, chunks=text.shape, dimension_names=["byte"])
+
+
+def remove_store(store: Location) -> None:
+    remove_files([store / METADATA])
+    remove_folder(store)
 
 
 @contextlib.contextmanager
-def new_store(path: Path) -> Iterator[StoreWriter]:
-    """Build a store under a temporary name, and put it in place only if all goes well."""
-    temporary = path.with_name(f".{path.name}.partial")
-    shutil.rmtree(temporary, ignore_errors=True)
+def new_store(store: Location) -> Iterator[Location]:
+    """Where to build it: under a temporary name, unless it is at a URL, which cannot rename."""
+    if isinstance(store, Remote):
+        remove_store(store)
+        yield store
+        return
+    for leftover in store.parent.glob(f".{store.name}*.partial"):
+        remove_folder(leftover)
+    # Workers of a run that was killed may still be writing under the name that it chose.
+    temporary = store.with_name(f".{store.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        yield StoreWriter(temporary)
-        (path / METADATA).unlink(missing_ok=True)
-        shutil.rmtree(path, ignore_errors=True)
-        temporary.rename(path)
+        yield temporary
+        remove_store(store)
+        temporary.rename(store)
     finally:
-        shutil.rmtree(temporary, ignore_errors=True)
+        remove_folder(temporary)
 
 
-def open_store(path: Path) -> xr.Dataset:
+def zarr_source(store: Location) -> Any:
+    """What zarr and xarray take, to read it."""
+    if isinstance(store, Path):
+        return store
+    from spherehu.sweep.store.remote_zarr import RemoteStore
+
+    return RemoteStore(store)
+
+
+def open_store(store: Location) -> xr.Dataset:
     """A store that was written to its end, read lazily and without dask."""
-    attributes = store_attributes(path)
+    attributes = store_attributes(store)
     if not attributes:
-        raise ValueError(f"{path} is not a complete store; run the sweep again")
+        raise ValueError(f"{store} is not a complete store; run the sweep again")
     if attributes["format_version"] > FORMAT_VERSION:
-        raise ValueError(f"{path} was written by a later spherehu; upgrade to read it")
-    return xr.open_dataset(path, engine="zarr", chunks=None, cache=False).assign_attrs(attributes)
+        raise ValueError(f"{store} was written by a later spherehu; upgrade to read it")
+    found = xr.open_dataset(zarr_source(store), engine="zarr", chunks=None, cache=False)
+    return found.assign_attrs(attributes)
 
 
-def store_attributes(path: Path) -> dict[str, Any]:
-    """A store's attributes, or none if there is no store of ours."""
+def store_attributes(store: Location) -> dict[str, Any]:
+    """Those of a store or of a pointer, or none if there is neither."""
     try:
-        found = json.loads((path / METADATA).read_text(encoding="utf-8"))["attributes"]
-    except (OSError, ValueError, KeyError):
+        found = json.loads((store / METADATA).read_bytes())["attributes"]
+    except (OSError, json.JSONDecodeError, UnicodeError, KeyError):
         return {}
     if "spherehu_version" not in found:
         return {}
@@ -138,15 +197,17 @@ def store_attributes(path: Path) -> dict[str, Any]:
     return {"failures": {}} | found | {name: json.loads(found[name]) for name in encoded}
 
 
-def is_damaged(path: Path, *, read: bool = False) -> bool:
+def is_damaged(store: Location, *, read: bool = False) -> bool:
     """Whether a samples.zarr lacks a chunk, which would pass for NaN. `read` finds bad ones too."""
     import zarr
 
     try:
-        for _, array in zarr.open_group(path, mode="r").arrays():
+        whole = (path for path in sizes_below(store) if not path.endswith(".partial"))
+        files = Counter(path.partition("/c/")[0] for path in whole)
+        for name, array in zarr.open_group(zarr_source(store), mode="r").arrays():
             dims = getattr(array.metadata, "dimension_names", None) or ()
             if "seed" in dims and array.dtype.kind == "f":
-                if array.nchunks_initialized < array.nchunks:
+                if files[name] < array.nchunks:
                     return True
                 for region in regions(array.shape, array.chunks) if read else ():
                     array.get_basic_selection(region)
@@ -155,17 +216,17 @@ def is_damaged(path: Path, *, read: bool = False) -> bool:
     return False
 
 
-def own_group(path: Path) -> Any:
+def own_group(store: Location) -> Any:
     """None for a store of the first release."""
     import zarr
 
-    is_there = store_attributes(path) and (path / _OWN_GROUP / METADATA).exists()
-    return zarr.open_group(path / _OWN_GROUP, mode="r") if is_there else None
+    is_there = store_attributes(store) and (store / _OWN_GROUP / METADATA).exists()
+    return zarr.open_group(zarr_source(store / _OWN_GROUP), mode="r") if is_there else None
 
 
-def store_record(path: Path) -> Record | None:
+def store_record(store: Location) -> Record | None:
     """What a samples.zarr holds, if it says so."""
-    group = own_group(path)
+    group = own_group(store)
     try:
         return None if group is None else Record.loads(group["record"][:].tobytes())
     except (ValueError, KeyError, RuntimeError):  # damaged

@@ -1,0 +1,269 @@
+"""This process's cluster, and the thread that feeds it with samples and with errands."""
+
+import contextlib
+import ipaddress
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Protocol
+from urllib.parse import urlsplit
+
+from spherehu.errors import counted
+from spherehu.sweep.run.access import new_probe
+from spherehu.sweep.run.dispatch import Dispatcher, Interrupted, Lost, Task
+from spherehu.sweep.run.errands import Errand, Workers
+from spherehu.sweep.run.pool import Demand, Pool
+from spherehu.sweep.run.progress import Progress, duration
+from spherehu.sweep.run.roster import Roster
+from spherehu.sweep.run.study import Study
+from spherehu.sweep.run.tasks import Delivery
+from spherehu.sweep.run.worker import run_errand
+from spherehu.sweep.store.hands import Hands
+from spherehu.sweep.store.location import Location
+
+_CLOUD_WORKER_TIMEOUT = 300.0
+_THROUGH_THE_DRIVER = ", so the driver writes the blocks, and collects, fits and draws"
+_LINGER = 30.0  # seconds that an idle cluster waits for errands that are due
+_OVERDUE = 3.0  # seconds without any task ending, after which the driver does an errand itself
+
+
+class Feed(Protocol):
+    """The sampling. Its methods take the crew's lock themselves."""
+
+    def has_work(self) -> bool: ...
+
+    def next_task(self, threads: int) -> Task | None: ...
+
+    def demand(self) -> Demand:
+        """None to `keep` means that it is over."""
+
+
+class Crew:
+    """`changed` guards all that the thread and the jobs share.
+
+    `client` is the user's, and takes the place of any backend's cluster.
+    """
+
+    def __init__(
+        self, study: Study, feed: Feed, progress: Progress, stop: threading.Event, client: Any
+    ) -> None:
+        self._study, self._feed, self._progress = study, feed, progress
+        self._stop, self._client = stop, client
+        self.changed = threading.Condition()
+        self._thread: threading.Thread | None = None
+        self._dispatcher: Dispatcher | None = None
+        self._error: Exception | None = None
+        self._is_dismissed = False
+        self._waiting: deque[Errand] = deque()
+        self._sent: set[Errand] = set()
+        self._reached: Counter[bool] = Counter()
+        self.probe: Location | None = None
+        self.hands_wanted = 0  # for errands that are yet to come
+        self.threads = self.most_threads = 0
+        self.errand_seconds = self.driver_seconds = 0.0
+        self.errors: list[str] = []
+
+    def work_until(self, is_done: Callable[[], bool], backend: str, cores: int) -> None:
+        """Start the cluster if need be, and wait. It raises what the thread has met."""
+        with self.changed:
+            while not is_done():
+                if self._error:
+                    raise self._error
+                if not self._thread:
+                    self._is_dismissed = False
+                    self._thread = threading.Thread(
+                        target=self._run, args=[backend, cores], daemon=True
+                    )
+                    self._thread.start()
+                elif self._dispatcher:
+                    self._dispatcher.wake()
+                self.changed.wait_for(lambda: is_done() or not self._thread)
+
+    def dismiss(self) -> None:
+        """Close the cluster. Further samples would start another."""
+        with self.changed:
+            self._is_dismissed, thread = True, self._thread
+            if self._dispatcher:
+                self._dispatcher.wake()
+        if thread:
+            thread.join()
+
+    @property
+    def reaches_home(self) -> bool:
+        """Whether most workers do, as far as is known."""
+        return self.probe is not None and self._reached[True] >= self._reached[False]
+
+    def learn(self, has_reached: bool) -> None:
+        self._reached[has_reached] += 1
+        if self.probe and not self.reaches_home:
+            self.note(f"the workers do not reach {self._study.folder.home}{_THROUGH_THE_DRIVER}")
+
+    def note(self, text: str) -> None:
+        self._progress.say(f"note: {self._study.config.redact(text)}")
+
+    def _warn(self, text: str) -> None:
+        self._progress.say(f"warning: {text}")
+
+    def hands(self, check: Callable[[], None]) -> Hands:
+        """The workers, if there are any that can work on what is at home."""
+        if self.hands_wanted and self.threads and self.reaches_home:
+            return Workers(self, self.threads, check)
+        return Hands(check)
+
+    def send(self, errand: Errand) -> None:
+        with self.changed:
+            if self._dispatcher and self.reaches_home:
+                self._waiting.append(errand)
+                self._dispatcher.wake()
+            else:
+                errand.ended.set()
+
+    def take_back(self, errand: Errand, *, if_overdue: bool) -> bool:
+        with self.changed:
+            if not self._dispatcher or errand not in self._waiting:
+                return False
+            if if_overdue and time.monotonic() - self._dispatcher.last_movement < _OVERDUE:
+                return False
+            self._waiting.remove(errand)
+            return True
+
+    def _run(self, backend: str, cores: int) -> None:
+        error, stack = None, contextlib.ExitStack()
+        try:
+            self._drive(backend, cores, stack)
+        except Exception as met:
+            error = Interrupted() if self._stop.is_set() else met
+        with self.changed:
+            self._dispatcher, self.threads = None, 0
+            for errand in [*self._waiting, *self._sent]:
+                errand.ended.set()
+            self._waiting.clear()
+            self._sent.clear()
+        try:
+            stack.close()
+        except Exception as met:
+            self.errors.append(self._study.config.redact(str(met)))
+        with self.changed:
+            self._error, self._thread = error, None
+            self.changed.notify_all()
+
+    def _drive(self, backend: str, cores: int, stack: contextlib.ExitStack) -> None:
+        self._check_stop()
+        if not self._feed.has_work():
+            return
+        pool = self._connect(backend, cores, stack)
+        self._check_stop()
+        self._leave_probe(pool, stack)
+        settings = self._study.config.cluster
+        # A batch queue may rightly keep its jobs waiting for hours.
+        patience = None if backend == "jobqueue" else _CLOUD_WORKER_TIMEOUT
+        roster = Roster(
+            pool, settings.connect_timeout, settings.worker_timeout or patience, self._warn
+        )
+        dispatcher = self._dispatcher = Dispatcher(pool.client, roster)
+        stack.callback(dispatcher.close)
+        surveyed, remark, counted_to = 0.0, "", time.process_time()
+        while not self._is_over(dispatcher):
+            self._check_stop()
+            is_settled = roster.threads and not roster.is_checking
+            if time.monotonic() - surveyed > (1 if is_settled else 0.1):
+                roster.update()
+                self.threads, surveyed = roster.threads, time.monotonic()
+                self.most_threads = max(self.most_threads, self.threads)
+                remark = "; ".join(
+                    filter(None, [pool.tend(self._demand(roster)), _silence(roster)])
+                )
+            self._progress.show(self.threads, remark)
+            dispatcher.turn(self._next_task)
+            # The whole process counts, since a local scheduler lives in it too.
+            before, counted_to = counted_to, time.process_time()
+            self.driver_seconds += counted_to - before if self._reached else 0
+
+    def _check_stop(self) -> None:
+        if self._stop.is_set():
+            raise Interrupted
+
+    def _is_over(self, dispatcher: Dispatcher) -> bool:
+        if self._is_dismissed:
+            if self._feed.has_work():
+                raise Interrupted
+            return True
+        if self._feed.demand().keep or self._waiting or not dispatcher.is_idle:
+            return False
+        has_lingered = time.monotonic() - dispatcher.last_movement > _LINGER
+        return has_lingered or not (self.hands_wanted and self.reaches_home)
+
+    def _demand(self, roster: Roster) -> Demand:
+        """Errands start no workers, unless theirs are lost. Silent ones count for nothing."""
+        start, keep = self._feed.demand()
+        errands = len(self._waiting) + len(self._sent)
+        keep = max(keep + errands, self.hands_wanted * self.reaches_home)
+        start = max(start, min(len(self._sent), 1))
+        return Demand(start + roster.silent_threads, keep + roster.silent_threads)
+
+    def _connect(self, backend: str, cores: int, stack: contextlib.ExitStack) -> Pool:
+        if self._client is not None:
+            return Pool(self._client, is_ours=False)
+        from spherehu.sweep.run.clusters.connect import connect
+
+        return connect(
+            backend,
+            self._study.config.cluster,
+            cores=min(cores, max(self._feed.demand().keep, self.hands_wanted)),
+            logs=self._study.folder.root / "logs" / "workers",
+            locate=self._study.locate,
+            stop=self._stop,
+            stack=stack,
+        )
+
+    def _leave_probe(self, pool: Pool, stack: contextlib.ExitStack) -> None:
+        config = self._study.config
+        self.probe = None
+        if config.storage and not config.storage.direct:
+            return
+        if config.has_storage_secrets and not is_private(pool.client.scheduler.address):
+            self.note(f"the storage's credentials are not sent without TLS{_THROUGH_THE_DRIVER}")
+            return
+        self.probe = stack.enter_context(new_probe(self._study.folder.home))
+
+    def _next_task(self) -> Task | None:
+        with self.changed:
+            if self._waiting:
+                self._sent.add(errand := self._waiting.popleft())
+                arguments = self.probe, errand.function, errand.arguments
+                return Task(run_errand, arguments, partial(self._deliver, errand), is_urgent=True)
+        return self._feed.next_task(self.threads)
+
+    def _deliver(self, errand: Errand, result: Delivery | Lost) -> None:
+        if isinstance(result, Lost):
+            result = Delivery(None, is_done=False, trouble=result.cause)
+        else:
+            self.learn(result.is_done or bool(result.trouble))
+        self.errand_seconds += result.seconds
+        with self.changed:
+            self._sent.discard(errand)
+        errand.delivery = result
+        errand.ended.set()
+
+
+def is_private(address: str) -> bool:
+    """Whether no one else can read what is sent to this dask address.
+
+    >>> [is_private(a) for a in ("tls://head:1", "tcp://127.0.0.1:1", "tcp://192.0.2.1:1")]
+    [True, True, False]
+    """
+    parts = urlsplit(address)
+    if parts.scheme in ("tls", "wss", "gateway", "inproc") or parts.hostname == "localhost":
+        return True
+    with contextlib.suppress(ValueError):
+        return ipaddress.ip_address(parts.hostname or "").is_loopback
+    return False
+
+
+def _silence(roster: Roster) -> str:
+    if not roster.silent:
+        return ""
+    longest = duration(max(worker.seconds for worker in roster.silent))
+    return f"{counted(len(roster.silent), 'worker')} silent for up to {longest}"

@@ -1,0 +1,190 @@
+"""The workers of a cluster: how many there are, whether their code is ours, and which are silent.
+
+A function that is sent by value carries bytecode, which crashes another version of Python. So none
+is sent before that version is known. They are nested, so that a scheduler needs no spherehu.
+"""
+
+import contextlib
+import math
+import platform
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+from spherehu.sweep.plan.fingerprint import installation
+from spherehu.sweep.run.pool import Pool
+
+SILENT_SECONDS = 60.0
+_LIBRARIES = ("numpy", "scipy", "numba", "ducc0")  # their versions may move the last digits
+
+
+class Silent(NamedTuple):
+    """A worker that has not been heard from for so many `seconds`, and the keys of its tasks."""
+
+    address: str
+    seconds: float
+    keys: list[str]
+
+
+def _describer() -> Callable[[tuple[str, ...]], dict[str, str]]:
+    def describe(libraries: tuple[str, ...]) -> dict[str, str]:
+        from importlib import metadata
+
+        try:
+            import spherehu
+        except ImportError:
+            return {"spherehu": "not installed"}
+        try:
+            from spherehu.sweep.plan.fingerprint import installation
+        except ImportError:
+            return {"spherehu": str(getattr(spherehu, "__version__", "unknown"))}
+        return {"spherehu": installation()} | {name: metadata.version(name) for name in libraries}
+
+    return describe
+
+
+def _require_same_python(who: str, version: str) -> None:
+    ours = platform.python_version()
+    if version.split(".")[:2] != ours.split(".")[:2]:
+        raise ValueError(
+            f"{who} runs Python {version}, but the driver {ours}; dask needs the same minor"
+            " version on the driver, the scheduler and the workers"
+        )
+
+
+class Roster:
+    """`threads` counts those of the workers that have been checked. `warn` is told of doubts.
+
+    `timeout` is the seconds to wait for the scheduler, and `patience` for any worker to be there.
+    """
+
+    def __init__(
+        self, pool: Pool, timeout: float, patience: float | None, warn: Callable[[str], None]
+    ) -> None:
+        self._client, self._timeout, self._patience, self._warn = (
+            pool.client,
+            timeout,
+            patience,
+            warn,
+        )
+        self._present: dict[str, int] = {}
+        self._asked: set[str] = set()
+        self._checked: set[str] = set()
+        self._refusal: ValueError | None = None
+        self._last_worker = self._last_listened = time.monotonic()
+        self.threads = 0
+        self.silent: list[Silent] = []
+        _require_same_python("the scheduler", self._on_scheduler(platform.python_version))
+        if pool.is_ours:
+            self._keep_silent_workers()
+
+    @contextlib.contextmanager
+    def connected(self) -> Iterator[None]:
+        try:
+            if self._client.status != "running":
+                raise OSError(f"the client is {self._client.status}")
+            yield
+        except (OSError, AttributeError) as error:  # a closed client has no scheduler to ask
+            cause = str(error) or f"no answer in {self._timeout:g} s"
+            raise ValueError(f"lost the connection to the dask scheduler ({cause})") from None
+
+    def _on_scheduler(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        with self.connected():
+            return self._client.run_on_scheduler(
+                function, *arguments, callback_timeout=self._timeout
+            )
+
+    def _keep_silent_workers(self) -> None:
+        """A call that holds the GIL stops the heartbeat. TCP still tells when a node is gone."""
+
+        def keep(seconds: float, dask_scheduler: Any) -> None:
+            dask_scheduler.worker_ttl = seconds
+
+        self._on_scheduler(keep, math.inf)
+
+    def update(self) -> None:
+        """Raises `ValueError` if the scheduler is lost, a worker is unfit, or none comes."""
+        with self.connected():
+            self._present = self._client.nthreads(callback_timeout=self._timeout)
+        if self._refusal:
+            raise self._refusal
+        if new := self._present.keys() - self._asked:
+            self._asked |= new
+            # One that has taken a task already may be slow to answer.
+            threading.Thread(target=self._check, args=[sorted(new)], daemon=True).start()
+        self.threads = sum(self._present[address] for address in self._checked & set(self._present))
+        now = time.monotonic()
+        if self._present:
+            self._last_worker = now
+        elif self._patience and now - self._last_worker > self._patience:
+            raise ValueError(
+                f"the cluster has had no worker for {self._patience:g} s; start some, or "
+                "raise cluster.worker_timeout"
+            )
+        if now - self._last_listened > SILENT_SECONDS / 10:
+            self._last_listened, self.silent = now, self._find_silent()
+
+    @property
+    def is_checking(self) -> bool:
+        return bool(self._present.keys() - self._checked)
+
+    @property
+    def responsive(self) -> list[str]:
+        return sorted(self._present.keys() - {worker.address for worker in self.silent})
+
+    @property
+    def silent_threads(self) -> int:
+        return sum(self._present.get(worker.address, 0) for worker in self.silent)
+
+    def _find_silent(self) -> list[Silent]:
+        def find(seconds: float, dask_scheduler: Any) -> list[tuple[str, float, list[str]]]:
+            import time
+
+            now, workers = time.time(), dask_scheduler.workers.values()
+            silent = (worker for worker in workers if now - worker.last_seen > seconds)
+            return [(w.address, now - w.last_seen, [t.key for t in w.processing]) for w in silent]
+
+        return [Silent(*found) for found in self._on_scheduler(find, SILENT_SECONDS)]
+
+    def _check(self, addresses: list[str]) -> None:
+        """One that does not answer is asked again, if it is still there."""
+        try:
+            pythons = self._ask(addresses, platform.python_version)
+            for address, version in pythons.items():
+                _require_same_python(f"the worker at {address}", version)
+            for address, versions in self._ask(list(pythons), _describer(), _LIBRARIES).items():
+                self._compare(address, versions)
+                self._checked.add(address)
+        except ValueError as error:
+            self._refusal = error
+        self._asked -= set(addresses) - self._checked
+
+    def _ask(self, addresses: list[str], function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            answers = self._client.run(function, *arguments, workers=addresses, on_error="return")
+        except Exception:  # the run is over, or `update` will say what is wrong
+            return {}
+        for address, answer in answers.items():
+            if isinstance(answer, Exception) and not isinstance(answer, OSError):
+                raise ValueError(f"the worker at {address} cannot load spherehu ({answer!r})")
+        return {k: answer for k, answer in answers.items() if not isinstance(answer, Exception)}
+
+    def _compare(self, address: str, versions: dict[str, str]) -> None:
+        if versions["spherehu"] != installation():
+            raise ValueError(
+                f"the worker at {address} has spherehu {versions['spherehu']}, but the driver has "
+                f"{installation()}; install the same version on both"
+            )
+        for name, ours in _own_versions().items():
+            if versions[name] != ours:
+                self._warn(
+                    f"a worker has {name} {versions[name]}, and the driver {ours}, so the last"
+                    " digits may depend on where a sample is computed"
+                )
+
+
+@cache
+def _own_versions() -> dict[str, str]:
+    return _describer()(_LIBRARIES)
