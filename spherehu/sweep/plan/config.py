@@ -16,6 +16,9 @@ from spherehu.parts.parameters import SEED
 
 _RESERVED = ("cache", "figures", "logs", "report.html", "run.json")
 _URL_SECRETS = re.compile(r"(?<=://)[^/@\s]+(?=@)|(?<=\?)[^\s'\"]+=[^\s'\"]*")
+_FREE_FORM = ("cluster.jobqueue.options", "cluster.cloud.options", "storage.options")
+# No one writes a quantity with a leading zero, or with underscores that do not group thousands.
+_NAME_OF_DIGITS = re.compile(r"0\d[\d_.]*|(?!\d{1,3}(_\d{3})+$)\d+_[\d_]*")
 _SECRET_KEYS = re.compile(r"(?i)key|secret|token|pass|credential|auth|sas|connection_string|env")
 
 
@@ -134,6 +137,17 @@ def _secrets(value: Any, secret: bool) -> Iterator[str]:
 class _Loader(yaml.SafeLoader):
     """YAML without its traps: a repeated key, `010` as 8, `10:50` as 650, a key `no` as false."""
 
+    def construct_document(self, node: yaml.Node) -> Any:
+        """Free-form options have no declared type to tell that `account: 0123456` is a name."""
+        for path in _FREE_FORM:
+            nodes = [node]
+            for name in path.split("."):
+                nodes = [value for each in nodes for value in _values_named(name, each)]
+            for scalar in _scalars(nodes):
+                if _NAME_OF_DIGITS.fullmatch(scalar.value):
+                    scalar.tag = "tag:yaml.org,2002:str"
+        return super().construct_document(node)
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:
@@ -150,6 +164,26 @@ class _Loader(yaml.SafeLoader):
             with contextlib.suppress(ValueError):
                 return kind(node.value)
         return node.value
+
+
+def _values_named(name: str, node: yaml.Node) -> list[yaml.Node]:
+    pairs = node.value if isinstance(node, yaml.MappingNode) else []
+    return [value for key, value in pairs if key.value == name]
+
+
+def _scalars(nodes: list[yaml.Node]) -> Iterator[yaml.ScalarNode]:
+    """All values within these nodes. An alias may lead to a node twice, or in a circle."""
+    waiting, seen = list(nodes), set()
+    while waiting:
+        if (node := waiting.pop()) in seen:
+            continue
+        seen.add(node)
+        if isinstance(node, yaml.ScalarNode):
+            yield node
+        elif isinstance(node, yaml.MappingNode):
+            waiting += [value for _, value in node.value]
+        else:
+            waiting += node.value
 
 
 for _tag in ("int", "float", "timestamp"):
