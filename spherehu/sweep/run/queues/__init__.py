@@ -1,0 +1,1 @@
+"""Batch queues: their commands, and the jobs that the profiles keep in them."""
