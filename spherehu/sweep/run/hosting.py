@@ -12,6 +12,7 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
+from snakemake.resources import Resource
 
 from spherehu.sweep.plan.config import Config
 from spherehu.sweep.run.driver import Driver
@@ -133,11 +134,16 @@ class Host:
     @property
     def idle_cores(self) -> int:
         """For the report, which comes last: all, unless they may be busy with the user's jobs."""
-        return self._workflow.cores if self._is_ours and not self._workflow.remote_exec else 1
+        return self._workflow.cores if self._is_ours and self._has_machine else 1
+
+    @property
+    def _has_machine(self) -> bool:
+        """Whether `--cores` means this machine's. With a queue it only caps a job's threads."""
+        return self._workflow.local_exec and not self._workflow.remote_exec
 
     def cluster(self, resources: Mapping[str, Any], threads: int) -> tuple[str, int]:
         """The profile's backend, and how many workers a local cluster gets."""
-        cores = threads if self._workflow.remote_exec else self._workflow.cores
+        cores = self._workflow.cores if self._has_machine else threads
         return resources.get("backend", "local"), cores
 
     def _join(self) -> None:
@@ -156,6 +162,12 @@ class Host:
         workflow.onstart(_in_turn(start, self._start))
         workflow.onsuccess(_in_turn(success, self._finish))
         workflow.onerror(_in_turn(error, self._finish))
+        plugin = workflow.executor_plugin
+        if self._is_ours and plugin and plugin.name == "slurm":
+            from spherehu.sweep.run.queues.bulletin import Bulletin
+            from spherehu.sweep.run.queues.executor import executor_for
+
+            plugin.executor = executor_for(Bulletin(self.study, self.jobs.errors))
 
     def _due(self) -> list[Any]:
         """Our jobs that are still to run. The user may have renamed their rules."""
@@ -171,6 +183,22 @@ class Host:
             is_under_way = self.driver.start(names, local=is_local, catch_signals=self._is_ours)
         if not is_under_way:
             self.driver.finish(succeeded=False)
+        if not self._workflow.local_exec:
+            self._tell_of_capped_threads()
+
+    def _tell_of_capped_threads(self) -> None:
+        """Snakemake holds even a batch job to `--cores`, and does not say so."""
+        settings = self._workflow.resource_settings
+        for rule, threads in {job.rule.name: job.threads for job in self._due()}.items():
+            asked = settings.overwrite_threads.get(rule)
+            if isinstance(asked, Resource):
+                asked = None if asked.is_evaluable() else asked.value
+            if isinstance(asked, int) and asked > threads == settings.cores:
+                print(
+                    f"warning: jobs of the rule {rule} get {threads} of their {asked} threads, "
+                    f"since --cores is {threads}; give a larger one",
+                    file=sys.stderr,
+                )
 
     def _finish(self) -> None:
         self.driver.finish(succeeded=not self._due())

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 import threading
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,10 @@ from spherehu.sweep.store.ownership import require_ours
 # Batch jobs inherit the environment, and unlike a command line it appears in no log.
 _VARIABLE = "SPHEREHU_LAUNCH"
 _EXTRAS = {"slurm": "snakemake_executor_plugin_slurm", "slurm-dask": "dask_jobqueue"}
+# Snakemake evaluates a resource, and would make 123456 of the name 0123456, and -22 of 12-34.
+_NAME_LIKE_A_NUMBER = re.compile(
+    r"((?:--[\w-]+=)?(?:\w+:)?(?:slurm_(?:account|partition|cluster)|clusters?|qos)=)(\d[\w.+-]*)"
+)
 
 
 def workflow_folder() -> Path:
@@ -64,19 +69,29 @@ def _profile(name: str) -> str:
     return str(workflow_folder() / "profiles" / name)
 
 
+def _keeping_names(option: str) -> str:
+    """
+    >>> _keeping_names("sample:slurm_account=0123456"), _keeping_names("runtime=060")
+    ("sample:slurm_account='0123456'", 'runtime=060')
+    """
+    found = _NAME_LIKE_A_NUMBER.fullmatch(option)
+    return f"{found[1]}{found[2]!r}" if found else option
+
+
 def launch(
     path: Path, changes: Mapping[str, Any], profile: str, cores: int | None, options: Sequence[str]
 ) -> int:
     """Run Snakemake in this process, so that one signal reaches the whole run. Its exit code."""
     study, source = load_study(path, changes), workflow_folder()
-    options = list(options)
+    options = [_keeping_names(option) for option in options]
     if "--profile" in options[:-1]:
         index = options.index("--profile")
         profile, options[index : index + 2] = options[index + 1], []
     arguments = [
         *("--snakefile", str(source / "Snakefile"), "--directory", str(study.folder.root)),
-        *("--workflow-profile", _profile("default")),
-        *(("--profile", _profile(profile)) if profile != "default" else ()),
+        # The workflow's profile wins over the other, so the chosen one takes that place.
+        *("--workflow-profile", _profile(profile)),
+        *(("--profile", _profile("default")) if profile != "default" else ()),
         *(("--cores", str(cores)) if cores else ()),
         *options,
     ]
