@@ -143,8 +143,24 @@ class Host:
 
     def cluster(self, resources: Mapping[str, Any], threads: int) -> tuple[str, int]:
         """The profile's backend, and how many workers a local cluster gets."""
-        cores = self._workflow.cores if self._has_machine else threads
+        cores = self._workflow.cores if self._has_machine else max(threads, self._granted())
         return resources.get("backend", "local"), cores
+
+    def _granted(self) -> int:
+        """Of the threads that this job asked SLURM for. Within it, Snakemake caps them anew."""
+        granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
+        if not (self._workflow.remote_exec and granted.isdigit()):
+            return 0
+        return min(
+            int(granted), max((self._asked(job.rule.name) for job in self._due()), default=0)
+        )
+
+    def _asked(self, rule: str) -> int:
+        """The rule's `--set-threads`, if that is a plain number; else 0."""
+        asked = self._workflow.resource_settings.overwrite_threads.get(rule)
+        if isinstance(asked, Resource):
+            asked = None if asked.is_evaluable() else asked.value
+        return asked if isinstance(asked, int) else 0
 
     def _join(self) -> None:
         """Add the start and the end of a run to the workflow's hooks, once all rules are read.
@@ -188,12 +204,8 @@ class Host:
 
     def _tell_of_capped_threads(self) -> None:
         """Snakemake holds even a batch job to `--cores`, and does not say so."""
-        settings = self._workflow.resource_settings
         for rule, threads in {job.rule.name: job.threads for job in self._due()}.items():
-            asked = settings.overwrite_threads.get(rule)
-            if isinstance(asked, Resource):
-                asked = None if asked.is_evaluable() else asked.value
-            if isinstance(asked, int) and asked > threads == settings.cores:
+            if (asked := self._asked(rule)) > threads == self._workflow.resource_settings.cores:
                 print(
                     f"warning: jobs of the rule {rule} get {threads} of their {asked} threads, "
                     f"since --cores is {threads}; give a larger one",
@@ -201,7 +213,18 @@ class Host:
                 )
 
     def _finish(self) -> None:
-        self.driver.finish(succeeded=not self._due())
+        if succeeded := not self._due():
+            self._forget_failed_attempts()
+        self.driver.finish(succeeded)
+
+    def _forget_failed_attempts(self) -> None:
+        """A job that the queue ends may note an error as it dies, which its next attempt mends."""
+        folder = self.study.folder
+        entries = folder.ledger()
+        if any(entry.get("errors") for entry in entries):
+            folder.clear_ledger()
+            for entry in entries:
+                folder.enter_in_ledger(entry | {"errors": []})
 
 
 def _in_turn(*steps: Callable[[], None]) -> Callable[[Any], None]:
