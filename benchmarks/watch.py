@@ -14,6 +14,7 @@ class Usage(NamedTuple):
     seconds: float
     own_gigabytes: float
     largest_gigabytes: float
+    own_seconds: float  # of processor time
 
 
 def _peak(process: psutil.Process) -> float:
@@ -24,16 +25,16 @@ def _peak(process: psutil.Process) -> float:
 
 def watch(command: Sequence[object]) -> Usage:
     """Wall time, and the peak memory of the command's own process and of the largest of all."""
-    started, own, largest = time.monotonic(), 0.0, 0.0
+    started, own, largest, busy = time.monotonic(), 0.0, 0.0, 0.0
     with psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                own = max(own, _peak(process))
+                own, busy = max(own, _peak(process)), sum(process.cpu_times()[:2])
                 largest = max(largest, own, *map(_peak, process.children(recursive=True)))
                 process.wait(0.25)
     if process.returncode:
         raise RuntimeError(f"{command} ended with {process.returncode}")
-    return Usage(time.monotonic() - started, own, largest)
+    return Usage(time.monotonic() - started, own, largest, busy)
 
 
 if __name__ == "__main__":

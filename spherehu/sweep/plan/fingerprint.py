@@ -38,3 +38,11 @@ def installation() -> str:
         if "_workflow" not in file.parts
     }
     return f"{spherehu.__version__} ({digest(sources)[:8]})"
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    """Of those that may move a sample's last digits."""
+    from importlib import metadata
+
+    return {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "ducc0")}

@@ -1,5 +1,6 @@
 """The order of work: cheap cells first, and nothing twice, whichever cells and sweeps share it."""
 
+import bisect
 import heapq
 import itertools
 from collections import Counter, defaultdict, deque
@@ -33,6 +34,10 @@ def _overlap(first: Block, second: Block) -> bool:
     return first.start < second.stop and second.start < first.stop
 
 
+def _start(claimed: tuple[Block, Claim]) -> int:
+    return claimed[0].start
+
+
 class Agenda:
     """It is not safe for several threads at once.
 
@@ -46,6 +51,7 @@ class Agenda:
         self._order = itertools.count()
         self._cutting: tuple[Sweep, Iterator[Request]] | None = None
         self._next: deque[Request] = deque()
+        # Those of one key are in order, and do not overlap.
         self._claims: dict[str, list[tuple[Block, Claim]]] = defaultdict(list)
         self._open: Counter[Sweep] = Counter()
         self._broken: dict[str, list[tuple[Block, str]]] = defaultdict(list)
@@ -139,10 +145,12 @@ class Agenda:
         return work
 
     def _rival(self, outputs: list[Block]) -> Claim | None:
-        claimed = (
-            (block, *other) for block in outputs for other in self._claims.get(block.key, ())
-        )
-        return next((claim for block, other, claim in claimed if _overlap(block, other)), None)
+        for block in outputs:
+            claimed = self._claims.get(block.key, [])
+            index = bisect.bisect_left(claimed, block.stop, key=_start)
+            if index and _overlap(block, claimed[index - 1][0]):
+                return claimed[index - 1][1]
+        return None
 
     def _inherits_failure(self, work: Work) -> bool:
         for block in work.kept if self._broken else ():
@@ -163,14 +171,15 @@ class Agenda:
         claim = Claim(work, outputs, inputs)
         self.pace.claim(work)
         for block in outputs:
-            self._claims[block.key].append((block, claim))
+            bisect.insort(self._claims[block.key], (block, claim), key=_start)
         return claim
 
     def release(self, claim: Claim, *, is_finished: bool) -> None:
         """After its blocks are cached. What is unfinished comes next, and then what waited."""
         for block in claim.outputs:
-            self._claims[block.key].remove((block, claim))
-            if not self._claims[block.key]:
+            claimed = self._claims[block.key]
+            del claimed[bisect.bisect_left(claimed, block.start, key=_start)]
+            if not claimed:
                 del self._claims[block.key]
         self._next.extendleft(reversed(claim.waiting))
         if is_finished:

@@ -27,7 +27,8 @@ _SLOW_FETCH = 0.5  # seconds, after which other results do not wait for it
 class Task(NamedTuple):
     """A call of one of our functions. `done` gets its result, or `Lost`.
 
-    `halves` gives two tasks that do the same, if there are such. `bytes` is the result's size.
+    `halves` gives two tasks that do the same, if there are such. `bytes` is the result's size,
+    and `seconds` the time that the task is meant to take.
     """
 
     function: Callable[..., Any]
@@ -35,6 +36,7 @@ class Task(NamedTuple):
     done: Callable[[Any], None]
     halves: "Callable[[], Sequence[Task]]" = tuple
     bytes: int = 0
+    seconds: float = 0.0
     is_urgent: bool = False
 
 
@@ -90,7 +92,7 @@ class Dispatcher:
         self._finished: deque[Any] = deque()
         self._fetching_since: float | None = None
         self._bytes, self._most_bytes = 0, available_memory() // 8
-        self._typical_seconds = 0.0
+        self._typical_seconds = self._meant_seconds = 0.0
         self.last_movement = time.monotonic()
 
     @property
@@ -123,7 +125,8 @@ class Dispatcher:
     def _window(self) -> int:
         """One task a thread; and in reserve, as many as end within a second."""
         threads = self._roster.threads
-        return threads and threads + 1 + int(threads / max(self._typical_seconds, 1))
+        reserve = threads / max(self._typical_seconds, self._meant_seconds, 1)
+        return threads and threads + int(reserve) + 1
 
     def _next_batch(self, next_task: Callable[[], Task | None]) -> list[tuple[_Attempt, bytes]]:
         batch: list[tuple[_Attempt, bytes]] = []
@@ -132,7 +135,7 @@ class Dispatcher:
             if not (attempt := self._next_retry()):
                 if not (task := next_task()):
                     break
-                attempt = _Attempt(task)
+                attempt, self._meant_seconds = _Attempt(task), task.seconds or self._meant_seconds
             batch.append((attempt, payload := _payload(attempt.task)))
             attempt.bytes = len(payload)
             self._bytes += attempt.bytes

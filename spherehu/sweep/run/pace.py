@@ -5,7 +5,7 @@ The sizes of tasks change no value.
 
 from collections import defaultdict
 
-from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.plan.cells import Series, Sweep
 from spherehu.sweep.run.tasks import Outcome
 from spherehu.sweep.run.work import TASK_SECONDS, Work
 
@@ -16,11 +16,12 @@ _EASY_RATE, _TOP_RATE = 25, 250
 class Pace:
     """For each sweep with code of the user's, how many times longer its work takes than guessed.
 
-    Until its first result is in, a task has one sample. `target` is the seconds of a task.
+    A cell goes by its own latest result, or else by its sweep's. Until there is one, a task has one
+    sample. `target` is the seconds of a task.
     """
 
     def __init__(self) -> None:
-        self._ratios: dict[Sweep, float] = {}
+        self._ratios: dict[Sweep | Series, float] = {}
         self._unclaimed: dict[Sweep, float] = defaultdict(float)
         self.target = TASK_SECONDS
 
@@ -44,7 +45,7 @@ class Pace:
     def seconds(self, work: Work) -> float:
         sweep = work.request.sweep
         if sweep.recipe.is_cost_known or sweep in self._ratios:
-            return work.cost * self._ratios.get(sweep, 1)
+            return work.cost * self._ratios.get(work.request.series, self._ratios.get(sweep, 1))
         return self.target * work.values.samples
 
     def fitting(self, work: Work) -> int:
@@ -60,4 +61,5 @@ class Pace:
         sweep, has_run = work.request.sweep, outcome.seconds and not outcome.lacks_inputs
         if not sweep.recipe.is_cost_known and work.cost and has_run and not outcome.failure:
             share = max([1, *outcome.ran.values()]) / work.values.samples
-            self._ratios[sweep] = outcome.seconds / (work.cost * share)
+            ratio = outcome.seconds / (work.cost * share)
+            self._ratios[sweep] = self._ratios[work.request.series] = ratio

@@ -9,15 +9,13 @@ import math
 import platform
 import threading
 import time
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Awaitable, Callable, Iterator
 from typing import Any, NamedTuple
 
-from spherehu.sweep.plan.fingerprint import installation
+from spherehu.sweep.plan.fingerprint import installation, library_versions
 from spherehu.sweep.run.pool import Pool
 
 SILENT_SECONDS = 60.0
-_LIBRARIES = ("numpy", "scipy", "numba", "ducc0")  # their versions may move the last digits
 
 
 class Silent(NamedTuple):
@@ -28,21 +26,26 @@ class Silent(NamedTuple):
     keys: list[str]
 
 
-def _describer() -> Callable[[tuple[str, ...]], dict[str, str]]:
-    def describe(libraries: tuple[str, ...]) -> dict[str, str]:
-        from importlib import metadata
-
+def _greeting() -> Callable[[], Awaitable[dict[str, str]]]:
+    def load() -> dict[str, str]:
         try:
             import spherehu
         except ImportError:
             return {"spherehu": "not installed"}
         try:
-            from spherehu.sweep.plan.fingerprint import installation
-        except ImportError:
-            return {"spherehu": str(getattr(spherehu, "__version__", "unknown"))}
-        return {"spherehu": installation()} | {name: metadata.version(name) for name in libraries}
+            from spherehu.sweep.run.worker import introduce
+        except ImportError as error:
+            if not (error.name or "").startswith("spherehu"):
+                raise
+            return {"spherehu": f"{getattr(spherehu, '__version__', 'unknown')} (of another date)"}
+        return introduce()
 
-    return describe
+    async def greet() -> dict[str, str]:
+        import asyncio
+
+        return await asyncio.to_thread(load)  # imports are slow on a shared file system
+
+    return greet
 
 
 def _require_same_python(who: str, version: str) -> None:
@@ -154,16 +157,16 @@ class Roster:
             pythons = self._ask(addresses, platform.python_version)
             for address, version in pythons.items():
                 _require_same_python(f"the worker at {address}", version)
-            for address, versions in self._ask(list(pythons), _describer(), _LIBRARIES).items():
+            for address, versions in self._ask(list(pythons), _greeting()).items():
                 self._compare(address, versions)
                 self._checked.add(address)
         except ValueError as error:
             self._refusal = error
         self._asked -= set(addresses) - self._checked
 
-    def _ask(self, addresses: list[str], function: Callable[..., Any], *arguments: Any) -> Any:
+    def _ask(self, addresses: list[str], function: Callable[[], Any]) -> Any:
         try:
-            answers = self._client.run(function, *arguments, workers=addresses, on_error="return")
+            answers = self._client.run(function, workers=addresses, on_error="return")
         except Exception:  # the run is over, or `update` will say what is wrong
             return {}
         for address, answer in answers.items():
@@ -177,14 +180,9 @@ class Roster:
                 f"the worker at {address} has spherehu {versions['spherehu']}, but the driver has "
                 f"{installation()}; install the same version on both"
             )
-        for name, ours in _own_versions().items():
+        for name, ours in library_versions().items():
             if versions[name] != ours:
                 self._warn(
                     f"a worker has {name} {versions[name]}, and the driver {ours}, so the last"
                     " digits may depend on where a sample is computed"
                 )
-
-
-@cache
-def _own_versions() -> dict[str, str]:
-    return _describer()(_LIBRARIES)

@@ -183,7 +183,7 @@ class Sampler:
         # Without a probe, the cache's place and credentials are not to leave this process.
         arguments = [order for _, order in orders], turn, probe, probe and self._study.cache.files
         size = 0 if self.crew.reaches_home else sum(claim.work.bytes for claim in claims)
-        return Task(run_orders, arguments, done, halves, size)
+        return Task(run_orders, arguments, done, halves, size, agenda.pace.target)
 
     def _take(self, agenda: Agenda, claim: Claim, outcome: Outcome) -> None:
         work, failure = claim.work, outcome.failure

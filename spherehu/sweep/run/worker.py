@@ -18,7 +18,7 @@ from spherehu.limits import release_freed_memory
 from spherehu.numerics.pausing import Paused, pausing
 from spherehu.parts.sampling import make
 from spherehu.parts.specs import Sample
-from spherehu.sweep.plan.fingerprint import installation
+from spherehu.sweep.plan.fingerprint import installation, library_versions
 from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
 from spherehu.sweep.plan.stages import Stage
 from spherehu.sweep.run.access import give_up, reaches
@@ -79,6 +79,14 @@ def _keep_warnings() -> None:
 
 def _warned() -> list[str]:
     return sorted(_local.warnings)[:_MOST_WARNINGS]
+
+
+def introduce() -> dict[str, str]:
+    """Load what every task needs, lest the first ones count it as their time; give the versions."""
+    import_module("numba")
+    with _lock:
+        _prepare_process()
+    return {"spherehu": installation(), **library_versions()}
 
 
 def run_errand(
