@@ -24,7 +24,7 @@ from pathlib import Path
 def gated(n, *, rng):
     place = Path(os.environ["TEST_FOLDER"])
     while n > 20 and (place / "gate").exists():
-        job = os.environ["SLURM_JOB_ID"], os.environ.get("SLURM_RESTART_COUNT", "0")
+        job = os.environ["SLURM_JOB_ID"], str(os.getppid())  # a requeued job keeps its id
         (place / "at-work" / "-".join(job)).touch()
         time.sleep(0.2)
     time.sleep(0.02)

@@ -162,6 +162,7 @@ def test_slurm_outlasts_what_a_site_does_to_its_jobs(run, local, is_recipe):
         first = run.next_at_work()
         slurm("scancel", first)
         run.says(rf"job {first} for sample gated \d-of-\d ended \(CANCELLED\), and is submitted")
+        wait_until(lambda: not workers_of(first))
         second = run.next_at_work()
         run_out_of_time(second)
         run.says(rf"job {second} .* ended \(TIMEOUT\), and is submitted")

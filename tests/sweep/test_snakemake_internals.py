@@ -61,6 +61,7 @@ BEHAVIOUR = [
     (f"{WORKFLOW}.onerror", 'self.globals["onerror"]'),
     ("snakemake.cli:parse_args", "profiles.append(workflow_profile)"),
     ("snakemake.scheduling.job_scheduler:JobScheduler.__init__", "executor_plugin.executor("),
+    ("snakemake.scheduling.job_scheduler:JobScheduler.__init__", "SIGTERM, self.exit_gracefully"),
     (f"{EXECUTOR}.run_job", '"slurm_logfile"'),
     (f"{EXECUTOR}.run_job", '"run_uuid": self.run_uuid'),
     (f"{EXECUTOR}.run_job", "next(self.get_account_arg(job))"),

@@ -5,6 +5,7 @@ import contextlib
 import gc
 import os
 import re
+import signal
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -100,6 +101,8 @@ class Host:
             )
 
     def due(self, wildcards: Mapping[str, str]) -> list[str]:
+        if self._workflow.remote_exec:  # only a sampling job's process asks this
+            _end_with_the_batch_job()
         name = wildcards["sweep"]
         return [self.files.due.format(sweep=name)] if self.study.folder.due(name).exists() else []
 
@@ -225,6 +228,19 @@ class Host:
             folder.clear_ledger()
             for entry in entries:
                 folder.enter_in_ledger(entry | {"errors": []})
+
+
+def _end_with_the_batch_job() -> None:
+    """Snakemake answers SIGTERM by finishing its job, and dask would restart the workers for that.
+
+    Both would then hold the node, or outlive the job on it. Every write is atomic, so just end.
+    """
+    from snakemake.scheduling.job_scheduler import JobScheduler
+
+    def end(*_: object) -> None:
+        os._exit(128 + signal.SIGTERM)
+
+    JobScheduler.exit_gracefully = end
 
 
 def _in_turn(*steps: Callable[[], None]) -> Callable[[Any], None]:
