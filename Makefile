@@ -3,7 +3,7 @@ BIN := .venv/bin
 PINNED := --constraint envs/constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run install test test-seeds test-slurm validate lint format bench reference revisions pins
+.PHONY: run install test test-seeds test-slurm test-clusters validate lint format bench reference revisions pins
 
 run: .venv/runnable  ## the default sweep; ends with the path of its report
 	$(BIN)/spherehu sweep config/config.yaml --out results
@@ -32,6 +32,9 @@ test-seeds: install  ## the tests on random searches and chains, with ten other 
 
 test-slurm: install  ## needs a SLURM to submit to; .ci/slurm starts one
 	$(BIN)/pytest -m slurm
+
+test-clusters: install  ## dask clusters that fail; the network namespaces need root
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m cluster
 
 validate: install  ## long checks of accuracy, statistics and crash recovery
 	$(BIN)/pytest -m validate --capture no

@@ -138,12 +138,12 @@ class _Run:
         if self._is_to_collect(name):
             jobs.collect(name, *self._cluster, self._log(name, "collect"))
         if _is_due([means], [samples]):
-            jobs.means(name, self._log(name, "means"))
+            jobs.means(name, *self._cluster, self._log(name, "means"))
         if not (options := self._path(files.fit_stamp, name, sweep.fit_key)).exists():
             jobs.stamp_fit(name, str(options))
         results = (self._path(f, name) for f in (files.summary, files.fits, files.extrapolations))
         if _is_due(results, [samples, means, options]):
-            jobs.fit(name, self._log(name, "fit"))
+            jobs.fit(name, *self._cluster, self._log(name, "fit"))
 
     def _report(self) -> None:
         jobs, study, files = self._jobs, self._study, self._files

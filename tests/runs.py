@@ -12,6 +12,8 @@ import psutil
 import xarray as xr
 import yaml
 
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # no test may ask a cloud for credentials
+
 ROOT = Path(__file__).parents[1]
 SPHEREHU = [sys.executable, "-m", "spherehu"]
 # About 15 s of work in many small blocks, to be interrupted.

@@ -27,7 +27,7 @@ class Here:
         sampler.crew.work_until = self.work_until
 
     def work_until(self, is_done, backend, cores):
-        while True:
+        while not is_done():
             while len(self.pending) < 3 and (task := self.sampler.next_task(self.threads)):
                 self.pending.append(task)
             if not self.pending:
@@ -68,7 +68,7 @@ def foresee(out, sweeps, seed=0):
     return "\n".join(dry_run(plan(out, sweeps, seed)))
 
 
-def run_study(out, sweeps, seed=0, *, most_tasks=None, failing=False, threads=1):
+def run_study(out, sweeps, seed=0, *, most_tasks=None, failing=False, threads=1, probe=None):
     study = plan(out, sweeps, seed)
     folder, forecast = study.folder, Forecast(study, study.sweeps)
     folder.state.mkdir(parents=True, exist_ok=True)
@@ -78,6 +78,7 @@ def run_study(out, sweeps, seed=0, *, most_tasks=None, failing=False, threads=1)
     save_plan(folder, study.sweeps, study.sweeps)
     study.earlier.remove_converted()
     sampler = Sampler(study, threading.Event())
+    sampler.crew.probe = probe
     cluster = Here(sampler, most_tasks, threads)
     sampler.expect(zip(study.sweeps.values(), forecast.loads.values(), strict=True))
     try:

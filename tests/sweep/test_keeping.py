@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from spherehu.cli import main
 from spherehu.measures import discrepancy
 from spherehu.sweep.run import work
 from spherehu.sweep.run.jobs import Jobs
@@ -22,16 +21,6 @@ from tests.sweep.in_process import foresee, run_study
 
 GRID = {"generator": "mitchell", "n": [10, 20], "k": [2, 3], "samples": 30, "lmax": 6}
 SEARCH = {"generator": "thomson", "n": [8, 9], "effort": 0.05, "measures": ["energy"]}
-
-
-@pytest.fixture
-def cli(capsys):
-    def call(*arguments, code=0):
-        capsys.readouterr()
-        assert main(list(map(str, arguments))) == code
-        return capsys.readouterr()
-
-    return call
 
 
 @pytest.mark.parametrize("region_bytes", [2**24, 5000])

@@ -26,4 +26,4 @@ rule fit:
     wildcard_constraints:
         **SPHEREHU.wildcards,
     run:
-        SPHEREHU.jobs.fit(wildcards.sweep, log[0])
+        SPHEREHU.jobs.fit(wildcards.sweep, *SPHEREHU.cluster(resources, threads), log[0])

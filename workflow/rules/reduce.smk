@@ -9,4 +9,4 @@ rule means:
     wildcard_constraints:
         **SPHEREHU.wildcards,
     run:
-        SPHEREHU.jobs.means(wildcards.sweep, log[0])
+        SPHEREHU.jobs.means(wildcards.sweep, *SPHEREHU.cluster(resources, threads), log[0])

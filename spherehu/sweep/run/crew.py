@@ -10,12 +10,11 @@ from functools import partial
 from typing import Any, Protocol
 from urllib.parse import urlsplit
 
-from spherehu.errors import counted
 from spherehu.sweep.run.access import new_probe
 from spherehu.sweep.run.dispatch import Dispatcher, Interrupted, Lost, Task
 from spherehu.sweep.run.errands import Errand, Workers
 from spherehu.sweep.run.pool import Demand, Pool
-from spherehu.sweep.run.progress import Progress, duration
+from spherehu.sweep.run.progress import Progress
 from spherehu.sweep.run.roster import Roster
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.tasks import Delivery
@@ -55,7 +54,9 @@ class Crew:
         self._thread: threading.Thread | None = None
         self._dispatcher: Dispatcher | None = None
         self._error: Exception | None = None
-        self._is_dismissed = False
+        self._is_dismissed = self._has_started = False
+        self._engaged = 0  # workers that are worth starting for errands
+        self._last_errand = 0.0
         self._waiting: deque[Errand] = deque()
         self._sent: set[Errand] = set()
         self._reached: Counter[bool] = Counter()
@@ -72,14 +73,22 @@ class Crew:
                 if self._error:
                     raise self._error
                 if not self._thread:
-                    self._is_dismissed = False
-                    self._thread = threading.Thread(
-                        target=self._run, args=[backend, cores], daemon=True
-                    )
-                    self._thread.start()
+                    self._start(backend, cores)
                 elif self._dispatcher:
                     self._dispatcher.wake()
                 self.changed.wait_for(lambda: is_done() or not self._thread)
+
+    def engage(self, backend: str, cores: int, workers: int) -> None:
+        """Start the cluster for errands alone, unless it has run already. None waits for it."""
+        with self.changed:
+            if not self._has_started:
+                self._engaged = workers
+                self._start(backend, cores)
+
+    def _start(self, backend: str, cores: int) -> None:
+        self._is_dismissed, self._has_started = False, True
+        self._thread = threading.Thread(target=self._run, args=[backend, cores], daemon=True)
+        self._thread.start()
 
     def dismiss(self) -> None:
         """Close the cluster. Further samples would start another."""
@@ -107,14 +116,19 @@ class Crew:
         self._progress.say(f"warning: {text}")
 
     def hands(self, check: Callable[[], None]) -> Hands:
-        """The workers, if there are any that can work on what is at home."""
-        if self.hands_wanted and self.threads and self.reaches_home:
-            return Workers(self, self.threads, check)
-        return Hands(check)
+        """The workers, if any are there or on their way that can work on what is at home."""
+        is_staffed = self._dispatcher and self.reaches_home
+        is_starting = self._thread and self._engaged and not self._dispatcher
+        return (
+            Workers(self, check)
+            if self.hands_wanted and (is_staffed or is_starting)
+            else Hands(check)
+        )
 
     def send(self, errand: Errand) -> None:
         with self.changed:
-            if self._dispatcher and self.reaches_home:
+            self._last_errand = time.monotonic()
+            if self._dispatcher and self.threads and self.reaches_home:
                 self._waiting.append(errand)
                 self._dispatcher.wake()
             else:
@@ -135,6 +149,8 @@ class Crew:
             self._drive(backend, cores, stack)
         except Exception as met:
             error = Interrupted() if self._stop.is_set() else met
+            if not (isinstance(error, Interrupted) or self._feed.demand().keep):
+                self.note(f"the driver goes on without workers: {error}")
         with self.changed:
             self._dispatcher, self.threads = None, 0
             for errand in [*self._waiting, *self._sent]:
@@ -151,30 +167,30 @@ class Crew:
 
     def _drive(self, backend: str, cores: int, stack: contextlib.ExitStack) -> None:
         self._check_stop()
-        if not self._feed.has_work():
+        if not (self._engaged or self._feed.has_work()):
             return
         pool = self._connect(backend, cores, stack)
         self._check_stop()
-        self._leave_probe(pool, stack)
         settings = self._study.config.cluster
         # A batch queue may rightly keep its jobs waiting for hours.
         patience = None if backend == "jobqueue" else _CLOUD_WORKER_TIMEOUT
         roster = Roster(
             pool, settings.connect_timeout, settings.worker_timeout or patience, self._warn
         )
+        self._leave_probe(pool, stack)
         dispatcher = self._dispatcher = Dispatcher(pool.client, roster)
         stack.callback(dispatcher.close)
-        surveyed, remark, counted_to = 0.0, "", time.process_time()
+        surveyed = tended = 0.0
+        remark, counted_to = "", time.process_time()
         while not self._is_over(dispatcher):
             self._check_stop()
-            is_settled = roster.threads and not roster.is_checking
-            if time.monotonic() - surveyed > (1 if is_settled else 0.1):
+            if time.monotonic() - surveyed > (0.05 if roster.is_checking else 1):
                 roster.update()
                 self.threads, surveyed = roster.threads, time.monotonic()
                 self.most_threads = max(self.most_threads, self.threads)
-                remark = "; ".join(
-                    filter(None, [pool.tend(self._demand(roster)), _silence(roster)])
-                )
+            if time.monotonic() - tended > 1:
+                remarks = [pool.tend(self._demand(roster)), *roster.remarks()]
+                remark, tended = "; ".join(filter(None, remarks)), time.monotonic()
             self._progress.show(self.threads, remark)
             dispatcher.turn(self._next_task)
             # The whole process counts, since a local scheduler lives in it too.
@@ -192,15 +208,15 @@ class Crew:
             return True
         if self._feed.demand().keep or self._waiting or not dispatcher.is_idle:
             return False
-        has_lingered = time.monotonic() - dispatcher.last_movement > _LINGER
+        has_lingered = time.monotonic() - max(dispatcher.last_movement, self._last_errand) > _LINGER
         return has_lingered or not (self.hands_wanted and self.reaches_home)
 
     def _demand(self, roster: Roster) -> Demand:
-        """Errands start no workers, unless theirs are lost. Silent ones count for nothing."""
+        """Silent workers count for nothing."""
         start, keep = self._feed.demand()
         errands = len(self._waiting) + len(self._sent)
         keep = max(keep + errands, self.hands_wanted * self.reaches_home)
-        start = max(start, min(len(self._sent), 1))
+        start = max(start, min(self._engaged, self.hands_wanted), min(len(self._sent), 1))
         return Demand(start + roster.silent_threads, keep + roster.silent_threads)
 
     def _connect(self, backend: str, cores: int, stack: contextlib.ExitStack) -> Pool:
@@ -208,10 +224,11 @@ class Crew:
             return Pool(self._client, is_ours=False)
         from spherehu.sweep.run.clusters.connect import connect
 
+        wanted = max(self._feed.demand().keep, self.hands_wanted)
         return connect(
             backend,
             self._study.config.cluster,
-            cores=min(cores, max(self._feed.demand().keep, self.hands_wanted)),
+            cores=cores if self._engaged else min(cores, wanted),
             logs=self._study.folder.root / "logs" / "workers",
             locate=self._study.locate,
             stop=self._stop,
@@ -223,7 +240,7 @@ class Crew:
         self.probe = None
         if config.storage and not config.storage.direct:
             return
-        if config.has_storage_secrets and not is_private(pool.client.scheduler.address):
+        if config.has_storage_secrets and not is_private(pool.client.scheduler_info()["address"]):
             self.note(f"the storage's credentials are not sent without TLS{_THROUGH_THE_DRIVER}")
             return
         self.probe = stack.enter_context(new_probe(self._study.folder.home))
@@ -260,10 +277,3 @@ def is_private(address: str) -> bool:
     with contextlib.suppress(ValueError):
         return ipaddress.ip_address(parts.hostname or "").is_loopback
     return False
-
-
-def _silence(roster: Roster) -> str:
-    if not roster.silent:
-        return ""
-    longest = duration(max(worker.seconds for worker in roster.silent))
-    return f"{counted(len(roster.silent), 'worker')} silent for up to {longest}"

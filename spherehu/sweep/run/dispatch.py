@@ -104,8 +104,8 @@ class Dispatcher:
         self._events.put(lambda: None)
 
     def close(self) -> None:
-        with contextlib.suppress(Exception):  # the scheduler is lost
-            self._client.cancel(list(self._attempts))
+        for future in self._attempts:
+            future.release()
         self._attempts.clear()
 
     def turn(self, next_task: Callable[[], Task | None]) -> None:

@@ -22,6 +22,8 @@ class Errand:
 
 
 class Runner(Protocol):
+    threads: int
+
     def send(self, errand: Errand) -> None: ...
 
     def take_back(self, errand: Errand, *, if_overdue: bool) -> bool:
@@ -33,9 +35,13 @@ class Runner(Protocol):
 class Workers(Hands):
     are_workers = True
 
-    def __init__(self, runner: Runner, width: int, check: Callable[[], None]) -> None:
+    def __init__(self, runner: Runner, check: Callable[[], None]) -> None:
         super().__init__(check)
-        self._runner, self.width = runner, width
+        self._runner = runner
+
+    @property
+    def width(self) -> int:
+        return max(self._runner.threads, 1)
 
     def map(self, function: Callable[..., T], calls: Iterable[tuple[Any, ...]]) -> Iterator[T]:
         sent: deque[Errand] = deque()

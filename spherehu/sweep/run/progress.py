@@ -36,7 +36,7 @@ class Progress:
         self._counted_early: dict[str, float] = defaultdict(float)  # for work that paused, by key
         self._shown = time.monotonic()
         self._said: set[str] = set()
-        self._is_finished = False
+        self._is_finished = True
         self._first: tuple[float, float] | None = None
 
     def expect(self, samples: int, blocks: int, seconds: float) -> None:
@@ -91,14 +91,16 @@ class Progress:
         return f"{self._done:,} of {counted(max(self._samples, self._done), 'sample')} computed"
 
     def show(self, threads: int, waiting: str) -> None:
+        """`waiting` says what the cluster waits for, which is all there is to say after sampling."""
         now = time.monotonic()
-        if now - self._shown < (0.3 if sys.stderr.isatty() else 5) or (
-            self._is_finished and threads and not waiting
-        ):
+        is_due = now - self._shown >= (0.3 if sys.stderr.isatty() else 5)
+        if not is_due or (self._is_finished and threads and not waiting):
             return
         self._shown, remark = now, ""
         if not threads:
             remark = ", waiting for workers"
+        elif self._is_finished:
+            remark = ""
         elif not self._first:
             remark = "; loading kernels, or compiling them if this is their first use"
         elif self._cost_done < self._cost:

@@ -12,18 +12,21 @@ import time
 from collections.abc import Awaitable, Callable, Iterator
 from typing import Any, NamedTuple
 
+from spherehu.errors import counted
 from spherehu.sweep.plan.fingerprint import installation, library_versions
 from spherehu.sweep.run.pool import Pool
+from spherehu.sweep.run.progress import duration
 
 SILENT_SECONDS = 60.0
 
 
 class Silent(NamedTuple):
-    """A worker that has not been heard from for so many `seconds`, and the keys of its tasks."""
+    """A worker that was last heard `seconds` ago, or has paused, and the keys of its tasks."""
 
     address: str
     seconds: float
     keys: list[str]
+    is_paused: bool
 
 
 def _greeting() -> Callable[[], Awaitable[dict[str, str]]]:
@@ -113,7 +116,7 @@ class Roster:
             self._present = self._client.nthreads(callback_timeout=self._timeout)
         if self._refusal:
             raise self._refusal
-        if new := self._present.keys() - self._asked:
+        if new := set(self.responsive) - self._asked:
             self._asked |= new
             # One that has taken a task already may be slow to answer.
             threading.Thread(target=self._check, args=[sorted(new)], daemon=True).start()
@@ -131,7 +134,7 @@ class Roster:
 
     @property
     def is_checking(self) -> bool:
-        return bool(self._present.keys() - self._checked)
+        return not self._checked.issuperset(self.responsive)
 
     @property
     def responsive(self) -> list[str]:
@@ -141,13 +144,24 @@ class Roster:
     def silent_threads(self) -> int:
         return sum(self._present.get(worker.address, 0) for worker in self.silent)
 
+    def remarks(self) -> Iterator[str]:
+        """For the progress line."""
+        if unheard := [worker.seconds for worker in self.silent if not worker.is_paused]:
+            yield f"{counted(len(unheard), 'worker')} silent for up to {duration(max(unheard))}"
+        if paused := sum(worker.is_paused for worker in self.silent):
+            yield f"{counted(paused, 'worker')} paused for lack of memory"
+
     def _find_silent(self) -> list[Silent]:
-        def find(seconds: float, dask_scheduler: Any) -> list[tuple[str, float, list[str]]]:
+        def find(limit: float, dask_scheduler: Any) -> list[tuple[str, float, list[str], bool]]:
             import time
 
-            now, workers = time.time(), dask_scheduler.workers.values()
-            silent = (worker for worker in workers if now - worker.last_seen > seconds)
-            return [(w.address, now - w.last_seen, [t.key for t in w.processing]) for w in silent]
+            found = []
+            for worker in dask_scheduler.workers.values():
+                seconds, is_paused = time.time() - worker.last_seen, worker.status.name == "paused"
+                if seconds > limit or is_paused:
+                    keys = [task.key for task in worker.processing]
+                    found.append((worker.address, seconds, keys, is_paused))
+            return found
 
         return [Silent(*found) for found in self._on_scheduler(find, SILENT_SECONDS)]
 
@@ -166,8 +180,10 @@ class Roster:
 
     def _ask(self, addresses: list[str], function: Callable[[], Any]) -> Any:
         try:
-            answers = self._client.run(function, workers=addresses, on_error="return")
-        except Exception:  # the run is over, or `update` will say what is wrong
+            answers = self._client.run(
+                function, workers=addresses, on_error="return", callback_timeout=SILENT_SECONDS
+            )
+        except Exception:  # one is silent, or `update` will say what is wrong
             return {}
         for address, answer in answers.items():
             if isinstance(answer, Exception) and not isinstance(answer, OSError):

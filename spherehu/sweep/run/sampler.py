@@ -214,7 +214,7 @@ class Sampler:
     def close(self) -> dict[str, Any]:
         """Stop the cluster, and tell what was done on it."""
         self.crew.dismiss()
-        if not (self._ended or self.crew.errors):
+        if not (self._ended or self.crew.most_threads or self.crew.errors):
             return {}
         return {
             "computed": self._computed,

@@ -14,11 +14,15 @@ class Hands:
     done twice, so it must give the same result, and write the same files, each time.
     """
 
-    width = 1  # how many pieces can be done at a time
     are_workers = False
 
     def __init__(self, check: Callable[[], None] = lambda: None) -> None:
         self.check = check
+
+    @property
+    def width(self) -> int:
+        """How many pieces can be done at a time."""
+        return 1
 
     def map(self, function: Callable[..., T], calls: Iterable[tuple[Any, ...]]) -> Iterator[T]:
         """The results, in order."""

@@ -1,9 +1,10 @@
 """A file or a folder, here or at an fsspec URL. Both kinds can be sent to a worker."""
 
 import contextlib
+import errno
 import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -29,25 +30,33 @@ class Remote:
     def __repr__(self) -> str:
         return "/".join([_URL_SECRETS.sub("***", self.url).rstrip("/"), *self.parts])
 
-    def resolve(self) -> tuple["AbstractFileSystem", str]:
-        """fsspec keeps the file system for each thread. What that has listed may be out of date."""
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[tuple["AbstractFileSystem", str]]:
+        """The file system, which fsspec keeps for each thread, and the path within it.
+
+        Each back end has errors of its own, which become `OSError`.
+        """
         from fsspec.core import url_to_fs
 
         try:
             system, root = url_to_fs(self.url, **self.options)
+            system.invalidate_cache()  # other processes write there too
+            yield system, "/".join([root.rstrip("/"), *self.parts])
         except ImportError as error:
             extra = "; install spherehu with its [s3] extra" if self.url.startswith("s3") else ""
             raise ValueError(f"storage.url: {error}{extra}") from None
-        system.invalidate_cache()
-        return system, "/".join([root.rstrip("/"), *self.parts])
+        except FileNotFoundError:
+            raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(self)) from None
+        except Exception as error:
+            raise OSError(f"{self}: {_URL_SECRETS.sub('***', str(error))}") from None
 
     def exists(self) -> bool:
-        system, path = self.resolve()
-        return system.exists(path)
+        with self.opened() as (system, path):
+            return system.exists(path)
 
     def read_bytes(self) -> bytes:
-        system, path = self.resolve()
-        return system.cat_file(path)
+        with self.opened() as (system, path):
+            return system.cat_file(path)
 
 
 Location: TypeAlias = Path | Remote
@@ -69,22 +78,22 @@ def write(location: Location, content: bytes) -> None:
             location.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(location, content)
         return
-    system, path = location.resolve()
-    try:
-        system.pipe_file(path, content)
-    except Exception:  # each back end has an error of its own for a missing folder
-        names = path.split("/")
-        for depth in range(2, len(names)):  # the first name may be a bucket, which is not ours
-            with contextlib.suppress(Exception):  # it is there, or the next line says what is wrong
-                system.mkdir("/".join(names[:depth]), create_parents=False)
-        system.pipe_file(path, content)
+    with location.opened() as (system, path):
+        try:
+            system.pipe_file(path, content)
+        except Exception:  # a folder may be missing
+            names = path.split("/")
+            for depth in range(2, len(names)):  # the first name may be a bucket, which is not ours
+                with contextlib.suppress(Exception):  # it is there, or the write says what is wrong
+                    system.mkdir("/".join(names[:depth]), create_parents=False)
+            system.pipe_file(path, content)
 
 
 def sizes_below(location: Location) -> dict[str, int]:
     """The bytes of every file in a folder, by its relative path."""
     if isinstance(location, Remote):
-        system, root = location.resolve()
-        found = system.find(root, detail=True)
+        with location.opened() as (system, root):
+            found = system.find(root, detail=True)
         return {
             path.lstrip("/").removeprefix(root.lstrip("/")).lstrip("/"): info["size"]
             for path, info in found.items()
@@ -105,8 +114,7 @@ def remove_files(locations: Iterable[Location]) -> None:
         if isinstance(location, Path):
             location.unlink(missing_ok=True)
         elif location.exists():
-            system, path = location.resolve()
-            with contextlib.suppress(FileNotFoundError):
+            with contextlib.suppress(FileNotFoundError), location.opened() as (system, path):
                 system.rm_file(path)
 
 
@@ -114,5 +122,5 @@ def remove_folder(location: Location) -> None:
     if isinstance(location, Path):
         shutil.rmtree(location, ignore_errors=True)
     elif location.exists():
-        system, path = location.resolve()
-        system.rm(path, recursive=True)
+        with location.opened() as (system, path):
+            system.rm(path, recursive=True)

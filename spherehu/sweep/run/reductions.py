@@ -1,0 +1,162 @@
+"""The stages after sampling: who does them, and where their stores are read and built."""
+
+import contextlib
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from pathlib import Path
+
+from spherehu.sweep.run.crew import Crew
+from spherehu.sweep.run.forecast import store_bytes
+from spherehu.sweep.run.study import Study
+from spherehu.sweep.store import copies
+from spherehu.sweep.store.hands import Hands
+from spherehu.sweep.store.location import Location
+from spherehu.sweep.store.publish import claim
+from spherehu.sweep.store.stores import is_damaged, remove_store
+
+# What one core does, from collecting to the report.
+_BYTES_A_SECOND, _SECONDS_A_SWEEP = 50e6, 2.0
+# Seconds of that work which are worth loading the libraries on the workers of this machine, and
+# which are worth starting any other cluster.
+_WORTH_LOADING, _WORTH_STARTING = 7.0, 60.0
+
+
+class Reductions:
+    """`check` is called now and then, and may raise to stop the work."""
+
+    def __init__(
+        self, study: Study, crew: Crew, check: Callable[[], None], *, has_client: bool
+    ) -> None:
+        self._study, self._folder, self._crew = study, study.folder, crew
+        self._check, self._has_client = check, has_client
+        self._left: dict[str, int] = {}  # the bytes of each sweep that this process will reduce
+
+    def expect(self, collected: Collection[str]) -> None:
+        """This process will collect these sweeps, fit whatever needs it, and draw the report."""
+        study = self._study
+        due = (s for name, s in study.sweeps.items() if name in collected or not study.is_fitted(s))
+        self._left = {sweep.name: store_bytes(sweep) for sweep in due}
+
+    @property
+    def _seconds(self) -> float:
+        drawing = _SECONDS_A_SWEEP * len(self._study.sweeps)
+        return sum(self._left.values()) / _BYTES_A_SECOND + drawing
+
+    def reserve(self, backend: str, cores: int) -> None:
+        """Keep workers after sampling, unless the driver is as quick alone."""
+        is_here = backend == "local" and not self._has_client
+        if self._left and (not is_here or (cores > 1 and self._seconds > _WORTH_LOADING)):
+            self._count_hands()
+
+    def enlist(self, backend: str, cores: int) -> None:
+        """And start some, if no sampling has and the work is worth it."""
+        self.reserve(backend, cores)
+        is_at_hand = backend == "local"  # which it also is with the user's client
+        worth = _WORTH_LOADING if is_at_hand else _WORTH_STARTING
+        if self._crew.hands_wanted and self._seconds > worth:
+            self._crew.engage(backend, cores, math.ceil(self._seconds / _WORTH_LOADING))
+
+    def _count_hands(self) -> None:
+        """One for each second's work on the stores, or for each gallery of the report."""
+        pieces = math.ceil(sum(self._left.values()) / _BYTES_A_SECOND)
+        self._crew.hands_wanted = max(pieces, len(self._study.sweeps) + 1)
+
+    def _hands(self, *inputs: Path) -> Hands:
+        """Workers can read only what is at home."""
+        hands = self._crew.hands(self._check)
+        is_shared = hands.are_workers and all(copies.is_at_home(self._folder, s) for s in inputs)
+        return hands if is_shared else Hands(self._check)
+
+    @contextlib.contextmanager
+    def last_hands(self) -> Iterator[Hands]:
+        """For the report. The workers are released as soon as it has no use for them."""
+        folder, names = self._folder, self._study.sweeps
+        hands = self._hands(*map(folder.samples, names), *map(folder.summary, names))
+        self._crew.hands_wanted *= hands.are_workers
+        try:
+            yield hands
+        finally:
+            self._crew.hands_wanted = 0
+
+    def collect(self, name: str, failures: Mapping[str, str]) -> None:
+        from spherehu.sweep.store.collect import collect
+
+        with self._building(name, self._folder.samples(name)) as samples:
+            collect(self._study.sweeps[name], self._study.cache, samples, failures, self._hands())
+
+    def means(self, name: str) -> None:
+        from spherehu.sweep.reduce.means import write_means
+
+        hands = self._hands(self._folder.samples(name))
+        with (
+            self._reading_samples(name, hands) as samples,
+            self._building(name, self._folder.means(name)) as means,
+        ):
+            write_means(samples, means, hands)
+
+    def fit(self, name: str) -> None:
+        from spherehu.sweep.reduce.summary import Stores, write_summary
+
+        folder = self._folder
+        if not copies.find(folder, folder.means(name)):  # it is gone from the storage
+            self.means(name)
+        hands = self._hands(folder.samples(name), folder.means(name))
+        means = self._find(folder.means(name), hands) or folder.means(name)
+        with (
+            self._reading_samples(name, hands) as samples,
+            self._building(name, folder.summary(name)) as summary,
+        ):
+            fit = self._study.sweeps[name].fit
+            write_summary(Stores(samples, means, summary), folder.root / name, fit, hands)
+        if name in self._left:
+            self._left[name] = 0
+        if self._crew.hands_wanted:
+            self._count_hands()
+
+    def fetch_copies(self) -> None:
+        """In place of the pointers that the folder has, as far as copies are wanted."""
+        folder, names = self._folder, self._study.sweeps
+        for store in (*map(folder.summary, names), *map(folder.samples, names)):
+            if copies.is_pointer(store) and self._wants_copy(store):
+                copies.fetch(folder, store, self._check)
+
+    def _find(self, store: Path, hands: Hands) -> Location | None:
+        folder = self._folder
+        return folder.at_home(store) if hands.are_workers else copies.find(folder, store)
+
+    @contextlib.contextmanager
+    def _building(self, name: str, store: Path) -> Iterator[Location]:
+        """Where to build the store. The folder then gets a copy of it, or a pointer to it."""
+        folder = self._folder
+        if folder.is_home:
+            yield store
+            return
+        claim(folder.home, [name], with_report=False)
+        remove_store(store)
+        yield folder.at_home(store)
+        if store != folder.means(name) and self._wants_copy(store):
+            copies.copy_store(folder.at_home(store), store, self._check)
+        else:
+            copies.leave_pointer(folder, store)
+
+    def _wants_copy(self, store: Path) -> bool:
+        if not ((storage := self._study.config.storage) and storage.local_copy):
+            return False
+        if not (has_room := copies.has_room_for(self._folder, store)):
+            self._crew.note(f"there is no room here for a copy of {self._folder.at_home(store)}")
+        return has_room
+
+    @contextlib.contextmanager
+    def _reading_samples(self, name: str, hands: Hands) -> Iterator[Location]:
+        """Finds a samples.zarr that was damaged since it was written, and makes it due again."""
+        if store := self._find(self._folder.samples(name), hands):
+            try:
+                if not hands.call(is_damaged, store):
+                    yield store
+                    return
+            except RuntimeError:
+                if not is_damaged(store, read=True):
+                    raise
+        for path in self._folder.sampled(name, self._study.sweeps[name].key):
+            path.unlink()
+        raise ValueError("samples.zarr is damaged; run again, to build it anew from the cache")
