@@ -61,6 +61,19 @@ def test_folders_are_made_where_the_storage_has_them(tmp_path, far):
     assert "hunter2" not in f"{Remote('ftp://me:hunter2@host/x', {'password': 'hunter2'}) / 'y'}"
 
 
+def test_a_lapsed_connection_is_replaced_and_a_lasting_error_is_named(tmp_path, far, monkeypatch):
+    write(file := Remote(far, {}) / "c", b"123")
+
+    def lapsed(*arguments):
+        raise EOFError("the server hung up on ftp://me:hunter2@host")
+
+    file.use(lambda system, path: setattr(system, "cat_file", lapsed))
+    assert file.read_bytes() == b"123"
+    monkeypatch.setattr(Folders, "info", lapsed)
+    with pytest.raises(OSError, match=r"far/c: the server hung up on ftp://\*\*\*@host"):
+        file.exists()
+
+
 def test_without_a_local_copy_the_folder_has_pointers_that_serve_every_command(tmp_path, far, cli):
     cached_there(tmp_path)
     out, config = tmp_path / "out", {"sweeps": SMALL, "storage": {"url": far, "local_copy": False}}
@@ -126,14 +139,14 @@ def test_the_driver_writes_no_block_and_no_chunk_unless_told_to(tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(crew, "_OVERDUE", 600)  # however slow this machine is
     monkeypatch.setattr("spherehu.sweep.store.stores.REGION_BYTES", 2000)
-    drawn, written, opened = [], [], Remote.opened
+    drawn, written, use = [], [], Remote.use
     monkeypatch.setattr("spherehu.report.gallery._topics", lambda space: drawn.append(1) or [])
 
-    def watched(remote):
+    def watched(remote, action):
         written.append(remote.parts)
-        return opened(remote)
+        return use(remote, action)
 
-    monkeypatch.setattr(Remote, "opened", watched)
+    monkeypatch.setattr(Remote, "use", watched)
     sweeps = {
         "own": sleepy(tmp_path, n=[10, 20, 30], samples=50),
         "goal": {"generator": "uniform", "n": 20, "samples": {"until": {"A_err": 0.2}, "max": 999}},

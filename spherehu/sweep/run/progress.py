@@ -91,7 +91,7 @@ class Progress:
         return f"{self._done:,} of {counted(max(self._samples, self._done), 'sample')} computed"
 
     def show(self, threads: int, waiting: str) -> None:
-        """`waiting` says what the cluster waits for, which is all there is to say after sampling."""
+        """`waiting` says what the cluster waits for. After sampling there is no other news."""
         now = time.monotonic()
         is_due = now - self._shown >= (0.3 if sys.stderr.isatty() else 5)
         if not is_due or (self._is_finished and threads and not waiting):

@@ -4,16 +4,18 @@ import contextlib
 import errno
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from spherehu.io.write import write_atomically
 from spherehu.sweep.plan.config import _URL_SECRETS, Storage
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,33 +32,47 @@ class Remote:
     def __repr__(self) -> str:
         return "/".join([_URL_SECRETS.sub("***", self.url).rstrip("/"), *self.parts])
 
-    @contextlib.contextmanager
-    def opened(self) -> Iterator[tuple["AbstractFileSystem", str]]:
-        """The file system, which fsspec keeps for each thread, and the path within it.
+    def use(self, action: Callable[["AbstractFileSystem", str], T]) -> T:
+        """Call `action` with the file system, which fsspec keeps for each thread, and the path.
 
-        Each back end has errors of its own, which become `OSError`.
+        A connection may have lapsed, so what fails is tried on a new one. Each back end has errors
+        of its own, which become `OSError`.
         """
         from fsspec.core import url_to_fs
 
-        try:
-            system, root = url_to_fs(self.url, **self.options)
-            system.invalidate_cache()  # other processes write there too
-            yield system, "/".join([root.rstrip("/"), *self.parts])
-        except ImportError as error:
-            extra = "; install spherehu with its [s3] extra" if self.url.startswith("s3") else ""
-            raise ValueError(f"storage.url: {error}{extra}") from None
-        except FileNotFoundError:
-            raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(self)) from None
-        except Exception as error:
-            raise OSError(f"{self}: {_URL_SECRETS.sub('***', str(error))}") from None
+        for _ in range(2):
+            system = None
+            try:
+                system, root = url_to_fs(self.url, **self.options)
+                system.invalidate_cache()  # other processes write there too
+                return action(system, "/".join([root.rstrip("/"), *self.parts]))
+            except ImportError as error:
+                is_s3 = self.url.startswith("s3")
+                extra = "; install spherehu with its [s3] extra" if is_s3 else ""
+                raise ValueError(f"storage.url: {error}{extra}") from None
+            except FileNotFoundError:
+                raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), str(self)) from None
+            except Exception as error:
+                cause = _URL_SECRETS.sub("***", str(error) or type(error).__name__)
+                if system is None or system.async_impl:  # those reconnect by themselves
+                    break
+                system.clear_instance_cache()
+        raise OSError(f"{self}: {cause}")
 
     def exists(self) -> bool:
-        with self.opened() as (system, path):
-            return system.exists(path)
+        return self.use(_exists)
 
     def read_bytes(self) -> bytes:
-        with self.opened() as (system, path):
-            return system.cat_file(path)
+        return self.use(lambda system, path: system.cat_file(path))
+
+
+def _exists(system: "AbstractFileSystem", path: str) -> bool:
+    """fsspec's own would take any error for a no."""
+    try:
+        system.info(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
 
 
 Location: TypeAlias = Path | Remote
@@ -78,7 +94,8 @@ def write(location: Location, content: bytes) -> None:
             location.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(location, content)
         return
-    with location.opened() as (system, path):
+
+    def put(system: "AbstractFileSystem", path: str) -> None:
         try:
             system.pipe_file(path, content)
         except Exception:  # a folder may be missing
@@ -88,16 +105,22 @@ def write(location: Location, content: bytes) -> None:
                     system.mkdir("/".join(names[:depth]), create_parents=False)
             system.pipe_file(path, content)
 
+    location.use(put)
+
+
+def _listing(system: "AbstractFileSystem", root: str) -> dict[str, int]:
+    if not _exists(system, root):
+        return {}
+    return {
+        path.lstrip("/").removeprefix(root.lstrip("/")).lstrip("/"): info["size"]
+        for path, info in system.find(root, detail=True).items()
+    }
+
 
 def sizes_below(location: Location) -> dict[str, int]:
     """The bytes of every file in a folder, by its relative path."""
     if isinstance(location, Remote):
-        with location.opened() as (system, root):
-            found = system.find(root, detail=True)
-        return {
-            path.lstrip("/").removeprefix(root.lstrip("/")).lstrip("/"): info["size"]
-            for path, info in found.items()
-        }
+        return location.use(_listing)
     sizes = {}
     for folder, _, names in os.walk(location, followlinks=True):
         prefix = Path(folder).relative_to(location).as_posix()
@@ -114,13 +137,12 @@ def remove_files(locations: Iterable[Location]) -> None:
         if isinstance(location, Path):
             location.unlink(missing_ok=True)
         elif location.exists():
-            with contextlib.suppress(FileNotFoundError), location.opened() as (system, path):
-                system.rm_file(path)
+            with contextlib.suppress(FileNotFoundError):
+                location.use(lambda system, path: system.rm_file(path))
 
 
 def remove_folder(location: Location) -> None:
     if isinstance(location, Path):
         shutil.rmtree(location, ignore_errors=True)
     elif location.exists():
-        with location.opened() as (system, path):
-            system.rm(path, recursive=True)
+        location.use(lambda system, path: system.rm(path, recursive=True))
