@@ -3,8 +3,10 @@
 Kernels are serial, release the GIL and are cached on disk. numba is imported when a kernel is
 first called, so a module can keep its kernels beside their callers and still import quickly.
 
-numba's cache does not see an edit to a callee in another file, so a kernel's cache files are named
-after the source of the kernels that its module imports.
+numba's cache does not see an edit to a callee in another file. It also numbers a kernel's files
+without a lock, so processes that compile at once can file one's code under the other's entry. So a
+file is named after all that its code depends on: the source of its module and of the kernels that
+this imports, numba's version, the CPU and the signature. Those who share a name write the same.
 """
 
 import atexit
@@ -76,15 +78,43 @@ class _Lazy:
     def activate(self, version: str) -> Any:
         import numba
 
-        self._function.__qualname__ += f"_{version}"  # this names the kernel's cache files
-        jit = numba.njit(nogil=True, cache=True, error_model="numpy", **self._options)
-        try:
-            return jit(self._function)
-        except RuntimeError:  # no cache folder is writable
-            folder = tempfile.mkdtemp(prefix="spherehu-numba-")
-            atexit.register(shutil.rmtree, folder, ignore_errors=True)
-            setattr(numba.config, "CACHE_DIR", folder)  # noqa: B010
-            return jit(self._function)
+        self._function.__qualname__ += f"_{version}"
+        dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **self._options)(
+            self._function
+        )
+        if dispatcher is not self._function:  # as it is with NUMBA_DISABLE_JIT
+            dispatcher.compile = functools.partial(_compile, dispatcher)
+        return dispatcher
+
+
+def _compile(dispatcher: Any, signature: Any) -> Any:
+    """Load or compile one signature, with cache files of its own."""
+    import numba
+    from numba.core.compiler_lock import global_compiler_lock
+
+    with global_compiler_lock:
+        if signature not in dispatcher.signatures:
+            cpu = dispatcher.targetctx.codegen().magic_tuple()  # its triple, name and features
+            target = repr((numba.__version__, cpu, signature)).encode()
+            _cache_as(dispatcher, hashlib.blake2b(target, digest_size=8).hexdigest())
+        return type(dispatcher).compile(dispatcher, signature)
+
+
+def _cache_as(dispatcher: Any, suffix: str) -> None:
+    import numba
+
+    function = dispatcher.py_func
+    name = function.__qualname__
+    function.__qualname__ = f"{name}_{suffix}"  # this names the files
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # no cache folder is writable
+        folder = tempfile.mkdtemp(prefix="spherehu-numba-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        setattr(numba.config, "CACHE_DIR", folder)  # noqa: B010
+        dispatcher.enable_caching()
+    finally:
+        function.__qualname__ = name
 
 
 def _activate(namespace: dict[str, Any]) -> str:
@@ -105,8 +135,8 @@ def _activate(namespace: dict[str, Any]) -> str:
         else:
             digest.update(_activate(function.__globals__).encode())
             imported[name] = function.__globals__[function.__name__]
-    dispatchers = {name: lazy.activate(digest.hexdigest()) for name, lazy in own.items()}
     digest.update(Path(namespace["__file__"]).read_bytes())
+    dispatchers = {name: lazy.activate(digest.hexdigest()) for name, lazy in own.items()}
     namespace.update(dispatchers | imported | {_VERSION: digest.hexdigest()})
     for name, lazy in own.items():
         lazy._dispatcher = dispatchers[name]
