@@ -17,6 +17,7 @@ from spherehu.limits import require_memory
 from spherehu.numerics.geometry import Array, random_points
 from spherehu.numerics.harmonics import harmonic_count, real_harmonics
 from spherehu.numerics.jit import kernel
+from spherehu.numerics.lapack import Reflections, gram_matrix
 from spherehu.parts.parameters import DIM, Parameter, Values, size_parameter
 from spherehu.parts.specs import Generator
 
@@ -26,8 +27,6 @@ Features = Callable[[Array, Array | None], Array]
 
 def _sample(n: int, dim: int, features: Features, rng: np.random.Generator) -> Array:
     """`features(points, basis)` gives the unit feature vectors as rows, times `basis` if given."""
-    from scipy.linalg import get_blas_funcs, get_lapack_funcs
-
     require_memory(100 * n * n, "a determinantal sample")
     chosen, basis, left = [], None, n
     while left:
@@ -40,20 +39,14 @@ def _sample(n: int, dim: int, features: Features, rng: np.random.Generator) -> A
         if not len(hopeful):
             continue
         rows = rows[hopeful]
-        is_complex = np.iscomplexobj(rows)
-        gram = get_blas_funcs("herk" if is_complex else "syrk", [rows])(1.0, rows.T, trans=2)
-        accepted = _accept(gram.T, thresholds[hopeful], left)
+        accepted = _accept(gram_matrix(rows.T).T, thresholds[hopeful], left)
         chosen.append(candidates[hopeful[accepted]])
         if left := left - len(accepted):
-            factor, apply = get_lapack_funcs(("geqrt", "gemqrt"), [rows])
-            reflectors, triangle, _ = factor(min(32, len(accepted)), rows[accepted].conj().T)
+            reflections = Reflections(rows[accepted].conj().T)
             if basis is None:
-                tail = np.eye(n, left, -len(accepted), rows.dtype, order="F")
-                basis = apply(reflectors, triangle, tail, overwrite_c=True)[0]
+                basis = reflections.apply(np.eye(n, left, -len(accepted), rows.dtype, "F"), "L")
             else:
-                basis = apply(reflectors, triangle, basis, side="R", overwrite_c=True)[0][
-                    :, len(accepted) :
-                ]
+                basis = reflections.apply(basis, "R")[:, len(accepted) :]
     return np.concatenate(chosen)
 
 
