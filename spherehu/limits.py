@@ -1,6 +1,10 @@
 """Bounds on input sizes, the check that an allocation fits in memory, and giving memory back."""
 
+import contextlib
+import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 MAX_POINTS = 20_000_000
 MAX_LMAX = 20_000
@@ -11,21 +15,72 @@ MAX_SAMPLES = 100_000_000
 MAX_FILE_BYTES = 2 * 1024**3
 
 _ALWAYS_FITS = 2**27
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_PROCESS = Path("/proc/self")
+
+
+class _Accounts(NamedTuple):
+    """A cgroup's files, and the entries of memory.stat that the kernel frees before it kills."""
+
+    limit: str
+    usage: str
+    reclaimable: tuple[str, ...]
+
+
+_V1 = _Accounts(
+    "memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")
+)
+_V2 = _Accounts(
+    "memory.max", "memory.current", ("active_file", "inactive_file", "slab_reclaimable")
+)
 
 
 def available_memory() -> int:
-    """Bytes that this process can still take, within a container's limit if there is one."""
+    """Bytes that this process can still take, within the limits of its job or container."""
     import psutil
 
     available = psutil.virtual_memory().available
-    for path in _CGROUP_LIMITS:
-        try:
-            limit = int(Path(path).read_text())
-        except (OSError, ValueError):  # no such limit, or "max"
+    with contextlib.suppress(OSError, ValueError):  # a system without cgroups
+        for group, accounts in _cgroups():
+            with contextlib.suppress(OSError, ValueError):  # no limit at this level, or "max"
+                limit = int((group / accounts.limit).read_text())
+                available = min(available, limit - _used(group, accounts))
+    return max(available, 0)
+
+
+def _cgroups() -> Iterator[tuple[Path, _Accounts]]:
+    """The folders of this process's memory cgroup and of all above it, since each can set a limit.
+
+    A container has only a branch of the hierarchy mounted.
+    """
+    own = {}
+    for line in (_PROCESS / "cgroup").read_text().splitlines():
+        _, controllers, path = line.split(":", 2)
+        own |= dict.fromkeys(controllers.split(","), Path(path))
+    for line in (_PROCESS / "mountinfo").read_text(errors="replace").splitlines():
+        mount, _, system = (part.split(" ") for part in line.partition(" - "))
+        if system[0] == "cgroup2":
+            group, accounts = own.get(""), _V2
+        elif system[0] == "cgroup" and "memory" in system[-1].split(","):
+            group, accounts = own.get("memory"), _V1
+        else:
             continue
-        available = min(available, limit - psutil.Process().memory_info().rss)
-    return available
+        branch, top = map(_unescaped, mount[3:5])
+        below = group.relative_to(branch) if group and group.is_relative_to(branch) else Path()
+        yield from ((top / level, accounts) for level in (below, *below.parents))
+
+
+def _unescaped(path: str) -> Path:
+    return Path(re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), path))
+
+
+def _used(group: Path, accounts: _Accounts) -> int:
+    """By all of the group's processes, as far as it tells."""
+    used = 0
+    with contextlib.suppress(OSError):
+        used = int((group / accounts.usage).read_text())
+        entries = map(str.split, (group / "memory.stat").read_text().splitlines())
+        used -= sum(int(size) for name, size in entries if name in accounts.reclaimable)
+    return max(used, 0)
 
 
 def require_memory(size: float, what: str) -> None:
