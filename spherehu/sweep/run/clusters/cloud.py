@@ -1,6 +1,7 @@
 """A cluster of any dask class, or one that is running already."""
 
 import contextlib
+import inspect
 import threading
 import time
 from collections.abc import Callable
@@ -9,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, Security
+from distributed import Client, Security, SpecCluster
 
 from spherehu.sweep.plan.config import Cloud, Cluster
-from spherehu.sweep.run.clusters.closing import closing
+from spherehu.sweep.run.clusters.closing import closing, start
+from spherehu.sweep.run.clusters.elastic import ElasticPool
 from spherehu.sweep.run.pool import Pool
 
 
@@ -24,17 +26,31 @@ def cloud_pool(
     stack: contextlib.ExitStack,
 ) -> Pool:
     """`options` are the client's."""
-    if not settings.cloud.class_:
-        return Pool(
-            stack.enter_context(closing(_existing(settings, locate, options))), is_ours=False
-        )
-    cluster = stack.enter_context(closing(_named_class(settings.cloud)))
-    if settings.cloud.workers:
-        cluster.scale(settings.cloud.workers)
-    return Pool(stack.enter_context(closing(Client(cluster, **options))), is_ours=True)
+    cloud = settings.cloud
+    if not cloud.class_:
+        client = stack.enter_context(closing(_existing(settings, locate, stop, options)))
+        return Pool(client, is_ours=False)
+    kind = _named_class(cloud)
+    _check(stop)
+    cluster = start(kind, _with_security(kind, cloud.options), stack)
+    _check(stop)
+    if cloud.workers and len(getattr(cluster, "plan", ())) > cloud.workers:
+        cluster.scale(cloud.workers)
+    try:
+        client = stack.enter_context(closing(Client(cluster, **options)))  # with its security
+    except (OSError, TimeoutError) as error:
+        raise _unreachable(cluster.scheduler_address, error) from None
+    pool = ElasticPool(client, cluster, cloud.workers, settings.connect_timeout)
+    stack.callback(pool.settle)
+    return pool
 
 
-def _named_class(settings: Cloud) -> Any:
+def _check(stop: threading.Event) -> None:
+    if stop.is_set():
+        raise InterruptedError
+
+
+def _named_class(settings: Cloud) -> type:
     module, _, name = (settings.class_ or "").replace(":", ".").rpartition(".")
     try:
         kind = getattr(import_module(module), name)
@@ -44,10 +60,32 @@ def _named_class(settings: Cloud) -> Any:
         ) from None
     if not (isinstance(kind, type) and hasattr(kind, "scale")):
         raise ValueError(f"cluster.cloud.class: {settings.class_} is not a dask cluster class")
-    return kind(**settings.options)
+    return kind
 
 
-def _existing(settings: Cluster, locate: Callable[[str], str], options: dict[str, Any]) -> Client:
+def _with_security(kind: type, options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with `security: true` or `false` as the class that reads it understands them."""
+    if not isinstance(wanted := options.get("security"), bool):
+        return options
+    for base in kind.__mro__:
+        constructor = vars(base).get("__init__", object.__init__)
+        if parameter := inspect.signature(constructor).parameters.get("security"):
+            break
+    if parameter and isinstance(parameter.default, bool):
+        return options
+    if not wanted:
+        return {name: value for name, value in options.items() if name != "security"}
+    if not parameter or base is SpecCluster:  # which gives no keys to the machines that it starts
+        raise ValueError(
+            f"cluster.cloud.options: {kind.__name__} cannot turn on TLS by `security: true`; leave"
+            " that out, and see docs/clusters.md for how to keep others from its scheduler"
+        )
+    return options
+
+
+def _existing(
+    settings: Cluster, locate: Callable[[str], str], stop: threading.Event, options: dict[str, Any]
+) -> Client:
     cloud = settings.cloud
     if cloud.tls:
         files = {"tls_ca_file": cloud.tls.ca_file, "tls_client_cert": cloud.tls.cert}
@@ -69,10 +107,14 @@ def _existing(settings: Cluster, locate: Callable[[str], str], options: dict[str
         ).is_file():  # dask would wait for ever
             if time.monotonic() > deadline:
                 raise ValueError(f"the scheduler file {target} does not exist")
-            time.sleep(0.2)
+            stop.wait(0.2)
+            _check(stop)
         options["scheduler_file"] = target
     try:
         return Client(**options)
     except (OSError, TimeoutError) as error:
-        cause = error.__cause__ or error
-        raise ValueError(f"cannot reach the dask scheduler at {target} ({cause})") from None
+        raise _unreachable(target, error) from None
+
+
+def _unreachable(target: str, error: Exception) -> ValueError:
+    return ValueError(f"cannot reach the dask scheduler at {target} ({error.__cause__ or error})")

@@ -13,7 +13,7 @@ from typing import Any
 
 from distributed import Client, LocalCluster
 
-from spherehu.sweep.run.clusters.closing import closing
+from spherehu.sweep.run.clusters.closing import closing_quietly
 from spherehu.sweep.run.pool import Pool
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "DUCC0")}
@@ -22,9 +22,9 @@ _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL",
 def local_pool(cores: int, options: dict[str, Any], stack: contextlib.ExitStack) -> Pool:
     """`options` are the client's."""
     stack.enter_context(_main_not_imported())
-    cluster = stack.enter_context(closing(_local(cores)))
+    cluster = stack.enter_context(closing_quietly(_local(cores)))
     stack.callback(_stop_workers, cluster)
-    return Pool(stack.enter_context(closing(Client(cluster, **options))), is_ours=True)
+    return Pool(stack.enter_context(closing_quietly(Client(cluster, **options))), is_ours=True)
 
 
 @contextlib.contextmanager
