@@ -52,7 +52,7 @@ def _cgroups() -> Iterator[tuple[Path, _Accounts]]:
 
     A container has only a branch of the hierarchy mounted.
     """
-    own = {}
+    own: dict[str, Path] = {}
     for line in (_PROCESS / "cgroup").read_text().splitlines():
         _, controllers, path = line.split(":", 2)
         own |= dict.fromkeys(controllers.split(","), Path(path))

@@ -21,11 +21,11 @@ def test_against_numpy(shape, unit):
 
 def test_the_routines_are_called_without_the_gil():
     """Python's own `PyGILState_Check` is called through the same kind of pointer."""
-    pointer = type(lapack._routine("blas", "dsyrk", 10))
+    pointer = type(lapack._routine("blas", "dsyrk"))
     asks = type("Asks", (pointer,), {"_restype_": ctypes.c_int, "_flags_": pointer._flags_})
     address = ctypes.cast(ctypes.pythonapi.PyGILState_Check, ctypes.c_void_p).value
     assert ctypes.pythonapi.PyGILState_Check() == 1
-    assert asks(address)(*[None] * 10) == 0
+    assert asks(address)() == 0
 
 
 @pytest.mark.parametrize("generator", ["spherical_ensemble", "harmonic_ensemble"])

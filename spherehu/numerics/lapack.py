@@ -7,31 +7,45 @@ Matrices are of float64 or complex128.
 
 import ctypes
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal
 
 import numpy as np
 
 from spherehu.numerics.geometry import Array
 
-_PREFIXES = {"float64": "d", "complex128": "z"}
+_PREFIXES = {"d": "d", "D": "z"}  # by numpy's code for the type
+_BYTES = ctypes.c_char * 0
 _BLOCK = 32  # reflections that are applied at once
 
 
 @cache
-def _routine(library: str, name: str, arguments: int) -> Callable[..., None]:
+def _routine(library: str, name: str) -> Callable[..., None]:
     from numba.extending import get_cython_function_address
 
     address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
+    return ctypes.CFUNCTYPE(None)(address)
 
 
-def _call(library: str, name: str, like: Array, *arguments: str | float | Array) -> None:
+@lru_cache(maxsize=1024, typed=True)  # a small sample would spend a third of its time here
+def _constant(value: bytes | float) -> object:
     """Fortran takes every argument by reference."""
-    kinds: dict[type, type] = {str: np.bytes_, int: np.intc}
-    arrays: list[Array] = [np.asarray(value, kinds.get(type(value))) for value in arguments]
-    routine = _routine(library, _PREFIXES[like.dtype.name] + name, len(arrays))
-    routine(*(array.ctypes.data for array in arrays))
+    if isinstance(value, bytes):
+        return value
+    return ctypes.byref(ctypes.c_int(value) if isinstance(value, int) else ctypes.c_double(value))
+
+
+def _call(library: str, name: str, like: Array, *arguments: bytes | float | Array) -> None:
+    """Arrays are in Fortran order."""
+    pointers = [
+        ctypes.byref(_BYTES.from_buffer(value.T.data))
+        if isinstance(value, np.ndarray)
+        else _constant(value)
+        for value in arguments
+    ]
+    if library == "lapack":  # its status tells only of bad sizes, which the callers exclude
+        pointers.append(ctypes.byref(ctypes.c_int()))
+    _routine(library, _PREFIXES[like.dtype.char] + name)(*pointers)
 
 
 def gram_matrix(columns: Array) -> Array:
@@ -39,7 +53,7 @@ def gram_matrix(columns: Array) -> Array:
     a, (length, count) = np.asfortranarray(columns), columns.shape
     gram = np.zeros((count, count), a.dtype, order="F")
     name = "herk" if np.iscomplexobj(a) else "syrk"
-    _call("blas", name, a, "U", "C", count, length, 1.0, a, length, 0.0, gram, count)
+    _call("blas", name, a, b"U", b"C", count, length, 1.0, a, length, 0.0, gram, count)
     return gram
 
 
@@ -53,7 +67,7 @@ class Reflections:
             raise ValueError(f"cannot factorise {count} columns of length {length}")
         block = min(_BLOCK, count)
         self._factors = t = np.zeros((block, count), a.dtype, order="F")
-        _call("lapack", "geqrt", a, length, count, block, a, length, t, block, np.empty_like(t), 0)
+        _call("lapack", "geqrt", a, length, count, block, a, length, t, block, np.empty_like(t))
 
     def apply(self, matrix: Array, side: Literal["L", "R"]) -> Array:
         """QC from the left, or CQ from the right. A matrix C in Fortran order is overwritten."""
@@ -64,5 +78,7 @@ class Reflections:
             raise ValueError(f"cannot reflect a matrix of shape {c.shape} in {length} dimensions")
         work = np.empty(block * max(c.shape), v.dtype)
         sizes = rows, columns, count, block
-        _call("lapack", "gemqrt", v, side, "N", *sizes, v, length, t, block, c, rows, work, 0)
+        _call(
+            "lapack", "gemqrt", v, side.encode(), b"N", *sizes, v, length, t, block, c, rows, work
+        )
         return c

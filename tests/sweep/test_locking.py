@@ -59,12 +59,12 @@ def test_a_run_whose_clock_is_far_behind_is_not_taken_for_dead(state, monkeypatc
 
 @pytest.mark.parametrize("clock", [0, 4e9])
 def test_a_killed_run_on_another_node_is_taken_over_after_a_word(clock, state, monkeypatch, capsys):
-    monkeypatch.setattr(heartbeat, "PATIENCE", 0.1)
+    monkeypatch.setattr(heartbeat, "PATIENCE", 0.3)
     os.utime(left := leave(state, "far"), (clock, clock))
     assert locking.holder(state) is None
     locking.acquire(state)
     assert not left.exists()
-    assert "waiting up to 0.1 s" in capsys.readouterr().err
+    assert "waiting up to 0.3 s" in capsys.readouterr().err
 
 
 def test_a_killed_run_on_this_node_or_a_copy_is_taken_over_at_once(state, tmp_path, capsys):

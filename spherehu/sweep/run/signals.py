@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM: they stop the run, and end the process if that takes too long."""
 
+import atexit
 import contextlib
 import os
 import signal
@@ -34,6 +35,7 @@ class Signals:
             self.exit_code = 128 + number
             self._stop.set()
             threading.Thread(target=self._watch, daemon=True).start()
+            atexit.register(unclosed.wait_for_all)  # the signal may cut short the wait for them
             raise KeyboardInterrupt
         if any(cluster.is_excused for cluster in unclosed.clusters()):
             self._has_given_up = True

@@ -72,8 +72,20 @@ def records(state: Path) -> list[Record]:
 
 
 def first_to_beat(watched: Sequence[Record], seconds: float) -> Record | None:
-    deadline = time.monotonic() + seconds
-    while watched and time.monotonic() < deadline:
+    """A wait beyond the few beats in which a live run shows itself is announced."""
+    began, is_announced = time.monotonic(), seconds <= _FEWEST_BEATS * BEAT
+    while watched:
+        waited = time.monotonic() - began
+        if not is_announced and waited > 2 * BEAT:
+            is_announced = True
+            print(
+                f"note: waiting up to {seconds:.3g} s for a sign that {watched[0].owner} still"
+                " runs",
+                file=sys.stderr,
+                flush=True,
+            )
+        if waited >= seconds:
+            break
         time.sleep(BEAT / 5)
         there = [(each, now) for each in watched if (now := _read(each.path)) is not None]
         for record, now in there:

@@ -8,7 +8,6 @@ import atexit
 import contextlib
 import errno
 import fcntl
-import sys
 from pathlib import Path
 from typing import IO
 
@@ -30,15 +29,9 @@ def acquire(state: Path) -> None:
         # Ours beats before we look, so of two runs that start at once, one at least sees the other.
         own = stack.enter_context(heartbeat.beating(state))
         others = [record for record in heartbeat.records(state) if record.path != own]
-        if doubtful := [record for record in others if not record.has_ended_here(has_flock)]:
-            print(
-                f"note: {state.parent} was claimed by {doubtful[0].owner}; waiting up to"
-                f" {heartbeat.PATIENCE:g} s for a sign that it still runs",
-                file=sys.stderr,
-                flush=True,
-            )
-            if alive := heartbeat.first_to_beat(doubtful, heartbeat.PATIENCE):
-                raise _in_use(state, alive.owner)
+        doubtful = [record for record in others if not record.has_ended_here(has_flock)]
+        if alive := heartbeat.first_to_beat(doubtful, heartbeat.PATIENCE):
+            raise _in_use(state, alive.owner)
         for record in others:
             record.path.unlink(missing_ok=True)
         file.truncate(0)

@@ -39,7 +39,7 @@ def _closing_cluster(cluster: Any) -> Iterator[Any]:
             _close(entry)
 
 
-def start(kind: type[Any], options: Mapping[str, Any], stack: contextlib.ExitStack) -> Any:
+def start(kind: Any, options: Mapping[str, Any], stack: contextlib.ExitStack) -> Any:
     """`kind(**options)`, which `stack` closes even if the constructor fails half-way."""
     cluster = kind.__new__(kind, **options)
     entry = stack.enter_context(listed(cluster))

@@ -89,6 +89,11 @@ def explaining_waits(stop: threading.Event) -> Iterator[None]:
         ended.set()
 
 
+def wait_for_all() -> None:
+    while _all:
+        time.sleep(_POLL)
+
+
 def warn_of_all() -> None:
     for entry in clusters():
         _say(f"warning: {entry.doubt}")
@@ -101,8 +106,7 @@ def _before_exit() -> None:
         for entry in clusters():
             if entry.phase == "closing" and not entry.is_excused:
                 entry.excuse()
-                while entry in _all:
-                    time.sleep(_POLL)
+                wait_for_all()
     warn_of_all()
 
 
