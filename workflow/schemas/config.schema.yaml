@@ -27,4 +27,4 @@ properties:
     description: the queue of the profile slurm-dask, or the dask cluster of the profile cloud
   storage:
     type: object
-    description: an fsspec `url` for the cache and a copy of the results, and its `options`
+    description: an fsspec `url` for the cache and the results, its `options`, `local_copy` and `direct`

@@ -1,16 +1,15 @@
 """This process's cluster, and the thread that feeds it with samples and with errands."""
 
 import contextlib
-import ipaddress
 import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol
-from urllib.parse import urlsplit
 
 from spherehu.sweep.run.access import new_probe
+from spherehu.sweep.run.clusters.exposure import is_exposed
 from spherehu.sweep.run.dispatch import Dispatcher, Interrupted, Lost, Task
 from spherehu.sweep.run.errands import Errand, Workers
 from spherehu.sweep.run.pool import Demand, Pool
@@ -91,13 +90,19 @@ class Crew:
         self._thread.start()
 
     def dismiss(self) -> None:
-        """Close the cluster. Further samples would start another."""
+        """Close the cluster. A first Ctrl-C meanwhile stops the run, but not the closing."""
         with self.changed:
-            self._is_dismissed, thread = True, self._thread
+            self._is_dismissed, is_stopped = True, self._stop.is_set()
             if self._dispatcher:
                 self._dispatcher.wake()
-        if thread:
-            thread.join()
+            while self._thread:
+                try:
+                    self.changed.wait()
+                except KeyboardInterrupt:
+                    if is_stopped:
+                        raise
+                    is_stopped = True
+                    self._stop.set()
 
     @property
     def reaches_home(self) -> bool:
@@ -240,7 +245,7 @@ class Crew:
         self.probe = None
         if config.storage and not config.storage.direct:
             return
-        if config.has_storage_secrets and not is_private(pool.client.scheduler_info()["address"]):
+        if config.has_storage_secrets and is_exposed(pool.client.scheduler_info()["address"]):
             self.note(f"the storage's credentials are not sent without TLS{_THROUGH_THE_DRIVER}")
             return
         self.probe = stack.enter_context(new_probe(self._study.folder.home))
@@ -263,17 +268,3 @@ class Crew:
             self._sent.discard(errand)
         errand.delivery = result
         errand.ended.set()
-
-
-def is_private(address: str) -> bool:
-    """Whether no one else can read what is sent to this dask address.
-
-    >>> [is_private(a) for a in ("tls://head:1", "tcp://127.0.0.1:1", "tcp://192.0.2.1:1")]
-    [True, True, False]
-    """
-    parts = urlsplit(address)
-    if parts.scheme in ("tls", "wss", "gateway", "inproc") or parts.hostname == "localhost":
-        return True
-    with contextlib.suppress(ValueError):
-        return ipaddress.ip_address(parts.hostname or "").is_loopback
-    return False

@@ -91,7 +91,7 @@ class Driver:
         """Claim the folder. False if it was stopped, or the disk failed.
 
         The stores of the sweeps in `names` will be built. With `local`, jobs run in this process.
-        With `catch_signals`, Ctrl-C or SIGTERM ends this process within seconds.
+        With `catch_signals`, Ctrl-C or SIGTERM ends this process as soon as its cluster is closed.
         """
         study, folder, forecast = self.study, self.folder, self._forecast
         folder.lock()

@@ -28,7 +28,7 @@ def status(folder: Folder, cache: BlockCache) -> dict[str, Any]:
         for store in (folder.samples(name), folder.summary(name)):
             sweeps[name][store.name] = _state(planned, store_attributes(store))
     return {
-        "status": folder.run_status(),
+        "status": "running" if owner else "killed" if run["status"] == "running" else run["status"],
         "owner": owner,
         "started": run["started"],
         "errors": run.get("errors", []),

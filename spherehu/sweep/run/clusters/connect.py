@@ -20,7 +20,7 @@ from spherehu.sweep.run.pool import Pool
 
 _SETTINGS = {
     "distributed.admin.large-graph-warning-threshold": "2GB",  # input files travel inside tasks
-    "distributed.scheduler.allowed-failures": 8,  # pre-empted workers are no fault of their task
+    "distributed.scheduler.allowed-failures": 0,  # the driver sends lost tasks again itself
     "distributed.worker.profile.enabled": False,
     # dask's self-monitoring would otherwise take 2 to 4 % of a core in every process.
     "distributed.admin.tick.interval": "500ms",
