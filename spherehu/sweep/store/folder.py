@@ -132,10 +132,6 @@ class Folder:
             raise ValueError(f"{self.root} holds no run.json; is it a sweep's output folder?")
         return run
 
-    def run_status(self) -> str:
-        status = self.read_run()["status"]
-        return "running" if self.running() else "killed" if status == "running" else status
-
     def format1_config(self) -> dict[str, Any]:
         """The config of the last run of format 1, which tells what its blocks and stores hold."""
         with contextlib.suppress(ValueError):
