@@ -31,8 +31,8 @@ from spherehu.sweep.run.queues.waiting import (
     tally,
 )
 
-# The plugin's remarks on what the journal has, or on a problem that is solved here.
-_CHATTER = re.compile(r"Job \S+ has been submitted|MinJobAge |Cleaning up SLURM log")
+# Remarks on what the bulletin tells, or on a problem that is solved here.
+_CHATTER = re.compile(r"Job \S+ has been submitted|Trying to restart|MinJobAge |Cleaning up SLURM")
 
 
 class _Refusal(NamedTuple):
