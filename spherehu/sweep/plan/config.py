@@ -15,7 +15,7 @@ from spherehu.io.text import decode, read_bytes
 from spherehu.parts.parameters import SEED
 
 _RESERVED = ("cache", "figures", "logs", "report.html", "run.json")
-_URL_SECRETS = re.compile(r"(?<=://)[^/@\s]+(?=@)|(?<=\?)[^\s'\"]+=[^\s'\"]*")
+URL_SECRETS = re.compile(r"(?<=://)[^/@\s]+(?=@)|(?<=\?)[^\s'\"]+=[^\s'\"]*")
 _FREE_FORM = ("cluster.jobqueue.options", "cluster.cloud.options", "storage.options")
 # No one writes a quantity with a leading zero, or with underscores that do not group thousands.
 _NAME_OF_DIGITS = re.compile(r"0\d[\d_.]*|(?!\d{1,3}(_\d{3})+$)\d+_[\d_]*")
@@ -98,7 +98,7 @@ class Config(_Section):
         """Whether the config itself holds credentials of the storage."""
         url = self.storage.url if self.storage else ""
         return bool(
-            _URL_SECRETS.search(url) or any(_secrets(self.model_dump(include={"storage"}), False))
+            URL_SECRETS.search(url) or any(_secrets(self.model_dump(include={"storage"}), False))
         )
 
     def redact(self, text: str) -> str:
@@ -106,7 +106,7 @@ class Config(_Section):
         secrets = set(_secrets(self.model_dump(include={"cluster", "storage"}), False))
         for secret in sorted(secrets, key=len, reverse=True):
             text = text.replace(secret, "***")
-        return _URL_SECRETS.sub("***", text)
+        return URL_SECRETS.sub("***", text)
 
     def public(self) -> dict[str, Any]:
         """The cluster and storage sections, with the value of every free-form option hidden."""

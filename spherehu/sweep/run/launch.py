@@ -18,6 +18,7 @@ from spherehu.sweep.store.ownership import require_ours
 
 # Batch jobs inherit the environment, and unlike a command line it appears in no log.
 _VARIABLE = "SPHEREHU_LAUNCH"
+_ANY_CORES = 100_000
 _EXTRAS = {"slurm": "snakemake_executor_plugin_slurm", "slurm-dask": "dask_jobqueue"}
 # Snakemake evaluates a resource, and would make 123456 of the name 0123456, and -22 of 12-34.
 _NAME_LIKE_A_NUMBER = re.compile(
@@ -69,6 +70,15 @@ def _profile(name: str) -> str:
     return str(workflow_folder() / "profiles" / name)
 
 
+def _uncapped(profile: Path) -> int | None:
+    """For a profile that submits jobs and sets no `cores`. They would be capped at this node's."""
+    try:
+        keys = read_config(profile / "config.yaml")
+    except ValueError:  # Snakemake allows other names and templates, and names any fault
+        return None
+    return _ANY_CORES if keys.get("executor") == "slurm" and "cores" not in keys else None
+
+
 def _keeping_names(option: str) -> str:
     """
     >>> _keeping_names("sample:slurm_account=0123456"), _keeping_names("runtime=060")
@@ -87,6 +97,7 @@ def launch(
     if "--profile" in options[:-1]:
         index = options.index("--profile")
         profile, options[index : index + 2] = options[index + 1], []
+    cores = cores or _uncapped(Path(_profile(profile)))
     arguments = [
         *("--snakefile", str(source / "Snakefile"), "--directory", str(study.folder.root)),
         # The workflow's profile wins over the other, so the chosen one takes that place.

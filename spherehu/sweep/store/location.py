@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from spherehu.io.write import write_atomically
-from spherehu.sweep.plan.config import _URL_SECRETS, Storage
+from spherehu.sweep.plan.config import URL_SECRETS, Storage
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
@@ -30,7 +30,7 @@ class Remote:
         return replace(self, parts=(*self.parts, *Path(path).parts))
 
     def __repr__(self) -> str:
-        return "/".join([_URL_SECRETS.sub("***", self.url).rstrip("/"), *self.parts])
+        return "/".join([URL_SECRETS.sub("***", self.url).rstrip("/"), *self.parts])
 
     def use(self, action: Callable[["AbstractFileSystem", str], T]) -> T:
         """Call `action` with the file system, which fsspec keeps for each thread, and the path.
@@ -53,7 +53,7 @@ class Remote:
             except FileNotFoundError:
                 raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), str(self)) from None
             except Exception as error:
-                cause = _URL_SECRETS.sub("***", str(error) or type(error).__name__)
+                cause = URL_SECRETS.sub("***", str(error) or type(error).__name__)
                 if system is None or system.async_impl:  # those reconnect by themselves
                     break
                 system.clear_instance_cache()
