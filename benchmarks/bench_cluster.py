@@ -14,7 +14,7 @@ from typing import Any
 from benchmarks.harness import Result
 from benchmarks.watch import Usage, watch
 
-PROCESSES, THREADS = 10, 100
+PROCESSES, THREADS = 4, 250
 SLEEP, SAMPLES = 1.0, 150_000
 MODEL = """
 import time
@@ -40,7 +40,7 @@ def _simulated(folder: Path, *, is_direct: bool) -> Iterator[Result]:
     sweep = {"generator": "model.py:sleeping", "n": sizes, "seconds": SLEEP, "lmax": 10}
     sweep |= {"samples": SAMPLES // len(sizes), "measures": "structure_factor"}
     options = {"n_workers": PROCESSES, "threads_per_worker": THREADS, "memory_limit": 0}
-    options |= {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options |= {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     out = folder / f"out-{is_direct}"
     config = {
         "sweeps": {"sleep": sweep},

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections import Counter
 from concurrent.futures import Future
 
 import pytest
@@ -10,9 +11,13 @@ from distributed import KilledWorker
 from spherehu.sweep.run import access, worker
 from spherehu.sweep.run.dispatch import MOST_LOSSES, Dispatcher, Lost, Task
 from spherehu.sweep.run.pace import Pace
+from spherehu.sweep.run.tasks import Outcome
+from spherehu.sweep.run.work import Work, whole_requests
 from spherehu.sweep.store import stores
 from spherehu.sweep.store.hands import Hands
 from tests.runs import assert_same_results
+from tests.sleepy import sleepy
+from tests.sweep import in_process
 from tests.sweep.in_process import run_study
 
 SWEEP = {"generator": "uniform", "n": [10, 20, 30], "samples": 300, "lmax": 4}
@@ -29,6 +34,15 @@ def test_tasks_end_at_a_rate_that_the_driver_can_follow_and_shrink_towards_the_e
     assert threads / targets[0] <= 250
     assert threads / targets[-1] <= 25
     assert targets[1] <= 50
+
+
+def test_measuring_kept_configurations_says_nothing_of_the_time_to_make_them(tmp_path):
+    sweep = in_process.plan(tmp_path / "out", {"s": sleepy(tmp_path, n=9, samples=500)}).sweeps["s"]
+    (whole,), pace = whole_requests(sweep), Pace()
+    making, measuring = (Work(whole, whole.values, first, None) for first in (0, 1))
+    pace.learn(making, Outcome(ran=Counter(a=500), seconds=100))
+    pace.learn(measuring, Outcome(ran=Counter(a=500), seconds=0.01))
+    assert (pace.fitting(making), pace.fitting(measuring)) == (pytest.approx(5, abs=1), 500)
 
 
 def test_a_large_cluster_gets_fewer_blocks_with_the_same_bits(tmp_path, monkeypatch):

@@ -16,13 +16,14 @@ _EASY_RATE, _TOP_RATE = 25, 250
 class Pace:
     """For each sweep with code of the user's, how many times longer its work takes than guessed.
 
-    A cell goes by its own latest result, or else by its sweep's. Until there is one, a task has one
-    sample. `target` is the seconds of a task.
+    A cell goes by its own latest result, or else by its sweep's; and by work that began at the same
+    stage. Until there is such a result, a task has one sample. `target` is the seconds of a task.
     """
 
     def __init__(self) -> None:
-        self._ratios: dict[Sweep | Series, float] = {}
+        self._ratios: dict[tuple[Sweep | Series, int], float] = {}
         self._unclaimed: dict[Sweep, float] = defaultdict(float)
+        self._claimed_at: dict[Sweep, float] = {}  # the ratio of its latest work
         self.target = TASK_SECONDS
 
     def expect(self, sweep: Sweep, cost: float) -> None:
@@ -31,11 +32,20 @@ class Pace:
     def claim(self, work: Work) -> None:
         sweep = work.request.sweep
         self._unclaimed[sweep] = max(self._unclaimed[sweep] - work.cost, 0)
+        if ratio := self._ratio(work):
+            is_whole = work.first == 0  # else it may be a remnant, which is nothing like the rest
+            self._claimed_at[sweep] = ratio if is_whole else self._claimed_at.get(sweep, ratio)
 
     @property
     def seconds_left(self) -> float:
         """Of the work that no task has had yet."""
-        return sum(cost * self._ratios.get(sweep, 1) for sweep, cost in self._unclaimed.items())
+        return sum(cost * self._claimed_at.get(sweep, 1) for sweep, cost in self._unclaimed.items())
+
+    def _ratio(self, work: Work) -> float | None:
+        sweep, series, ratios = work.request.sweep, work.request.series, self._ratios
+        if sweep.recipe.is_cost_known:
+            return 1
+        return ratios.get((series, work.first)) or ratios.get((sweep, work.first))
 
     def aim(self, threads: int) -> None:
         """Tasks grow with the cluster, and shrink towards the end, so that all end together."""
@@ -43,10 +53,8 @@ class Pace:
         self.target = max(even, threads / _TOP_RATE, TASK_SECONDS)
 
     def seconds(self, work: Work) -> float:
-        sweep = work.request.sweep
-        if sweep.recipe.is_cost_known or sweep in self._ratios:
-            return work.cost * self._ratios.get(work.request.series, self._ratios.get(sweep, 1))
-        return self.target * work.values.samples
+        ratio = self._ratio(work)
+        return work.cost * ratio if ratio else self.target * work.values.samples
 
     def fitting(self, work: Work) -> int:
         """How many of its samples are worth one task: whole chains."""
@@ -62,4 +70,5 @@ class Pace:
         if not sweep.recipe.is_cost_known and work.cost and has_run and not outcome.failure:
             share = max([1, *outcome.ran.values()]) / work.values.samples
             ratio = outcome.seconds / (work.cost * share)
-            self._ratios[sweep] = self._ratios[work.request.series] = ratio
+            for owner in (sweep, work.request.series):
+                self._ratios[owner, work.first] = ratio

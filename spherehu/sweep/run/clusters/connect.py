@@ -18,6 +18,8 @@ from spherehu.sweep.run.clusters.local import local_pool
 from spherehu.sweep.run.clusters.unclosed import explaining_waits
 from spherehu.sweep.run.pool import Pool
 
+# A nanny in this process logs a traceback when its worker is released.
+_LOG_LEVELS = {"distributed": logging.ERROR, "distributed.nanny": logging.CRITICAL}
 _SETTINGS = {
     "distributed.admin.large-graph-warning-threshold": "2GB",  # input files travel inside tasks
     "distributed.scheduler.allowed-failures": 0,  # the driver sends lost tasks again itself
@@ -45,9 +47,10 @@ def connect(
 
     `locate` resolves a file's path, and `stop` is set when the run is interrupted.
     """
-    log = logging.getLogger("distributed")
-    stack.callback(log.setLevel, log.level)  # the process may be the user's notebook
-    log.setLevel(logging.ERROR)
+    for name, level in _LOG_LEVELS.items():
+        log = logging.getLogger(name)
+        stack.callback(log.setLevel, log.level)  # the process may be the user's notebook
+        log.setLevel(level)
     stack.enter_context(dask.config.set(_SETTINGS))
     options: dict[str, Any] = {"timeout": settings.connect_timeout, "set_as_default": False}
     stack.enter_context(explaining_waits(stop))

@@ -131,7 +131,7 @@ class ElasticPool(Pool):
             if inspect.isawaitable(result := self._cluster.scale_down(list(names))):
                 await result
 
-        self._present -= len(names)
         if names:
             self._cluster.sync(drop)
-            self._asked = max(self._asked - len(names), self._present)
+            self._asked = max(self._asked - len(names), self._present - len(names))
+            self._present -= len(names)
