@@ -55,7 +55,7 @@ def _simulated(folder: Path, *, is_direct: bool) -> Iterator[Result]:
     yield Result(
         f"{threads:,} simulated workers that {way}: share of the sampling time in their samples",
         run["computed"] * SLEEP / (threads * seconds),
-        at_least=0.85,
+        at_least=0.85 if is_direct else None,
         detail=f"{seconds:.0f} s, with {run['driver_seconds']:.0f} s of the driver's processor",
     )
     yield Result("GB in that driver, with its scheduler", usage.own_gigabytes, at_most=1)

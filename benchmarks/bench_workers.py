@@ -1,4 +1,4 @@
-"""What a second worker gains, and what the driver spends on a task. It wants two idle cores."""
+"""What a second worker gains. It wants two idle cores."""
 
 import tempfile
 from collections.abc import Iterator
@@ -18,20 +18,10 @@ def run() -> Iterator[Result]:
         folder = Path(name)
         for cost, sweep in SWEEPS.items():
             run_sweep(folder, {**sweep, "samples": 2})  # compiles the kernels
-            (one, _), (two, record) = (run_sweep(folder, sweep, cores) for cores in (1, 2))
+            one, two = (run_sweep(folder, sweep, cores)[0] for cores in (1, 2))
             yield speedup(
                 f"samples of {cost}: two workers over one, from start to report",
                 two.seconds,
                 one.seconds,
                 1.8,
-            )
-            blocks = [path.stat().st_size for path in (folder / "out").glob("cache/*/*.block")]
-            yield Result(
-                "workers that one driver can feed on that sweep",
-                record["worker_seconds"] / record["driver_seconds"],
-                detail=(
-                    f"a task: {record['worker_seconds'] / len(blocks):.2f} s on a worker,"
-                    f" {1e3 * record['driver_seconds'] / len(blocks):.0f} ms on the driver,"
-                    f" {sum(blocks) / len(blocks) / 1e6:.2f} MB"
-                ),
             )

@@ -94,6 +94,19 @@ def test_without_a_number_it_grows_back_to_what_the_class_started(tmp_path):
         assert len(pool.client.cluster.plan) == 2
 
 
+def test_a_lost_worker_is_asked_for_again(monkeypatch):
+    monkeypatch.setattr("spherehu.sweep.run.clusters.elastic._REMINDER", -1)
+    scaled, workers = [], []
+    client = SimpleNamespace(run_on_scheduler=lambda survey, callback_timeout: workers)
+    pool = ElasticPool(client, SimpleNamespace(scale=scaled.append), 2, 1)
+    tended(pool, 9, 9)
+    workers += [(0, 1, True), (1, 1, True)]
+    tended(pool, 9, 9)
+    workers.pop()
+    tended(pool, 9, 9)
+    assert scaled == [2, 2]
+
+
 def test_a_cluster_that_chooses_for_itself_is_only_told_a_number():
     """As Kubernetes' operator, which would stop a busy worker in place of one that is pending."""
     scaled, workers = [], []

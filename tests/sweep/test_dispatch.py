@@ -2,20 +2,28 @@
 
 import contextlib
 import math
+import threading
 from collections import Counter
 from concurrent.futures import Future
+from types import SimpleNamespace
 
 import pytest
-from distributed import KilledWorker
+from distributed import KilledWorker, Status
 
-from spherehu.sweep.run import access, worker
+from spherehu.sweep.run import access, roster, worker
 from spherehu.sweep.run.dispatch import MOST_LOSSES, Dispatcher, Lost, Task
+from spherehu.sweep.run.errands import Workers
+from spherehu.sweep.run.forecast import Forecast
 from spherehu.sweep.run.pace import Pace
-from spherehu.sweep.run.tasks import Outcome
+from spherehu.sweep.run.pool import Pool
+from spherehu.sweep.run.reductions import Reductions
+from spherehu.sweep.run.sampler import Sampler
+from spherehu.sweep.run.study import Study
+from spherehu.sweep.run.tasks import Delivery, Outcome
 from spherehu.sweep.run.work import Work, whole_requests
 from spherehu.sweep.store import stores
 from spherehu.sweep.store.hands import Hands
-from tests.runs import assert_same_results
+from tests.runs import assert_same_results, wait_until
 from tests.sleepy import sleepy
 from tests.sweep import in_process
 from tests.sweep.in_process import run_study
@@ -99,7 +107,7 @@ class Ended(Future):
 class Fragile:
     """A client and its roster. A task with a 13 kills all that are sent along with it."""
 
-    threads, silent = 4, ()
+    threads, silent, silent_threads = 4, (), 0
     connected = contextlib.nullcontext
 
     def __init__(self, allowed_failures):
@@ -137,7 +145,85 @@ def test_only_the_part_that_kills_workers_is_given_up(allowed_failures):
     waiting = [task(range(2, 10)), task(range(10, 20)), task(range(20, 21))]
     dispatcher = Dispatcher(cluster, cluster)
     while waiting or not dispatcher.is_idle:
-        dispatcher.turn(lambda: waiting.pop() if waiting else None)
+        dispatcher.turn(lambda is_free: waiting.pop() if waiting else None)
     assert sorted(results) == list(range(2, 21))
     assert [number for number in results if isinstance(results[number], Lost)] == [13]
     assert cluster.deaths * (allowed_failures + 1) >= MOST_LOSSES
+
+
+def test_a_failed_cell_and_a_goal_keep_no_more_workers_than_there_are_tasks(tmp_path, monkeypatch):
+    monkeypatch.setattr("spherehu.sweep.run.sampler._BETWEEN_ROUNDS", 0)
+    sweeps = {
+        "fails": {"generator": "uniform", "n": 1000, "samples": 10**5},
+        "goal": {"generator": "thomson", "n": 400, "effort": 1000, "perturb": 0.1},
+    }
+    sweeps["goal"]["samples"] = {"until": {"A_err": 0.1}, "max": 100}
+    study = in_process.plan(tmp_path, sweeps)
+    sampler, demands = Sampler(study, threading.Event()), []
+    sampler.expect(zip(study.sweeps.values(), Forecast(study, sweeps).loads.values(), strict=True))
+
+    def work_until(is_done, backend, cores):
+        demands.append(sampler.demand())
+        while task := sampler.next_task(1):
+            if task.arguments[0][0].recipe.generator == "uniform":
+                task.done(Lost("no memory"))
+        demands.append(sampler.demand())
+
+    sampler.crew.work_until = work_until
+    assert sampler.fill(study.sweeps["fails"], "local", 1, print) == {"n=1000": "no memory"}
+    assert demands[0].keep > 100
+    assert 0 < demands[1].start <= demands[1].keep < 5
+
+
+def test_a_worker_that_has_paused_or_cannot_be_reached_is_named(monkeypatch):
+    monkeypatch.setattr(roster, "SILENT_SECONDS", 1e-3)
+    paused = SimpleNamespace(address="a", last_seen=math.inf, status=Status.paused, processing=[])
+
+    def on_scheduler(function, *arguments, callback_timeout):
+        scheduler = SimpleNamespace(workers={"a": paused})
+        return function(*arguments, scheduler) if arguments else function()
+
+    client = SimpleNamespace(status="running", run_on_scheduler=on_scheduler)
+    client.nthreads = lambda callback_timeout: {"a": 1, "b": 1}
+    client.run = lambda function, workers, **_: dict.fromkeys(workers, OSError("timed out"))
+    workers = roster.Roster(Pool(client, is_ours=False), 1, 0.2, print)
+    with pytest.raises(ValueError, match=r"cannot reach the worker at . \(timed out\)"):
+        wait_until(workers.update)
+    assert list(workers.remarks())[1:] == ["1 worker paused for lack of memory"]
+
+
+def test_the_driver_does_what_a_worker_fails_at_or_is_too_busy_for():
+    notes, deliveries = [], iter([Delivery(0, True), Delivery(None, False, "a 503"), None])
+
+    def send(errand):
+        if delivery := next(deliveries):
+            errand.delivery = delivery
+            errand.ended.set()
+
+    runner = SimpleNamespace(threads=2, send=send, note=notes.append)
+    runner.take_back = lambda errand, if_overdue: True
+    assert list(Workers(runner, bool).map(abs, [(-1,), (-2,), (-3,)])) == [0, 2, 3]
+    assert notes == ["the driver took over from a worker, which met a 503"]
+
+
+@pytest.mark.parametrize(
+    ("backend", "samples", "storage", "is_kept", "is_started"),
+    [
+        ("local", 10, None, False, False),
+        ("cloud", 10, None, True, False),
+        ("local", 10**6, None, True, True),
+        ("cloud", 10**6, None, True, False),
+        ("cloud", 10**7, None, True, True),
+        ("cloud", 10**7, {"url": "far", "direct": False}, False, False),
+    ],
+)
+def test_workers_reduce_where_that_is_worth_it(
+    tmp_path, backend, samples, storage, is_kept, is_started
+):
+    sweeps = {"s": {"generator": "uniform", "n": 50, "samples": samples}}
+    study, started = Study.plan({"sweeps": sweeps, "storage": storage}, [tmp_path]), []
+    crew = SimpleNamespace(hands_wanted=0, engage=lambda *arguments: started.append(arguments))
+    reductions = Reductions(study, crew, bool, has_client=False)
+    reductions.expect(["s"])
+    reductions.enlist(backend, 4)
+    assert (bool(crew.hands_wanted), bool(started)) == (is_kept, is_started)

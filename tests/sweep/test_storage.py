@@ -15,6 +15,7 @@ import spherehu as sh
 from spherehu.parts import registry
 from spherehu.sweep.run import crew
 from spherehu.sweep.store.location import Remote, sizes_below, write
+from spherehu.sweep.store.stores import open_store
 from tests.runs import (
     assert_same_results,
     dask_cluster,
@@ -102,6 +103,31 @@ def test_without_a_local_copy_the_folder_has_pointers_that_serve_every_command(t
         sh.run_sweep(config | {"storage": {"url": far}}, out)
     assert_same_results(out, tmp_path / "local", SMALL)
     assert (tmp_path / "far/m/summary.zarr/zarr.json").stat().st_mtime_ns == written
+
+
+def test_a_store_that_is_gone_is_built_again_and_one_of_another_folder_is_not_lost(
+    tmp_path, far, cli
+):
+    cached_there(tmp_path)
+    storage = {"url": far, "options": {"auto_mkdir": False}, "local_copy": False}
+    config = write_config(tmp_path, SMALL, storage=storage)
+    sh.run_sweep(config, "out")
+    assert "add --config" in cli("report", "out", code=2).err
+    cli("report", "out", "--config", config)
+    samples = open_store(Remote(far, {}) / "m/samples.zarr")
+    shutil.rmtree(tmp_path / "far" / "m")
+    with pytest.raises(RuntimeError, match="lost a chunk"):
+        samples.load()
+    assert "samples.zarr missing" in cli("status", "out", "--config", config).out
+    sh.run_sweep(config, "out")
+    assert_same_results(tmp_path / "far", tmp_path / "local", SMALL)
+
+    shutil.rmtree(tmp_path / "far" / "cache")
+    sh.run_sweep({"sweeps": {"m": SMALL["m"] | {"n": [10]}}, "storage": storage}, "second")
+    sh.run_sweep(config, "out")
+    for out in ("second", "out"):
+        assert json.loads((tmp_path / out / "run.json").read_text())["computed"] == 0
+    assert_same_results(tmp_path / "far", tmp_path / "local", SMALL)
 
 
 def test_stores_from_before_the_storage_was_named_go_there(tmp_path, far):

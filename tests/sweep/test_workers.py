@@ -1,6 +1,7 @@
 """Workers that crash, freeze, hold the GIL, or run other code."""
 
 import json
+import shutil
 import signal
 import threading
 
@@ -8,7 +9,7 @@ import pytest
 from distributed import Client
 
 import spherehu as sh
-from spherehu.sweep.run import roster
+from spherehu.sweep.run import crew, reductions, roster
 from tests.runs import (
     assert_same_results,
     blocks,
@@ -93,3 +94,28 @@ def test_another_numpy_is_warned_of_once_and_the_scheduler_needs_no_spherehu(tmp
         said = run(sweep_command(config, "out", "--scheduler", address), tmp_path).stderr
     assert said.count("warning: a worker has numpy 2.99") == 1
     assert json.loads((tmp_path / "out" / "run.json").read_text())["computed"] == 1
+
+
+def test_a_large_reduction_starts_workers_or_goes_on_without_them(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(reductions, "_WORTH_LOADING", 1e-3)
+    monkeypatch.setattr(crew, "_OVERDUE", 600)
+    sweeps = {"s": {"generator": "uniform", "n": [10, 20], "samples": 50}}
+    for out in ("local", "with", "without"):
+        run_study(tmp_path / out, sweeps)
+    for out in ("with", "without"):
+        shutil.rmtree(tmp_path / out / "s")
+    hands = crew.Crew.hands
+
+    def once_started(self, check):
+        wait_until(lambda: self.threads or not self._thread)
+        return hands(self, check)
+
+    monkeypatch.setattr(crew.Crew, "hands", once_started)
+    with dask_cluster(tmp_path) as (address, _), Client(address) as client:
+        sh.run_sweep({"sweeps": sweeps}, tmp_path / "with", client=client)
+    done = json.loads((tmp_path / "with" / "run.json").read_text())
+    assert (done["computed"], done["worker_seconds"] > 0) == (0, True)
+    sh.run_sweep({"sweeps": sweeps}, tmp_path / "without", client=client)
+    assert "the driver goes on without workers" in capsys.readouterr().err
+    for out in ("with", "without"):
+        assert_same_results(tmp_path / out, tmp_path / "local", sweeps)

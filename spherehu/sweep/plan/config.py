@@ -19,7 +19,9 @@ URL_SECRETS = re.compile(r"(?<=://)[^/@\s]+(?=@)|(?<=\?)[^\s'\"]+=[^\s'\"]*")
 _FREE_FORM = ("cluster.jobqueue.options", "cluster.cloud.options", "storage.options")
 # No one writes a quantity with a leading zero, or with underscores that do not group thousands.
 _NAME_OF_DIGITS = re.compile(r"0\d[\d_.]*|(?!\d{1,3}(_\d{3})+$)\d+_[\d_]*")
-_SECRET_KEYS = re.compile(r"(?i)key|secret|token|pass|credential|auth|sas|connection_string|env")
+_SECRET_KEYS = re.compile(
+    r"(?i)key|secret|token|pass|credential|auth|sas|connection_string|env|cookie"
+)
 
 
 class _Section(BaseModel):

@@ -99,6 +99,12 @@ class Agenda:
         failures = self.failures.get(request.sweep.name, {})
         return bool(failures) and request.sweep.describe(request.cell) in failures
 
+    def most_tasks(self) -> int | None:
+        """That are left, once all work has been given out."""
+        if self._later or self._cutting or self._next:
+            return None
+        return self._open.total()
+
     def has_work(self) -> bool:
         """Whether any is under way, or would be in the next task."""
         while not self._claims and (request := self._pop()):

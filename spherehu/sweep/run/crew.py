@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from spherehu.sweep.run.access import new_probe
-from spherehu.sweep.run.clusters.exposure import is_exposed
+from spherehu.sweep.run.clusters.exposure import is_private
 from spherehu.sweep.run.dispatch import Dispatcher, Interrupted, Lost, Task
 from spherehu.sweep.run.errands import Errand, Workers
 from spherehu.sweep.run.pool import Demand, Pool
@@ -31,6 +31,8 @@ class Feed(Protocol):
     """The sampling. Its methods take the crew's lock themselves."""
 
     def has_work(self) -> bool: ...
+
+    def may_grow(self) -> bool: ...
 
     def next_task(self, threads: int) -> Task | None: ...
 
@@ -193,6 +195,8 @@ class Crew:
                 roster.update()
                 self.threads, surveyed = roster.threads, time.monotonic()
                 self.most_threads = max(self.most_threads, self.threads)
+                if self._sent and not roster.responsive:
+                    dispatcher.give_up_urgent()
             if time.monotonic() - tended > 1:
                 remarks = [pool.tend(self._demand(roster)), *roster.remarks()]
                 remark, tended = "; ".join(filter(None, remarks)), time.monotonic()
@@ -221,7 +225,7 @@ class Crew:
         start, keep = self._feed.demand()
         errands = len(self._waiting) + len(self._sent)
         keep = max(keep + errands, self.hands_wanted * self.reaches_home)
-        start = max(start, min(self._engaged, self.hands_wanted), min(len(self._sent), 1))
+        start = max(start, min(self._engaged, self.hands_wanted))
         return Demand(start + roster.silent_threads, keep + roster.silent_threads)
 
     def _connect(self, backend: str, cores: int, stack: contextlib.ExitStack) -> Pool:
@@ -233,7 +237,7 @@ class Crew:
         return connect(
             backend,
             self._study.config.cluster,
-            cores=cores if self._engaged else min(cores, wanted),
+            cores=cores if self._engaged or self._feed.may_grow() else min(cores, wanted),
             logs=self._study.folder.root / "logs" / "workers",
             locate=self._study.locate,
             stop=self._stop,
@@ -245,14 +249,19 @@ class Crew:
         self.probe = None
         if config.storage and not config.storage.direct:
             return
-        if config.has_storage_secrets and is_exposed(pool.client.scheduler_info()["address"]):
+        if config.has_storage_secrets and not is_private(
+            pool.client, config.cluster.connect_timeout
+        ):
             self.note(f"the storage's credentials are not sent without TLS{_THROUGH_THE_DRIVER}")
             return
         self.probe = stack.enter_context(new_probe(self._study.folder.home))
 
-    def _next_task(self) -> Task | None:
+    def _next_task(self, is_thread_free: bool) -> Task | None:
+        """An errand goes first, but only to a free thread, lest it queue behind a long sample."""
         with self.changed:
             if self._waiting:
+                if not is_thread_free:
+                    return None
                 self._sent.add(errand := self._waiting.popleft())
                 arguments = self.probe, errand.function, errand.arguments
                 return Task(run_errand, arguments, partial(self._deliver, errand), is_urgent=True)

@@ -108,8 +108,30 @@ class Dispatcher:
             future.release()
         self._attempts.clear()
 
-    def turn(self, next_task: Callable[[], Task | None]) -> None:
-        """Send what there is room for, wait a little, and hand over what has come back."""
+    def give_up_urgent(self) -> None:
+        """When no worker is left for them."""
+        under_way = {attempt for attempt in self._attempts.values() if attempt.task.is_urgent}
+        waiting = [attempt for attempt in self._again if attempt.task.is_urgent]
+        self._again = deque(attempt for attempt in self._again if not attempt.task.is_urgent)
+        for attempt in under_way:
+            self._end(attempt, list(attempt.futures))
+        for attempt in (*under_way, *waiting):
+            attempt.task.done(Lost("the end of all workers"))
+
+    def _end(self, attempt: _Attempt, futures: list[Any]) -> None:
+        for future in futures:
+            attempt.futures.remove(future)
+            del self._attempts[future]
+            future.release()
+        if not attempt.futures:
+            self._bytes -= attempt.bytes
+            self._suspects.discard(attempt)
+
+    def turn(self, next_task: Callable[[bool], Task | None]) -> None:
+        """Send what there is room for, wait a little, and hand over what has come back.
+
+        `next_task` is told whether a thread is free to begin at once.
+        """
         batch = self._next_batch(next_task)
         for urgent in {attempt.task.is_urgent for attempt, _ in batch}:
             alike = [pair for pair in batch if pair[0].task.is_urgent == urgent]
@@ -128,12 +150,13 @@ class Dispatcher:
         reserve = threads / max(self._typical_seconds, self._meant_seconds, 1)
         return threads and threads + int(reserve) + 1
 
-    def _next_batch(self, next_task: Callable[[], Task | None]) -> list[tuple[_Attempt, bytes]]:
+    def _next_batch(self, next_task: Callable[[bool], Task | None]) -> list[tuple[_Attempt, bytes]]:
         batch: list[tuple[_Attempt, bytes]] = []
         room = min(self._window() - len(self._attempts), _BATCH_TASKS)
+        free = self._roster.threads - self._roster.silent_threads - len(self._attempts)
         while len(batch) < room and self._bytes <= self._most_bytes:
             if not (attempt := self._next_retry()):
-                if not (task := next_task()):
+                if not (task := next_task(len(batch) < free)):
                     break
                 attempt, self._meant_seconds = _Attempt(task), task.seconds or self._meant_seconds
             batch.append((attempt, payload := _payload(attempt.task)))
@@ -206,14 +229,9 @@ class Dispatcher:
             if not (attempt := self._attempts.get(future)):
                 continue
             is_lost = isinstance(result, BaseException)
-            for ended in [future] if is_lost else list(attempt.futures):
-                attempt.futures.remove(ended)
-                del self._attempts[ended]
-                ended.release()
+            self._end(attempt, [future] if is_lost else list(attempt.futures))
             if attempt.futures:
                 continue
-            self._bytes -= attempt.bytes
-            self._suspects.discard(attempt)
             if is_lost:
                 self._retry(attempt, result)
             else:

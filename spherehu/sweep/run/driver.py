@@ -16,7 +16,7 @@ from spherehu.sweep.run.forecast import Forecast
 from spherehu.sweep.run.jobs import Jobs, cause_of
 from spherehu.sweep.run.signals import Signals
 from spherehu.sweep.run.targets import Targets
-from spherehu.sweep.store.copies import is_stray
+from spherehu.sweep.store.copies import find
 from spherehu.sweep.store.last_run import save_plan
 from spherehu.sweep.store.ownership import require_ours
 from spherehu.sweep.store.publish import claim
@@ -44,8 +44,10 @@ class Driver:
         for name, sweep in study.sweeps.items():
             stored = store_attributes(folder.samples(name))
             stores = folder.samples(name), folder.means(name), folder.summary(name)
-            stale += [store / METADATA for store in stores if is_stray(folder, store)]
-            if folder.failures(name, sweep.key) or stored.get("failures"):
+            lost = [store for store in stores if not find(folder, store)]
+            stale += [store / METADATA for store in lost]
+            has_failed = folder.failures(name, sweep.key) or stored.get("failures")
+            if has_failed or folder.samples(name) in lost:
                 stale += folder.sampled(name, sweep.key)
         for path in stale:
             folder.lock()

@@ -13,6 +13,7 @@ from spherehu.sweep.run.work import Work, block_size, most_tasks
 # Cheap cells come first, and their pace says little about the dear ones. So the estimate counts
 # as if it had been confirmed on this share of the work.
 _TRUST = 0.05
+_SLACK = 1.25  # the most wall time that is expected for a second of each worker's
 
 
 def duration(seconds: float) -> str:
@@ -106,6 +107,8 @@ class Progress:
         elif self._cost_done < self._cost:
             trust, sharing = _TRUST * self._cost, min(threads, self._blocks)
             elapsed, gained = now - self._first[0], self._cost_done - self._first[1]
+            # Long tasks that are under way have taken time, and have nothing to show for it yet.
+            elapsed = min(elapsed, _SLACK * self._worked / max(sharing, 1))
             pace = (elapsed + trust / max(sharing, 1)) / (gained + trust)
             remark = f", about {duration((self._cost - self._cost_done) * pace)} left"
         self._write(self._count() + remark + (f"; {waiting}" if waiting else ""))

@@ -45,7 +45,9 @@ class Reductions:
     def reserve(self, backend: str, cores: int) -> None:
         """Keep workers after sampling, unless the driver is as quick alone."""
         is_here = backend == "local" and not self._has_client
-        if self._left and (not is_here or (cores > 1 and self._seconds > _WORTH_LOADING)):
+        is_allowed = not (storage := self._study.config.storage) or storage.direct
+        is_worth = not is_here or (cores > 1 and self._seconds > _WORTH_LOADING)
+        if self._left and is_allowed and is_worth:
             self._count_hands()
 
     def enlist(self, backend: str, cores: int) -> None:
@@ -151,7 +153,7 @@ class Reductions:
         """Finds a samples.zarr that was damaged since it was written, and makes it due again."""
         if store := self._find(self._folder.samples(name), hands):
             try:
-                if not hands.call(is_damaged, store):
+                if not (hands.call(is_damaged, store) and is_damaged(store)):  # a worker may err
                     yield store
                     return
             except RuntimeError:

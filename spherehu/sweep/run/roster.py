@@ -18,6 +18,7 @@ from spherehu.sweep.run.pool import Pool
 from spherehu.sweep.run.progress import duration
 
 SILENT_SECONDS = 60.0
+_UNREACHED_SECONDS = 300.0
 
 
 class Silent(NamedTuple):
@@ -79,6 +80,7 @@ class Roster:
         self._asked: set[str] = set()
         self._checked: set[str] = set()
         self._refusal: ValueError | None = None
+        self._unreached = ""  # why the latest worker to be asked gave no answer
         self._last_worker = self._last_listened = time.monotonic()
         self.threads = 0
         self.silent: list[Silent] = []
@@ -122,9 +124,11 @@ class Roster:
             threading.Thread(target=self._check, args=[sorted(new)], daemon=True).start()
         self.threads = sum(self._present[address] for address in self._checked & set(self._present))
         now = time.monotonic()
-        if self._present:
+        if self.threads or (self._present and not self._unreached):
             self._last_worker = now
-        elif self._patience and now - self._last_worker > self._patience:
+        elif self._present and now - self._last_worker > (self._patience or _UNREACHED_SECONDS):
+            raise ValueError(f"{self._unreached}; is there a firewall between them?")
+        elif not self._present and self._patience and now - self._last_worker > self._patience:
             raise ValueError(
                 f"the cluster has had no worker for {self._patience:g} s; start some, or "
                 "raise cluster.worker_timeout"
@@ -146,6 +150,8 @@ class Roster:
 
     def remarks(self) -> Iterator[str]:
         """For the progress line."""
+        if self._unreached and self.is_checking:
+            yield self._unreached
         if unheard := [worker.seconds for worker in self.silent if not worker.is_paused]:
             yield f"{counted(len(unheard), 'worker')} silent for up to {duration(max(unheard))}"
         if paused := sum(worker.is_paused for worker in self.silent):
@@ -176,7 +182,11 @@ class Roster:
                 self._checked.add(address)
         except ValueError as error:
             self._refusal = error
-        self._asked -= set(addresses) - self._checked
+        if unchecked := set(addresses) - self._checked:
+            time.sleep(1)
+            self._asked -= unchecked
+        else:
+            self._unreached = ""
 
     def _ask(self, addresses: list[str], function: Callable[[], Any]) -> Any:
         try:
@@ -186,7 +196,9 @@ class Roster:
         except Exception:  # one is silent, or `update` will say what is wrong
             return {}
         for address, answer in answers.items():
-            if isinstance(answer, Exception) and not isinstance(answer, OSError):
+            if isinstance(answer, OSError):
+                self._unreached = f"the scheduler cannot reach the worker at {address} ({answer})"
+            elif isinstance(answer, Exception):
                 raise ValueError(f"the worker at {address} cannot load spherehu ({answer!r})")
         return {k: answer for k, answer in answers.items() if not isinstance(answer, Exception)}
 

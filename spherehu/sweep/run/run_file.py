@@ -35,12 +35,12 @@ def opening(study: Study) -> dict[str, Any]:
 
 
 def _present(study: Study, sweep: Sweep) -> int:
-    if study.is_collected(sweep):
-        return sweep.samples
     try:
+        if study.is_collected(sweep):
+            return sweep.samples
         gaps = (study.cache.held.lacking(request.values) for request in whole_requests(sweep))
         return sweep.samples - sum(gap.samples for some in gaps for gap in some)
-    except ValueError:  # the cache is out of reach
+    except (OSError, ValueError):  # the storage is out of reach
         return 0
 
 

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from spherehu.limits import MAX_SAMPLES
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.run.agenda import Agenda, Claim
 from spherehu.sweep.run.crew import Crew
@@ -30,6 +29,7 @@ from spherehu.sweep.run.worker import SHORTEST_TURN, run_orders
 from spherehu.sweep.store.last_run import save_record
 
 _WORK_A_WORKER = 5  # seconds of work left for which one more worker is worth its start-up
+_BETWEEN_ROUNDS = 60.0  # seconds for which idle workers are kept for a goal's next round
 
 
 class Sampler:
@@ -51,6 +51,7 @@ class Sampler:
         self._tracebacks: dict[str, list[str]] = defaultdict(list)
         self._seconds = 0.0
         self._began = self._ended = 0.0
+        self._peak = 0, 0.0  # the most tasks that were left of late, and when
 
     def expect(self, sweeps: Iterable[tuple[Sweep, Load]]) -> None:
         """These sweeps will be computed whole, so their cheap cells need not wait for a job."""
@@ -136,13 +137,19 @@ class Sampler:
             self._changed.notify_all()
         return has_any
 
+    def may_grow(self) -> bool:
+        return bool(self._growing)
+
     def demand(self) -> Demand:
         with self._changed:
-            if not self._agenda or self._agenda.is_done():
-                return Demand(0, MAX_SAMPLES if self._growing else 0)
-            seconds, blocks = self.progress.left()
-            start = math.ceil(max(seconds, self._agenda.pace.seconds_left) / _WORK_A_WORKER)
-            return Demand(min(start, blocks), MAX_SAMPLES if self._growing else blocks)
+            start = tasks = 0
+            if self._agenda and not self._agenda.is_done():
+                seconds, blocks = self.progress.left()
+                start = math.ceil(max(seconds, self._agenda.pace.seconds_left) / _WORK_A_WORKER)
+                tasks = self._agenda.most_tasks() or blocks
+            if tasks >= self._peak[0] or time.monotonic() > self._peak[1] + _BETWEEN_ROUNDS:
+                self._peak = tasks, time.monotonic()
+            return Demand(min(start, tasks), max(self._peak[0], 1) if self._growing else tasks)
 
     def next_task(self, threads: int) -> Task | None:
         orders: list[tuple[Claim, Order]] = []

@@ -14,11 +14,11 @@ from spherehu.sweep.plan.fingerprint import digest
 from spherehu.sweep.plan.grid import plan_sweep
 from spherehu.sweep.plan.spelling import keeping, written
 from spherehu.sweep.store.cache import BlockCache
-from spherehu.sweep.store.copies import find, is_stray
+from spherehu.sweep.store.copies import attributes_of, find
 from spherehu.sweep.store.earlier import Earlier
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.location import location_of
-from spherehu.sweep.store.stores import store_attributes, store_record
+from spherehu.sweep.store.stores import store_record
 
 
 @dataclass
@@ -86,7 +86,7 @@ class Study:
     @cached_property
     def earlier(self) -> Earlier:
         """Once this is asked for, the cache counts on the folder's stores and on format 1 too."""
-        return Earlier(self.folder, self.cache, self.as_written, self.folders)
+        return Earlier(self.folder, self.cache, self.as_written, self.folders, self.sweeps)
 
     def list_cache_anew(self) -> None:
         """For blocks that other processes have written."""
@@ -120,16 +120,13 @@ class Study:
         storage = self.config.storage
         return digest(storage and (storage.url, storage.local_copy))
 
-    def _attributes(self, store: Path) -> dict[str, Any]:
-        return {} if is_stray(self.folder, store) else store_attributes(store)
-
     def is_collected(self, sweep: Sweep) -> bool:
         """Whether samples.zarr holds exactly this sweep, and all of it."""
-        attributes = self._attributes(self.folder.samples(sweep.name))
+        attributes = attributes_of(self.folder, self.folder.samples(sweep.name))
         return attributes.get("key") == sweep.key and bool(attributes["complete"])
 
     def is_fitted(self, sweep: Sweep) -> bool:
-        attributes = self._attributes(self.folder.summary(sweep.name))
+        attributes = attributes_of(self.folder, self.folder.summary(sweep.name))
         return (attributes.get("key"), attributes.get("fit_key")) == (sweep.key, sweep.fit_key)
 
     def uncollected(self) -> list[str]:

@@ -120,7 +120,7 @@ def most_tasks(work: Work) -> int:
     series = work.request.series
     is_known, source = series.recipe.is_cost_known, series.recipe.source
     size = block_size(work.request) if is_known else source.chain_length(series.values)
-    return -(-work.values.samples // size)
+    return -(-work.values.stop // size) - work.values.start // size
 
 
 class Assignment(NamedTuple):

@@ -97,6 +97,8 @@ def run_errand(
     _prepare()
     started = time.perf_counter()
     try:
+        if probe and not probe.exists():  # its run is over, and another may be building there
+            return Delivery(None, is_done=False)
         value = function(*arguments)
     except Exception as error:
         return Delivery(None, is_done=False, trouble=f"{type(error).__name__}: {error}")

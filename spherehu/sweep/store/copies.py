@@ -10,6 +10,7 @@ import shutil
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from spherehu.sweep.store.folder import RESULT_FILES, Folder
 from spherehu.sweep.store.location import Location, sizes_below, write
@@ -40,6 +41,11 @@ def find(folder: Folder, path: Path) -> Location | None:
     if not is_pointer(path):
         return path
     return folder.at_home(path) if not is_stray(folder, path) and is_at_home(folder, path) else None
+
+
+def attributes_of(folder: Folder, path: Path) -> dict[str, Any]:
+    """None for a pointer that leads nowhere."""
+    return store_attributes(path) if find(folder, path) else {}
 
 
 def require(folder: Folder, path: Path) -> Location:
@@ -92,7 +98,10 @@ def set_aside(folder: Folder, sweep: str, name: str) -> None:
     target = folder.root / sweep / name
     while target.exists():
         target = target.with_name(f"{target.name}+")
-    target.mkdir()
+    target.mkdir(parents=True)
+    for path in (folder.samples(sweep), folder.summary(sweep)):
+        if not store_attributes(path) and store_attributes(folder.at_home(path)):
+            leave_pointer(folder, path)  # another folder's run has built it
     for file in reversed(RESULT_FILES):  # until samples.zarr has moved, a rerun comes back here
         path = folder.root / sweep / file
         if is_pointer(path) and (content := find(folder, path)):

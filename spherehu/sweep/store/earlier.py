@@ -7,7 +7,7 @@ before any job starts, which is also why replacing a store loses nothing.
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from spherehu.sweep.plan.spelling import keeping
 from spherehu.sweep.store import format1
 from spherehu.sweep.store.blocks import FORMAT_1, Block, Content, CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
-from spherehu.sweep.store.copies import find, set_aside
+from spherehu.sweep.store.copies import find, is_at_home, set_aside
 from spherehu.sweep.store.coverage import Coverage
 from spherehu.sweep.store.examples import store_examples
 from spherehu.sweep.store.folder import Folder
@@ -101,6 +101,7 @@ class Earlier:
     """Offers it all to the cache, and writes nothing until `take_over`.
 
     `as_written` plans the present sweeps as format 1 did. Input files are looked for in `folders`.
+    For the sweeps of these `names`, a store at the storage URL counts too, whoever built it.
     """
 
     def __init__(
@@ -109,10 +110,15 @@ class Earlier:
         cache: BlockCache,
         as_written: Callable[[], list[Sweep]],
         folders: Sequence[Path],
+        names: Iterable[str] = (),
     ) -> None:
         self._folder, self._cache = folder, cache
         found = {p.parent.name: find(folder, p) for p in folder.stores() if store_attributes(p)}
         self._paths = paths = {name: path for name, path in found.items() if path}
+        far = {k: folder.samples(k) for k in names if not folder.is_home}
+        others = {k: folder.at_home(p) for k, p in far.items() if not is_at_home(folder, p)}
+        others = {name: path for name, path in others.items() if store_attributes(path)}
+        paths |= {name: others.pop(name) for name in others.keys() - paths.keys()}
         records = {name: store_record(path) for name, path in paths.items()}
         self._old_blocks: list[format1.OldBlock] = []
         self.candidates: list[format1.Candidate] = []
@@ -127,6 +133,9 @@ class Earlier:
             if record := known or format1.identify_store(paths[name], self.candidates, spelling):
                 self._stores[name] = store = _Store(paths[name], record)
                 store.offer(cache)
+        self._others = [(k, _Store(p, r)) for k, p in others.items() if (r := store_record(p))]
+        for _, store in self._others:
+            store.offer(cache)
 
     def record(self, name: str) -> Record | None:
         """What the store of this sweep holds."""
@@ -134,9 +143,9 @@ class Earlier:
 
     def _to_copy(self, rebuilt: Mapping[str, Sweep]) -> Iterator[tuple[_Store, Block]]:
         """All that is offered by a store that will be replaced, and what is wanted of any other."""
-        if offering := {name: store for name, store in self._stores.items() if store.offers}:
+        if offering := [pair for pair in (*self._stores.items(), *self._others) if pair[1].offers]:
             wanted = {series.key for sweep in rebuilt.values() for series in sweep.series}
-            for name, store in offering.items():
+            for name, store in offering:
                 yield from ((store, b) for b in store.offers if name in rebuilt or b.key in wanted)
 
     def bytes_to_copy(self, rebuilt: Mapping[str, Sweep]) -> int:
@@ -165,7 +174,7 @@ class Earlier:
             self._cache.adopt(block)
 
     def _aside(self, name: str) -> str:
-        return f"earlier-{store_attributes(self._folder.samples(name))['key'][:8]}"
+        return f"earlier-{store_attributes(self._paths[name])['key'][:8]}"
 
     def _beyond_rebuilding(self, sweep: Sweep) -> str | None:
         """Why no config could bring back what the sweep's store holds, if none could."""

@@ -1,6 +1,7 @@
 """Lets zarr read from a URL. Its own store for that would share one connection among threads."""
 
 import asyncio
+import json
 
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest
@@ -33,8 +34,18 @@ class RemoteStore(MemoryStore):
         try:
             content = (self._root / key).read_bytes()
         except FileNotFoundError:
+            if "/c/" in key and self._has_every_chunk(key.partition("/c/")[0]):
+                raise RuntimeError(f"{self._root} has lost a chunk while it was read") from None
             return None
         return (prototype or default_buffer_prototype()).buffer.from_bytes(content)
+
+    def _has_every_chunk(self, name: str) -> bool:
+        """Of samples, none is left out. One that another run has removed would pass for NaN."""
+        try:
+            array = json.loads((self._root / name / "zarr.json").read_bytes())
+        except FileNotFoundError:
+            return True
+        return array["data_type"] == "float64" and "seed" in array.get("dimension_names", ())
 
     async def get(
         self,

@@ -4,10 +4,10 @@ from typing import Any
 
 from spherehu.errors import counted
 from spherehu.sweep.store.cache import BlockCache
+from spherehu.sweep.store.copies import attributes_of
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.last_run import Planned, load_plan
 from spherehu.sweep.store.prune import unused_blocks
-from spherehu.sweep.store.stores import store_attributes
 
 
 def _state(planned: Planned, attributes: dict[str, Any]) -> str:
@@ -26,7 +26,7 @@ def status(folder: Folder, cache: BlockCache) -> dict[str, Any]:
         missing = sum(gap.samples for block in blocks for gap in cache.held.lacking(block))
         sweeps[name] = {"samples": samples, "cached": samples - missing}
         for store in (folder.samples(name), folder.summary(name)):
-            sweeps[name][store.name] = _state(planned, store_attributes(store))
+            sweeps[name][store.name] = _state(planned, attributes_of(folder, store))
     return {
         "status": "running" if owner else "killed" if run["status"] == "running" else run["status"],
         "owner": owner,

@@ -188,7 +188,9 @@ def store_attributes(store: Location) -> dict[str, Any]:
     """Those of a store or of a pointer, or none if there is neither."""
     try:
         found = json.loads((store / METADATA).read_bytes())["attributes"]
-    except (OSError, json.JSONDecodeError, UnicodeError, KeyError):
+    except (OSError, json.JSONDecodeError, UnicodeError, KeyError) as error:
+        if isinstance(store, Remote) and type(error) is OSError:  # it may well be there
+            raise
         return {}
     if "spherehu_version" not in found:
         return {}

@@ -13,6 +13,7 @@ from spherehu.errors import counted
 from spherehu.sweep.run.pool import Demand, Pool
 
 _RETRY = 10.0  # seconds after which a provider that has failed is asked again
+_REMINDER = 30.0  # and one whose workers have not all come
 
 
 class _Worker(NamedTuple):
@@ -52,6 +53,7 @@ class ElasticPool(Pool):
         self._change: threading.Thread | None = None
         self._trouble, self._retry_at = "", 0.0
         self._refusal: ValueError | None = None
+        self._scaled = time.monotonic()
 
     def tend(self, demand: Demand) -> str:
         if self._refusal:
@@ -85,6 +87,8 @@ class ElasticPool(Pool):
                 self._scale(useful)
             elif useful < size:
                 self._release(workers, useful)
+            elif self._present < self._asked and time.monotonic() > self._scaled + _REMINDER:
+                self._scale(self._asked)  # dask's own classes replace a lost worker only when told
         except Exception as error:
             self._trouble = f"cannot scale the {type(self._cluster).__name__} ({error!r})"
             self._retry_at = time.monotonic() + _RETRY
@@ -97,7 +101,7 @@ class ElasticPool(Pool):
         return self.client.run_on_scheduler(function, *arguments, callback_timeout=self._timeout)
 
     def _scale(self, count: int) -> None:
-        before, self._asked = self._asked, count
+        before, self._asked, self._scaled = self._asked, count, time.monotonic()
         try:
             self._cluster.scale(count)
         except Exception:

@@ -25,6 +25,12 @@ def warn_if_exposed(client: Any, backend: str, timeout: float) -> None:
         )
 
 
+def is_private(client: Any, timeout: float) -> bool:
+    """Whether it is known that no one else can read what is sent to the scheduler."""
+    addresses = _listening(client, timeout)
+    return bool(addresses) and not any(map(is_exposed, addresses))
+
+
 def is_exposed(address: str) -> bool:
     """Whether a listener at this dask address takes anyone from another machine.
 
