@@ -37,7 +37,7 @@ class Feed(Protocol):
     def next_task(self, threads: int) -> Task | None: ...
 
     def demand(self) -> Demand:
-        """None to `keep` means that it is over."""
+        """It is over when no worker is to be kept."""
 
 
 class Crew:

@@ -41,7 +41,7 @@ def _greeting() -> Callable[[], Awaitable[dict[str, str]]]:
         except ImportError as error:
             if not (error.name or "").startswith("spherehu"):
                 raise
-            return {"spherehu": f"{getattr(spherehu, '__version__', 'unknown')} (of another date)"}
+            return {"spherehu": f"{getattr(spherehu, '__version__', 'unknown')} with other source"}
         return introduce()
 
     async def greet() -> dict[str, str]:
@@ -70,12 +70,8 @@ class Roster:
     def __init__(
         self, pool: Pool, timeout: float, patience: float | None, warn: Callable[[str], None]
     ) -> None:
-        self._client, self._timeout, self._patience, self._warn = (
-            pool.client,
-            timeout,
-            patience,
-            warn,
-        )
+        self._client, self._warn = pool.client, warn
+        self._timeout, self._patience = timeout, patience
         self._present: dict[str, int] = {}
         self._asked: set[str] = set()
         self._checked: set[str] = set()
@@ -123,7 +119,7 @@ class Roster:
             # One that has taken a task already may be slow to answer.
             threading.Thread(target=self._check, args=[sorted(new)], daemon=True).start()
         self.threads = sum(self._present[address] for address in self._checked & set(self._present))
-        now = time.monotonic()
+        now, self._unreached = time.monotonic(), self._unreached if self._present else ""
         if self.threads or (self._present and not self._unreached):
             self._last_worker = now
         elif self._present and now - self._last_worker > (self._patience or _UNREACHED_SECONDS):
