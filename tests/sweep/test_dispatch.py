@@ -224,6 +224,6 @@ def test_workers_reduce_where_that_is_worth_it(
     study, started = Study.plan({"sweeps": sweeps, "storage": storage}, [tmp_path]), []
     crew = SimpleNamespace(hands_wanted=0, engage=lambda *arguments: started.append(arguments))
     reductions = Reductions(study, crew, bool, has_client=False)
-    reductions.expect(["s"])
+    reductions.expect(["s"], is_sampling=False)
     reductions.enlist(backend, 4)
     assert (bool(crew.hands_wanted), bool(started)) == (is_kept, is_started)

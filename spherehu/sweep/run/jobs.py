@@ -40,14 +40,14 @@ class Jobs:
         self.stop = threading.Event()
         self.sampler = Sampler(study, self.stop, client)
         self.errors: list[str] = []
-        self._reductions = Reductions(
-            study, self.sampler.crew, self.check, has_client=client is not None
-        )
+        crew = self.sampler.crew
+        self._reductions = Reductions(study, crew, self.check, has_client=client is not None)
 
     def expect(self, forecast: Forecast) -> None:
         """This process will run all jobs of these sweeps, so they can share one cluster."""
         self.sampler.expect(zip(forecast.sweeps.values(), forecast.loads.values(), strict=True))
-        self._reductions.expect(forecast.sweeps)
+        is_sampling = any(load.samples for load in forecast.loads.values())
+        self._reductions.expect(forecast.sweeps, is_sampling=is_sampling)
 
     def check(self) -> None:
         """Long jobs call this now and then, so that Ctrl-C ends them."""

@@ -29,11 +29,12 @@ class Reductions:
     ) -> None:
         self._study, self._folder, self._crew = study, study.folder, crew
         self._check, self._has_client = check, has_client
+        self._is_sampling = False
         self._left: dict[str, int] = {}  # the bytes of each sweep that this process will reduce
 
-    def expect(self, collected: Collection[str]) -> None:
+    def expect(self, collected: Collection[str], *, is_sampling: bool) -> None:
         """This process will collect these sweeps, fit whatever needs it, and draw the report."""
-        study = self._study
+        study, self._is_sampling = self._study, is_sampling
         due = (s for name, s in study.sweeps.items() if name in collected or not study.is_fitted(s))
         self._left = {sweep.name: store_bytes(sweep) for sweep in due}
 
@@ -51,11 +52,11 @@ class Reductions:
             self._count_hands()
 
     def enlist(self, backend: str, cores: int) -> None:
-        """And start some, if no sampling has and the work is worth it."""
+        """And start some, if no sampling will and the work is worth it."""
         self.reserve(backend, cores)
         is_at_hand = backend == "local"  # which it also is with the user's client
         worth = _WORTH_LOADING if is_at_hand else _WORTH_STARTING
-        if self._crew.hands_wanted and self._seconds > worth:
+        if self._crew.hands_wanted and not self._is_sampling and self._seconds > worth:
             self._crew.engage(backend, cores, math.ceil(self._seconds / _WORTH_LOADING))
 
     def _count_hands(self) -> None:
