@@ -32,6 +32,7 @@ SMALL = {"u": {"generator": "uniform", "n": 10, "samples": 2}}
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.cluster
 def test_tls_workers_and_s3_let_another_machine_resume(tmp_path):
     sh.write_points(tmp_path / "mine.csv", sh.generate("spiral", 50))
     sweeps = {

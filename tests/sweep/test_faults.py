@@ -38,6 +38,7 @@ def assert_interrupted(driver):
     assert driver.returncode == 130
 
 
+@pytest.mark.cluster
 def test_a_run_survives_ctrl_c_a_killed_driver_killed_workers_and_damaged_blocks(tmp_path):
     config, out = write_config(tmp_path, SLOW), tmp_path / "out"
     command = sweep_command(config, out, "--cores", "2")

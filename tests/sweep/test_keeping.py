@@ -65,7 +65,7 @@ def test_a_damaged_store_is_neither_fitted_nor_trusted_by_prune(tmp_path, cli, d
     stamp(sampled := study.folder.work("m") / f"sampled-{study.sweeps['m'].key}-1-of-1.json", {})
     damage(next(p for p in tmp_path.glob("m/samples.zarr/cap_variance/c/**/*") if p.is_file()))
     with pytest.raises(LookupError, match="is damaged; run again"):
-        Jobs(study, LookupError, remote_job=False).fit("m", str(tmp_path / "log"))
+        Jobs(study, LookupError, remote_job=False).fit("m", "local", 1, str(tmp_path / "log"))
     assert not sampled.exists()
     run_study(tmp_path, {"other": GRID | {"n": 5}})
     assert "120 samples exist nowhere else" in cli("prune", tmp_path, "--dry-run").err
