@@ -9,11 +9,13 @@ from types import SimpleNamespace
 
 import pytest
 from distributed import KilledWorker, Status
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from spherehu.sweep.run import access, roster, worker
 from spherehu.sweep.run.dispatch import MOST_LOSSES, Dispatcher, Lost, Task
 from spherehu.sweep.run.errands import Workers
 from spherehu.sweep.run.forecast import Forecast
+from spherehu.sweep.run.jobs import Jobs
 from spherehu.sweep.run.pace import Pace
 from spherehu.sweep.run.pool import Pool
 from spherehu.sweep.run.reductions import Reductions
@@ -227,3 +229,19 @@ def test_workers_reduce_where_that_is_worth_it(
     reductions.expect(["s"], is_sampling=False)
     reductions.enlist(backend, 4)
     assert (bool(crew.hands_wanted), bool(started)) == (is_kept, is_started)
+
+
+def test_the_drivers_jobs_round_as_a_worker_does_and_leave_blas_as_it_was(tmp_path):
+    jobs = Jobs(in_process.plan(tmp_path, {"s": SWEEP}), LookupError, remote_job=False)
+    worker.introduce()
+
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        before = threads()
+        with jobs.job("fit", str(tmp_path / "log")):
+            with jobs.job("means", str(tmp_path / "log")):
+                pass
+            assert threads() == {1}
+        assert threads() == before

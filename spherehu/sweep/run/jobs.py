@@ -12,6 +12,7 @@ from typing import Any
 from spherehu.io.write import write_atomically
 from spherehu.limits import release_freed_memory
 from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.run.blas import one_thread
 from spherehu.sweep.run.dispatch import Interrupted
 from spherehu.sweep.run.forecast import Forecast
 from spherehu.sweep.run.reductions import Reductions
@@ -66,7 +67,8 @@ class Jobs:
         try:
             self.check()
             Path(log_path).write_text(f"{datetime.now(UTC):%F %T} started\n")
-            yield log
+            with one_thread():
+                yield log
         except Interrupted:
             raise self._error("interrupted") from None
         except Exception as error:

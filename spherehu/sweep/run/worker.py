@@ -6,12 +6,10 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache as once
 from importlib import import_module
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from spherehu.errors import OwnCodeError, SpherehuWarning
 from spherehu.limits import release_freed_memory
@@ -22,6 +20,7 @@ from spherehu.sweep.plan.fingerprint import installation, library_versions
 from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
 from spherehu.sweep.plan.stages import Stage
 from spherehu.sweep.run.access import give_up, reaches
+from spherehu.sweep.run.blas import one_thread_for_good
 from spherehu.sweep.run.tasks import Delivery, Failure, Order, Outcome
 from spherehu.sweep.store.blocks import (
     CHECKPOINT,
@@ -40,7 +39,7 @@ _MOST_WARNINGS = 10
 SHORTEST_TURN, _LONGEST_TURN = 5.0, 600.0
 _SECONDS_A_POINT = 5e-4  # a descent's state has 500 bytes a point; this allows a second a megabyte
 
-_local, _lock = threading.local(), threading.Lock()
+_local = threading.local()
 
 
 def turn_seconds(spent: float, n: int, least: float = SHORTEST_TURN) -> float:
@@ -49,17 +48,10 @@ def turn_seconds(spent: float, n: int, least: float = SHORTEST_TURN) -> float:
 
 
 def _prepare() -> None:
-    """Once a thread: one BLAS thread, for speed and for identical rounding."""
+    """Once a thread."""
     if not hasattr(_local, "warnings"):
-        with _lock:
-            _prepare_process().limit(limits=1)
+        one_thread_for_good()
         _local.warnings = set()
-
-
-@once
-def _prepare_process() -> ThreadpoolController:
-    import_module("scipy.linalg")  # it brings a second BLAS, which must be loaded to be limited
-    return ThreadpoolController()
 
 
 def _keep_warnings() -> None:
@@ -84,8 +76,7 @@ def _warned() -> list[str]:
 def introduce() -> dict[str, str]:
     """Load what every task needs, lest the first ones count it as their time; give the versions."""
     import_module("numba")
-    with _lock:
-        _prepare_process()
+    one_thread_for_good()
     return {"spherehu": installation(), **library_versions()}
 
 
