@@ -179,7 +179,9 @@ def test_a_failed_cell_and_a_goal_keep_no_more_workers_than_there_are_tasks(tmp_
 
 def test_a_worker_that_has_paused_or_cannot_be_reached_is_named(monkeypatch):
     monkeypatch.setattr(roster, "SILENT_SECONDS", 1e-3)
-    paused = SimpleNamespace(address="a", last_seen=math.inf, status=Status.paused, processing=[])
+    paused = SimpleNamespace(
+        address="a", last_seen=math.inf, status=Status.paused, processing=[], has_what=[]
+    )
 
     def on_scheduler(function, *arguments, callback_timeout):
         scheduler = SimpleNamespace(workers={"a": paused})
@@ -245,3 +247,28 @@ def test_the_drivers_jobs_round_as_a_worker_does_and_leave_blas_as_it_was(tmp_pa
                 pass
             assert threads() == {1}
         assert threads() == before
+
+
+def test_a_result_on_a_frozen_worker_holds_up_no_other(monkeypatch):
+    monkeypatch.setattr("spherehu.sweep.run.dispatch._STUCK_FETCH", 0)
+    cluster, thawed, results, sent = Fragile(0), threading.Event(), [], []
+    send, cluster.responsive = cluster.map, ["another"]
+
+    def keyed(*arguments, **options):
+        for future in (futures := send(*arguments, **options)):
+            future.key = len(sent)
+            sent.append(future)
+        return futures
+
+    def gather(futures):
+        if sent[0] in futures:
+            cluster.silent = [roster.Silent("frozen", 99, [0], is_paused=False)]
+            thawed.wait()
+        return [future.result() for future in futures]
+
+    cluster.map, cluster.gather = keyed, gather
+    waiting = [Task(abs, (number,), results.append) for number in (1, 2, 3)]
+    dispatcher = Dispatcher(cluster, cluster)
+    wait_until(lambda: dispatcher.turn(lambda _: waiting and waiting.pop()) or dispatcher.is_idle)
+    thawed.set()
+    assert (sorted(results), len(sent)) == ([1, 2, 3], 4)

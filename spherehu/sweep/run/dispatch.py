@@ -21,6 +21,7 @@ from spherehu.sweep.run.roster import Roster
 
 MOST_LOSSES = 9
 _BATCH_TASKS, _BATCH_BYTES = 64, 2**26
+_STUCK_FETCH = 30.0
 _SLOW_FETCH = 0.5  # seconds, after which other results do not wait for it
 
 
@@ -90,6 +91,7 @@ class Dispatcher:
         self._again: deque[_Attempt] = deque()
         self._suspects: set[_Attempt] = set()  # under way, and lost before
         self._finished: deque[Any] = deque()
+        self._fetching: dict[Any, float] = {}  # when each future's fetch began
         self._fetching_since: float | None = None
         self._bytes, self._most_bytes = 0, available_memory() // 8
         self._typical_seconds = self._meant_seconds = 0.0
@@ -122,6 +124,7 @@ class Dispatcher:
         for future in futures:
             attempt.futures.remove(future)
             del self._attempts[future]
+            self._fetching.pop(future, None)
             future.release()
         if not attempt.futures:
             self._bytes -= attempt.bytes
@@ -175,6 +178,8 @@ class Dispatcher:
 
     def _send(self, batch: Sequence[tuple[_Attempt, bytes]], **options: Any) -> None:
         payloads = [payload for _, payload in batch]
+        if self._roster.silent and (responsive := self._roster.responsive):
+            options |= {"workers": responsive, "allow_other_workers": True}
         with self._roster.connected():
             futures = self._client.map(
                 _entry_point(), payloads, driver=installation(), pure=False, **options
@@ -193,11 +198,15 @@ class Dispatcher:
         roster = self._roster
         if not (keys := {key for worker in roster.silent for key in worker.keys}):
             return
+        for future, since in list(self._fetching.items()):  # it holds up a whole batch's fetch
+            if future.key not in keys and time.monotonic() - since > _STUCK_FETCH:
+                del self._fetching[future]
+                self._finished.append(future)
         stuck = [attempt for future, attempt in self._attempts.items() if future.key in keys]
         free = roster.threads - roster.silent_threads - (len(self._attempts) - len(stuck))
         if alone := [attempt for attempt in stuck if len(attempt.futures) == 1][: max(free, 0)]:
             batch = [(attempt, _payload(attempt.task)) for attempt in alone]
-            self._send(batch, workers=roster.responsive, allow_other_workers=True)
+            self._send(batch)
 
     def _fetch_finished(self) -> None:
         """In a thread, since a worker that has vanished holds up a fetch for a minute."""
@@ -210,6 +219,7 @@ class Dispatcher:
                 size += attempt.task.bytes
         if batch:
             self._fetching_since = now
+            self._fetching |= dict.fromkeys(batch, now)
             threading.Thread(target=self._fetch, args=[batch], daemon=True).start()
 
     def _fetch(self, futures: list[Any]) -> None:

@@ -22,7 +22,7 @@ _UNREACHED_SECONDS = 300.0
 
 
 class Silent(NamedTuple):
-    """A worker that was last heard `seconds` ago, or has paused, and the keys of its tasks."""
+    """A worker that was last heard `seconds` ago, or has paused, and its tasks and results."""
 
     address: str
     seconds: float
@@ -161,7 +161,7 @@ class Roster:
             for worker in dask_scheduler.workers.values():
                 seconds, is_paused = time.time() - worker.last_seen, worker.status.name == "paused"
                 if seconds > limit or is_paused:
-                    keys = [task.key for task in worker.processing]
+                    keys = [task.key for task in (*worker.processing, *worker.has_what)]
                     found.append((worker.address, seconds, keys, is_paused))
             return found
 
