@@ -52,11 +52,16 @@ def _simulated(folder: Path, *, is_direct: bool) -> Iterator[Result]:
     usage, run = _sweep(folder / "config.yaml", out, "--profile", "cloud")
     threads, seconds = PROCESSES * THREADS, run["sampling_seconds"]
     way = "write their blocks" if is_direct else "send their blocks to the driver"
+    # The rest of a task is the simulation's own: a thousand threads waiting for two cores.
+    asleep = run["computed"] * SLEEP / (threads * seconds)
     yield Result(
-        f"{threads:,} simulated workers that {way}: share of the sampling time in their samples",
-        run["computed"] * SLEEP / (threads * seconds),
-        at_least=0.85 if is_direct else None,
-        detail=f"{seconds:.0f} s, with {run['driver_seconds']:.0f} s of the driver's processor",
+        f"{threads:,} simulated workers that {way}: share of the sampling time in tasks",
+        run["worker_seconds"] / (threads * seconds),
+        at_least=0.85,
+        detail=(
+            f"{asleep:.2f} asleep in samples; {seconds:.0f} s, with"
+            f" {run['driver_seconds']:.0f} s of the driver's processor"
+        ),
     )
     yield Result("GB in that driver, with its scheduler", usage.own_gigabytes, at_most=1)
 
