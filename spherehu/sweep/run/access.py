@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from spherehu.sweep.store.folder import PROBES, STATE
-from spherehu.sweep.store.location import Location, remove_files, write
+from spherehu.sweep.store.location import Location, remove_file, write
 
 _PATIENCE = 10.0  # seconds; a library may try an address that it cannot reach for minutes
 
@@ -29,7 +29,7 @@ def new_probe(home: Location) -> Iterator[Location]:
         yield probe
     finally:
         with contextlib.suppress(Exception):  # an empty file does no harm
-            remove_files([probe])
+            remove_file(probe)
 
 
 def reaches(probe: Location | None) -> bool:

@@ -27,6 +27,12 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes else f"{rest} s"
 
 
+def write_line(text: str, end: str = "") -> None:
+    """On a terminal it replaces the progress line, and without an `end` is replaced in turn."""
+    sys.stderr.write(f"\r\x1b[K{text}{end}" if sys.stderr.isatty() else f"{text}\n")
+    sys.stderr.flush()
+
+
 class Progress:
     """Counts work by its estimated cost, and corrects the estimate by the pace so far."""
 
@@ -79,14 +85,14 @@ class Progress:
 
     def finish(self) -> None:
         if not self._is_finished:
-            self._write(self._count(), "\n")
+            write_line(self._count(), "\n")
         self._is_finished = True
 
     def say(self, text: str) -> None:
         """On a line of its own, and once."""
         if text not in self._said:
             self._said.add(text)
-            self._write(text, "\n")
+            write_line(text, "\n")
 
     def _count(self) -> str:
         return f"{self._done:,} of {counted(max(self._samples, self._done), 'sample')} computed"
@@ -111,8 +117,4 @@ class Progress:
             elapsed = min(elapsed, _SLACK * self._worked / max(sharing, 1))
             pace = (elapsed + trust / max(sharing, 1)) / (gained + trust)
             remark = f", about {duration((self._cost - self._cost_done) * pace)} left"
-        self._write(self._count() + remark + (f"; {waiting}" if waiting else ""))
-
-    def _write(self, text: str, end: str = "") -> None:
-        sys.stderr.write(f"\r\x1b[K{text}{end}" if sys.stderr.isatty() else f"{text}\n")
-        sys.stderr.flush()
+        write_line(self._count() + remark + (f"; {waiting}" if waiting else ""))

@@ -25,10 +25,11 @@ from spherehu.sweep.run.work import (
     own_places,
     whole_assignments,
 )
-from spherehu.sweep.run.worker import SHORTEST_TURN, run_orders
+from spherehu.sweep.run.worker import run_orders
 from spherehu.sweep.store.last_run import save_record
 
 _WORK_A_WORKER = 5  # seconds of work left for which one more worker is worth its start-up
+_SHORTEST_TURN = 5.0  # seconds that a stage runs before it may pause
 _BETWEEN_ROUNDS = 60.0  # seconds for which idle workers are kept for a goal's next round
 
 
@@ -170,7 +171,7 @@ class Sampler:
 
     def _task(self, agenda: Agenda, orders: list[tuple[Claim, Order]]) -> Task:
         claims, probe = [claim for claim, _ in orders], self.crew.probe
-        turn = max(2 * agenda.pace.target, SHORTEST_TURN)  # so that only a poor guess is cut short
+        turn = max(2 * agenda.pace.target, _SHORTEST_TURN)  # so that only a poor guess is cut short
 
         def done(result: tuple[list[Outcome], bool] | Lost) -> None:
             if isinstance(result, Lost):

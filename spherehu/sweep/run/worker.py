@@ -36,13 +36,13 @@ from spherehu.sweep.store.configurations import Checkpoint, from_samples, to_sam
 from spherehu.sweep.store.location import Location
 
 _MOST_WARNINGS = 10
-SHORTEST_TURN, _LONGEST_TURN = 5.0, 600.0
+_LONGEST_TURN = 600.0
 _SECONDS_A_POINT = 5e-4  # a descent's state has 500 bytes a point; this allows a second a megabyte
 
 _local = threading.local()
 
 
-def turn_seconds(spent: float, n: int, least: float = SHORTEST_TURN) -> float:
+def turn_seconds(spent: float, n: int, least: float) -> float:
     """How long a stage runs before it pauses: a tenth of what it has taken, within bounds."""
     return max(min(spent / 10, _LONGEST_TURN), least, n * _SECONDS_A_POINT)
 

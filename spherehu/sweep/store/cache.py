@@ -19,7 +19,7 @@ from spherehu.sweep.store.blocks import (
     verify,
 )
 from spherehu.sweep.store.coverage import Coverage
-from spherehu.sweep.store.location import Location, remove_files, sizes_below, write
+from spherehu.sweep.store.location import Location, remove_file, sizes_below, write
 
 Load = Callable[[], Mapping[str, Content]]
 
@@ -119,7 +119,7 @@ class BlockCache:
         blocks = list(blocks)
         for block in blocks:
             if self.offers.pop(block, None) is None:
-                remove_files([self.files.place(block)])
+                remove_file(self.files.place(block))
             self.sizes.pop(block, None)
             self._by_key[block.key].discard(block)
         keys = {block.key for block in blocks}

@@ -44,7 +44,7 @@ def find(folder: Folder, path: Path) -> Location | None:
 
 
 def attributes_of(folder: Folder, path: Path) -> dict[str, Any]:
-    """None for a pointer that leads nowhere."""
+    """Empty for a pointer that leads nowhere."""
     return store_attributes(path) if find(folder, path) else {}
 
 

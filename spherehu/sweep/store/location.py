@@ -4,7 +4,7 @@ import contextlib
 import errno
 import os
 import shutil
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
@@ -131,14 +131,13 @@ def sizes_below(location: Location) -> dict[str, int]:
     return sizes
 
 
-def remove_files(locations: Iterable[Location]) -> None:
-    """Those that exist."""
-    for location in locations:
-        if isinstance(location, Path):
-            location.unlink(missing_ok=True)
-        elif location.exists():
-            with contextlib.suppress(FileNotFoundError):
-                location.use(lambda system, path: system.rm_file(path))
+def remove_file(location: Location) -> None:
+    """If it exists."""
+    if isinstance(location, Path):
+        location.unlink(missing_ok=True)
+    elif location.exists():
+        with contextlib.suppress(FileNotFoundError):
+            location.use(lambda system, path: system.rm_file(path))
 
 
 def remove_folder(location: Location) -> None:

@@ -21,7 +21,7 @@ from spherehu.parts.labels import described, variable_attributes
 from spherehu.sweep.store.location import (
     Location,
     Remote,
-    remove_files,
+    remove_file,
     remove_folder,
     sizes_below,
     write,
@@ -141,7 +141,7 @@ def attach_record(group: "zarr.Group", record: Record) -> None:
 
 
 def remove_store(store: Location) -> None:
-    remove_files([store / METADATA])
+    remove_file(store / METADATA)
     remove_folder(store)
 
 

@@ -2,12 +2,13 @@
 
 import atexit
 import contextlib
-import sys
 import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
+
+from spherehu.sweep.run.progress import write_line
 
 Phase = Literal["starting", "running", "closing"]
 
@@ -112,5 +113,4 @@ def _before_exit() -> None:
 
 def _say(line: str) -> None:
     with contextlib.suppress(OSError, ValueError):  # the terminal is gone
-        start = "\r\x1b[K" if sys.stderr.isatty() else ""  # over the progress line
-        print(f"{start}{line}", file=sys.stderr, flush=True)
+        write_line(line, "\n")

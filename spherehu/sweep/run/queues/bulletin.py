@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from spherehu.errors import counted
+from spherehu.sweep.run.progress import write_line
 from spherehu.sweep.run.queues.waiting import journal
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.work import whole_requests
@@ -34,9 +35,7 @@ class Bulletin:
             self._closed.set()
 
     def say(self, text: str, end: str = "\n") -> None:
-        text = self._study.config.redact(text)
-        sys.stderr.write(f"\r\x1b[K{text}{end}" if sys.stderr.isatty() else f"{text}\n")
-        sys.stderr.flush()
+        write_line(self._study.config.redact(text), end)
 
     def fail(self, text: str) -> None:
         self._errors.append(self._study.config.redact(text))
