@@ -8,14 +8,18 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.errors import SpherehuWarning
-from spherehu.fits import verdict as verdicts
 from spherehu.fits.ab import require_two_angles
 from spherehu.fits.apply import without_working_variables
+from spherehu.fits.degrees import window
+from spherehu.fits.judgement import THRESHOLD
 from spherehu.fits.one_cell import Progress, fit_all, measure_all
 from spherehu.limits import MAX_LMAX
 from spherehu.measures import discrepancy
 from spherehu.measures.structure_factor import LMAX
+from spherehu.measures.symmetry import CENSUS
 from spherehu.numerics.geometry import as_angles, as_points, as_weights, default_angles
+from spherehu.numerics.harmonics import multiplicity
+from spherehu.numerics.symmetry import schoenflies
 from spherehu.parts.labels import described, stacked
 from spherehu.parts.sampling import draw
 from spherehu.parts.source import Source
@@ -24,6 +28,7 @@ from spherehu.parts.specs import Sample
 # A file with nine significant digits leaves S of about 1e-18 where it should vanish, and one with
 # six leaves 1e-12 times ℓ². A set that is merely good stays far above.
 _DESIGN_TOLERANCE = 1e-10
+_FEWEST_DEGREES = 15  # which tell a gap from a symmetry
 _LARGEST_REFERENCE = 5000
 _REFERENCES = ("uniform", "mitchell", "spiral", "icosahedral")
 
@@ -39,11 +44,11 @@ def analyze(
 ) -> xr.Dataset:
     """S(ℓ), σ²(θ), A and B, and the `verdict` with its `reason`, of one set or a pooled stack.
 
-    These are a sweep's measures and fits, under the same names; on S² they include the local order
-    and the cap `discrepancy`. It adds the `design_strength`, and on S² the `rank` of the set among
-    uniform, Mitchell, spiral and lattice sets of its size, by discrepancy.
-    A failed premise is a warning, and is listed in `attrs["warnings"]`. `lmax` defaults to 3√N, and
-    at least 100.
+    These are a sweep's measures and fits, under the same names: the class, `p_uniform`, and on S²
+    the local order and the cap `discrepancy`. It adds the `symmetry`, the `design_strength`, and on
+    S² the `rank` of the set among uniform, Mitchell, spiral and lattice sets of its size, by
+    discrepancy. A stack counts as so many `effective_samples`. A failed premise is a warning, and
+    is listed in `attrs["warnings"]`. `lmax` defaults to 3√N, and at least 100.
 
     >>> import spherehu as sh
     >>> analyze(sh.generate("uniform", n=1000)).verdict.item()
@@ -52,12 +57,14 @@ def analyze(
     unit = as_points(points, stack=True)
     stack, stack_weights = stacked(unit, as_weights(weights, unit))
     count, n, dim = len(stack), stack.shape[1], stack.shape[2] - 1
-    threshold = verdicts.THRESHOLD.normalize(threshold)
+    threshold = THRESHOLD.normalize(threshold)
     angles = np.atleast_1d(as_angles(default_angles() if theta is None else theta))
     lmax = int(np.clip(3 * n ** (1 / dim), 100, 3000)) if lmax is None else LMAX.normalize(lmax)
     require_two_angles(angles)
     # The verdict, the first peak and the design strength may need more degrees than are shown.
-    needed = min(max(lmax, verdicts.window(n, dim), int((2 * n) ** (1 / dim)) + 1), MAX_LMAX)
+    needed = min(
+        max(lmax, _FEWEST_DEGREES, window(n, dim), int((2 * n) ** (1 / dim)) + 1), MAX_LMAX
+    )
     weighing = [None] * count if stack_weights is None else stack_weights
     samples = [Sample(own, weights=w) for own, w in zip(stack, weighing, strict=True)]
     values = {"n": n, "lmax": needed, "theta": np.sort(angles)} | ({} if dim == 2 else {"dim": dim})
@@ -66,14 +73,28 @@ def analyze(
     result = result.isel(ell=slice(lmax + 1), theta=np.argsort(np.argsort(angles)))
     largest = measured.structure_factor.values[:, 1:].max(axis=0)
     result["design_strength"] = int(np.argmax(np.append(largest, 1) > _DESIGN_TOLERANCE))
+    result["symmetry"] = _symmetry(measured, dim)
+    result["symmetry_order"] = result.symmetry_order.copy(data=int(measured.symmetry_order.min()))
     if dim == 2:
         progress("comparison")
         result["discrepancy"].values[...] = np.sqrt(np.mean(measured.discrepancy.values**2))
         result.update(_ranking(n, float(result.discrepancy)))
-    result.attrs["warnings"] = _failed_premises(result, n)
+    result.attrs["warnings"] = _failed_premises(result, n, dim)
     for text in result.attrs["warnings"]:
         warn(text, SpherehuWarning, stacklevel=2)
     return described(without_working_variables(result))
+
+
+def _symmetry(measured: xr.Dataset, dim: int) -> xr.DataArray:
+    """Of a stack, the name of the smallest group among its sets."""
+    least = measured.isel(seed=int(measured.symmetry_order.values.argmin()))
+    order = int(least.symmetry_order)
+    name = f"order {order}" if order > 1 else "C1"
+    if dim == 2:
+        rotations, fold, mirrors = (int(least[key]) for key in CENSUS)
+        name = schoenflies(rotations, fold, mirrors, order)
+    text = "point group: its Schoenflies symbol on S², else its order; C1 is no symmetry"
+    return xr.DataArray(name, attrs={"description": text})
 
 
 def _ranking(n: int, own: float) -> xr.Dataset:
@@ -107,7 +128,7 @@ def _ranking(n: int, own: float) -> xr.Dataset:
     )
 
 
-def _failed_premises(result: xr.Dataset, n: int) -> list[str]:
+def _failed_premises(result: xr.Dataset, n: int, dim: int) -> list[str]:
     warnings = []
     if "covering_radius" in result:
         empty = float(np.sin(result.covering_radius / 2) ** 2)
@@ -119,11 +140,27 @@ def _failed_premises(result: xr.Dataset, n: int) -> list[str]:
                 f"the points cover only part of the sphere: a cap of {angle:.3g}° ({empty:.1%} of "
                 "it) is empty, far more than chance would leave"
             )
-    if result["_uneven"] or result.structure_factor[1 : verdicts.window(n) + 1].mean() > 5:
+    if result["_uneven"] or _is_lumpy(result, n, dim):
         warnings.append(
             "the density varies across the sphere, so S at low ℓ reflects that and not local"
             " correlations"
         )
     if n < 36:
         warnings.append(f"{n} points have hardly any long wavelengths, so the verdict says little")
+    worth, count = result.effective_samples.item(), result.samples.item()
+    if worth < count / 2:
+        warnings.append(
+            f"the {count} frames are correlated, and worth about {worth:.1f} independent ones;"
+            " every error and interval allows for that"
+        )
     return warnings
+
+
+def _is_lumpy(result: xr.Dataset, n: int, dim: int) -> bool:
+    """Whether S averages above 5 at low degrees, beyond any chance that its symmetry leaves."""
+    from scipy.special import chdtrc
+
+    low = result.isel(ell=slice(1, max(window(n, dim) // 2, 2) + 1))
+    power = low.structure_factor.values @ multiplicity(low.ell.values, dim)
+    modes, order = low.free_modes.values.sum(), low.symmetry_order.item()
+    return bool(power > 5 * order * modes > 0 and chdtrc(modes, power / order) < 1e-4)

@@ -33,6 +33,16 @@ sweeps:
   beyond:
     <<: *limits
     alpha: {start: 1, stop: 12}
+  # The same limits from lattices (h, h) far larger than the paper's, and their verdicts. Only a
+  # short-ranged potential relaxes the largest quickly.
+  large: &large
+    <<: *limits
+    n: [482, 1082, 1922, 3632, 7682, 15872]
+    measures: [local_order, structure_factor, symmetry]
+  largest:
+    <<: *large
+    n: [482, 1082, 1922, 3632, 7682, 15872, 30722]
+    alpha: 7
 
   # Fig. 15: 5 % of noise, five times, with and without the relaxation that follows.
   stability:

@@ -33,3 +33,13 @@ sweeps:
     <<: *small
     coupling: [1, 3, 6]
     temperature: [0.25, 1]
+
+  # A hypothesis: Table I with 4α² for the strength α, as if the tail stood inside the prefactor 4ε
+  # and α were a dipole moment.
+  large_4a2:
+    <<: *fluid
+    potential: [dd, dd_parallel, dc, cc]
+    coupling: 4
+  small_4a2:
+    <<: *small
+    coupling: [4, 36, 144]

@@ -54,7 +54,7 @@ def analyze(
 
     FILE holds points on a sphere, or a sphere packing; - reads standard input.
     """
-    from spherehu.fits.verdict import THRESHOLD
+    from spherehu.fits.judgement import THRESHOLD
     from spherehu.io.text import read_bytes
     from spherehu.report import summary
 

@@ -3,26 +3,26 @@
 import numpy as np
 import xarray as xr
 
-from spherehu.fits.lines import cap_share, fit_line, has_axis, sine, sphere_dim
+from spherehu.fits.extrapolation import N_MIN, described_limit, limit_over
+from spherehu.fits.lines import cap_share, has_axis, sine, sphere_dim
 from spherehu.numerics.geometry import Array, as_angles
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.reduction import Reduction
 
+_NEGLIGIBLE = 0.01  # change of A or B over all N
 _VARIABLES = {
     "A": "weight of the random term of σ²: 1 for independent points, 0 if hyperuniform",
     "B": "weight of the term of σ² that grows as the cap's rim",
-    "A_err": "standard error of A, from the spread between samples",
-    "B_err": "standard error of B, from the spread between samples",
+    "A_err": "standard error of A, from the spread between samples, or from χ² if they are few",
+    "B_err": "standard error of B, likewise",
     "A_sample": "A of each sample",
     "B_sample": "B of each sample",
     "A_joint": "one A fitted over all N and θ together",
     "B_joint": "one B fitted over all N and θ together",
     "A_joint_err": "standard error of A_joint",
     "B_joint_err": "standard error of B_joint",
-    "A_inf": "A extrapolated to infinite N",
-    "B_inf": "B extrapolated to infinite N",
-    "A_inf_err": "standard error of A_inf",
-    "B_inf_err": "standard error of B_inf",
+    **described_limit("A_inf", "A extrapolated to infinite N"),
+    **described_limit("B_inf", "B extrapolated to infinite N"),
 }
 
 
@@ -41,7 +41,7 @@ def fit_ab(variance: xr.DataArray) -> xr.Dataset:
     if not isinstance(variance, xr.DataArray) or not {"theta", "n"} <= set(variance.coords):
         raise ValueError("fit_ab needs a result of cap_variance, with coordinates `theta` and `n`")
     require_two_angles(as_angles(variance.theta.values))
-    a, b = _solve(variance.drop_vars("error", errors="ignore"))
+    a, b = solve(variance.drop_vars("error", errors="ignore"))
     return xr.Dataset(
         {name: fit.assign_attrs(description=_VARIABLES[name]) for name, fit in (("A", a), ("B", b))}
     )
@@ -75,24 +75,28 @@ def _gram(like: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, 
     return (f * f).sum("theta"), (f * g).sum("theta"), (g * g).sum("theta")
 
 
-def _solve(variance: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    f, g = terms(variance)
-    ff, fg, gg = _gram(variance)
+def solve(
+    variance: xr.DataArray, like: xr.Dataset | None = None
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """A and B, for the N and θ of `like` if the variance does not carry them."""
+    f, g = terms(variance if like is None else like)
+    ff, fg, gg = _gram(variance if like is None else like)
     determinant = ff * gg - fg**2
     a = xr.dot(variance, (gg * f - fg * g) / determinant, dim="theta", optimize=False)
     b = xr.dot(variance, (ff * g - fg * f) / determinant, dim="theta", optimize=False)
     return a.drop_attrs(), b.drop_attrs()
 
 
-def _window(data: xr.Dataset, options: Values) -> xr.Dataset:
+def fit_window(data: xr.Dataset, options: Values) -> xr.Dataset:
+    """The angles that enter the fit."""
     return data.sel(theta=slice(options["theta_min"], options["theta_max"]))
 
 
 def _per_sample(chunk: xr.Dataset, means: xr.Dataset, options: Values) -> xr.Dataset:
-    variance = _window(chunk, options).cap_variance
+    variance = fit_window(chunk, options).cap_variance
     if not _enough(variance.theta.values):
         return xr.Dataset()
-    a, b = _solve(variance)
+    a, b = solve(variance)
     return xr.Dataset({"A_sample": a, "B_sample": b, "_A_plus_B": a + b})
 
 
@@ -108,24 +112,23 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     if "n" not in summary.attrs["axes"]:
         return result
     covariance = (summary["_A_plus_B_sem"] ** 2 - result.A_err**2 - result.B_err**2) / 2
-    result.update(_joint(result, covariance, _window(summary, options)))
+    result.update(_joint(result, covariance, fit_window(summary, options)))
     if has_axis(summary, "n", 3):
-        for name in "AB":
-            values = result[name].where(summary.n >= options["n_min"])
-            limit = _extrapolate(values, result[f"{name}_err"], options["power"])
-            result[f"{name}_inf"], result[f"{name}_inf_err"] = limit
+        result.update(_limits(result.where(summary.n >= options["n_min"]), summary, options))
     return result
 
 
-def _extrapolate(
-    values: xr.DataArray, errors: xr.DataArray, power: float
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """Without sampling noise, the error includes how far the limit moves on the larger N."""
-    x = values.n**-power
-    line = fit_line(x, values, errors, "n")
-    upper = fit_line(x, values.where(values.n >= values.n.median()), errors, "n")
-    drift = (upper.intercept - line.intercept).where(errors.isnull().all("n")).fillna(0)
-    return line.intercept, (line.intercept_err**2 + drift**2) ** 0.5
+def _limits(fit: xr.Dataset, summary: xr.Dataset, options: Values) -> xr.Dataset:
+    result = xr.merge(
+        limit_over(f"{x}_inf", "n", fit[x], fit[f"{x}_err"], options["power"], _NEGLIGIBLE)
+        for x in "AB"
+    )
+    if "hyperuniformity_class" in summary:
+        has_limit = ~summary.hyperuniformity_class.isin(["II", "III"])
+        reason = "B grows without bound in classes II and III"
+        for name, other in (("B_inf", np.nan), ("B_inf_err", np.nan), ("B_inf_withheld", reason)):
+            result[name] = result[name].where(has_limit, other)
+    return result
 
 
 def _joint(fit: xr.Dataset, covariance: xr.DataArray, window: xr.Dataset) -> xr.Dataset:
@@ -144,7 +147,6 @@ def _joint(fit: xr.Dataset, covariance: xr.DataArray, window: xr.Dataset) -> xr.
     return result
 
 
-N_MIN = Parameter("n_min", int, "smallest N that enters an extrapolation in N", 0, minimum=0)
 REDUCTIONS = (
     Reduction(
         "ab",
@@ -160,10 +162,15 @@ REDUCTIONS = (
                 "theta_max", float, "largest θ in the fit of A and B", np.pi, above=0, maximum=np.pi
             ),
             Parameter(
-                "power", float, "A and B are extrapolated as lines in N^(−power)", 1, above=0
+                "power",
+                float,
+                "A and B are extrapolated as lines in N^(−power), unless the data refute that",
+                1,
+                above=0,
             ),
             N_MIN,
         ),
         errors=("A_err", "B_err"),
+        revision=2,
     ),
 )

@@ -1,6 +1,7 @@
 """Runs every declared fit that suits some samples: those of a sweep, or of one analysis."""
 
-from collections.abc import Callable, Iterable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -54,7 +55,7 @@ def fit_samples(
     regions: Iterable[Region],
     keep: Keep = lambda region, values: None,
     fits: Sequence[Reduction] = (),
-) -> Iterable[Patch]:
+) -> Iterator[Patch]:
     """Evaluate the fits that need each sample, and average them. `keep` gets their values."""
     axes, fits = samples.attrs["axes"], fits or registry.reductions(means.attrs["space"])
     active = [(fit, fit.per_sample) for fit in fits if fit.per_sample and fit.suits(samples)]
@@ -74,4 +75,10 @@ def fit_samples(
                     keep(region, ordered.assign_attrs(description=reduction.variables[name]))
         return found
 
-    return average(samples, derive, regions) if active else ()
+    regions = list(regions)
+    if active:
+        yield from average(samples, derive, regions)
+    for per_series in (fit.per_series for fit in fits if fit.per_series and fit.suits(samples)):
+        for cells, _ in itertools.groupby(regions, key=lambda region: region[:-1]):
+            added = per_series(samples.isel(dict(zip(axes, cells, strict=True))))
+            yield cells, {str(k): v.variable.transpose(*axes) for k, v in added.data_vars.items()}

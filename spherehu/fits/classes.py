@@ -1,118 +1,158 @@
-"""Torquato's classes, by comparing models of how S vanishes.
+"""Torquato's classes, from an interval for γ in S ∝ k^γ.
 
-With k = (ℓ + (d − 1)/2)/N^(1/d), S ∝ k^γ gives σ² that grows as the cap's rim for γ > 1 (class I),
-as the rim times a logarithm for γ = 1 (class II), and faster for γ < 1 (class III). Every low
-degree of every N is a separate measurement of that, where the variance has few and correlated ones.
+σ² grows as the window's rim for γ > 1 (class I), as the rim times a logarithm for γ = 1 (class II),
+and faster for γ < 1 (class III). The curve and its window are the verdict's, with S₀ held at 0. The
+largest sizes of a sweep each have a curve of their own, and share γ.
 """
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from spherehu.fits.ab import N_MIN
-from spherehu.fits.lines import sphere_dim
-from spherehu.fits.verdict import THRESHOLD, window
+from spherehu.fits.curve import EXPONENT, EXPONENTS, LIMIT, PURE_POWER, Curve, Fitter
+from spherehu.fits.extrapolation import N_MIN
+from spherehu.fits.judgement import NO, UNDECIDED, YES
+from spherehu.fits.low_limit import CHI2_95, UNKNOWN, Interval, Window, edge
 from spherehu.numerics.geometry import Array
-from spherehu.numerics.harmonics import multiplicity
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
 
-# The exponents that each class may take. Between the ranges, data cannot tell a class.
-_EXPONENTS = {"I": np.arange(1.25, 12, 0.01), "II": np.ones(1), "III": np.arange(0.25, 0.81, 0.01)}
-_DECISIVE = 6.0  # lead in Akaike's criterion
-_BANDS = 12
+_DECISIVE = 6.0  # lead in deviance
+_BESIDE_II = 0.88, 1.25  # γ = 1 cannot be proved; class II means that these are ruled out
+_SCAN = (EXPONENTS[0], 0.3, 0.5, 0.75, 1, 1.25, 2, 4, EXPONENTS[1])
+_PRECISE = 0.07  # width of the interval of a pure power's γ
+_HIDDEN_BEND = 0.9  # times that width
+_TRACE = 0.1  # of one point; a floor below that is the curve's misfit
+_SIZES = 5
 _VARIABLES = {
-    "hyperuniformity_class": '"I", "II", "III", "not hyperuniform" or "undecided"',
-    "class_margin": "lead of the best model in Akaike's criterion; 6 decides",
-    "spectral_exponent": "γ of the best fit S ∝ k^γ at low degree, over all N",
+    "hyperuniformity_class": (
+        '"I", "II", "III", "undecided", or "not hyperuniform" if S levels off, however low'
+    ),
+    "class_margin": "lead in deviance of the likeliest class over its nearest rival; 6 decides",
+    "spectral_exponent": "γ of S ∝ k^γ at long wavelengths; 0 if S levels off, NaN for a gap",
+    "spectral_exponent_low": "lower end of the 95 % interval of γ, if S vanishes",
+    "spectral_exponent_high": "upper end of the 95 % interval of γ, if S vanishes",
 }
 
 
-def classify(
-    spectra: Array,
-    errors: Array,
-    n: Array,
-    dim: int,
-    samples: Array,
-    verdicts: Array,
-    threshold: float,
-) -> tuple[str, float, float]:
-    """From the mean S(1..lmax) and its standard error for each N, and each N's verdict."""
-    ell = np.arange(1, spectra.shape[1] + 1)
-    used = (ell <= np.array([window(size, dim) for size in n])[:, None]) & np.isfinite(spectra)
-    if not used.any():
-        return "", np.nan, np.nan
-    last = verdicts[used.any(axis=1)][-1]
-    if last == "hyperuniform" and spectra[used].max() < threshold:
-        return "I", np.inf, np.nan  # a gap, which no power of k is too steep for
-    degree = np.broadcast_to(ell + (dim - 1) / 2, used.shape)[used]
-    k = degree / np.broadcast_to(n[:, None] ** (1 / dim), used.shape)[used]
-    noise = np.sqrt(2 / (multiplicity(ell, dim) * samples.clip(min=1)[:, None]))
-    noise = np.fmax(noise, errors / np.maximum(spectra, 1e-300) * (samples[:, None] >= 10))[used]
-    band = np.unique(
-        (np.log(k / k.min()) * _BANDS / np.log(1.01 * k.max() / k.min())).astype(int),
-        return_inverse=True,
-    )[1]
-    weight = np.bincount(band, noise**-2)
-    if len(weight) < 4:
-        return "undecided", np.nan, np.nan
+class Classification(NamedTuple):
+    name: str
+    margin: float = np.nan
+    exponent: Interval = UNKNOWN
 
-    def banded(values: Array) -> Array:
-        return np.bincount(band, values * noise**-2) / weight
 
-    k, logs = banded(k), np.log(np.maximum(banded(spectra[used]), 1e-30))
-    # A power law is only the leading term, and is least apt for the lowest degrees.
-    weights = 1 / (1 / weight + (0.015 + banded(0.06 / degree)) ** 2)
+class _Profile:
+    """The deviance of curves with the `held` parameters, summed over the windows, against γ."""
 
-    def misfit(log_shapes: Array) -> Array:
-        residuals = logs - log_shapes
-        return (residuals - (residuals @ weights / weights.sum())[..., None]) ** 2 @ weights
+    def __init__(self, windows: Sequence[Window], held: dict[int, float]) -> None:
+        self._fitters, self._held = [Fitter(w.bands, late_is_free=True) for w in windows], held
+        self._near: list[Curve | None] = [None] * len(windows)
+        self._known: dict[float, float] = {}
+        for exponent in (*_SCAN, *(f.fit(held).parameters[EXPONENT] for f in self._fitters)):
+            self.at(float(exponent))
 
-    fits = {
-        name: (misfit(gammas[:, None] * np.log(k)).min(), 1 + (len(gammas) > 1))
-        for name, gammas in _EXPONENTS.items()
+    def at(self, exponent: float) -> float:
+        if exponent not in self._known:
+            held = self._held | {EXPONENT: exponent}
+            curves = [f.fit(held, near) for f, near in zip(self._fitters, self._near, strict=True)]
+            self._near, self._known[exponent] = [*curves], sum(c.deviance for c in curves)
+        return self._known[exponent]
+
+    def least(self, low: float = EXPONENTS[0], high: float = EXPONENTS[1]) -> float:
+        self.at(low), self.at(high)
+        return min(value for exponent, value in self._known.items() if low <= exponent <= high)
+
+    def interval(self) -> Interval:
+        """The search for its ends may come upon a better fit, and then starts again."""
+        least = self.least()
+        found = self._interval(least + CHI2_95)
+        return found if self.least() > least - 0.5 else self.interval()
+
+    def _interval(self, bound: float) -> Interval:
+        within = [exponent for exponent, value in self._known.items() if value <= bound]
+        below = max((x for x in self._known if x < min(within)), default=min(within))
+        above = min((x for x in self._known if x > max(within)), default=max(within))
+        low = edge(lambda x: self.at(x) - bound, min(within), below)
+        high = edge(lambda x: self.at(x) - bound, max(within), above)
+        return Interval(min(self._known, key=self._known.__getitem__), low, high)
+
+
+def _exponent(windows: Sequence[Window]) -> tuple[_Profile, Interval, float]:
+    """The profile that describes the data, γ, and by how much that profile may be shifted.
+
+    A steeper curve that bends can always imitate a pure power. So where a pure power fits precise
+    data, the slight bend that could hide in them is an allowance, in proportion to their errors.
+    """
+    bending, pure = _Profile(windows, {LIMIT: 0.0}), _Profile(windows, PURE_POWER)
+    if pure.least() > bending.least() + CHI2_95 + len(windows):
+        return bending, bending.interval(), 0
+    value, low, high = pure.interval()
+    if high - low < _PRECISE:
+        shift = _HIDDEN_BEND * (high - low)
+        return pure, Interval(value, low - shift, high + shift), shift
+    wide = bending.interval()
+    return bending, Interval(value, min(wide.low, value), max(wide.high, value)), 0
+
+
+def classify(windows: Sequence[Window], verdict: str) -> Classification:
+    """From the windows of one or more sizes, and the verdict on the last and largest."""
+    largest = windows[-1]
+    if largest.is_gap:  # which no power of k is too steep for
+        return Classification("I", np.inf)
+    margin = largest.fitter.fit({LIMIT: 0.0}).deviance - largest.best.deviance
+    if largest.own_limit.low > 0 and margin >= _DECISIVE:
+        return Classification(NO, margin, Interval(0, 0, 0))
+    profile, exponent, shift = _exponent(windows)
+    # A floor with k² above it is the usual way not to be hyperuniform. It rivals II and III, while
+    # for class I only the verdict can say that the floor is low enough.
+    floor = sum(window.fitter.fit({EXPONENT: 2.0}).deviance for window in windows)
+    below, above = profile.least(high=_BESIDE_II[0] + shift), profile.least(_BESIDE_II[1] - shift)
+    may_be_one = exponent.low <= 1 <= exponent.high
+    margins = {
+        "I": profile.least(high=1 + shift) - profile.least(),
+        "II": min(below, above, floor) - profile.least(1 - shift, 1 + shift) if may_be_one else 0,
+        "III": min(profile.least(low=1 - shift), floor) - profile.least(),
     }
-    if last != "hyperuniform":
-        rises = np.append(0, np.geomspace(1e-2, 1e3, 200))[:, None, None]
-        shapes = np.log1p(rises * (k / k.max()) ** np.arange(1, 4.1, 0.1)[:, None])
-        above = (logs - shapes) @ weights / weights.sum() > np.log(threshold)
-        fits["not hyperuniform"] = (misfit(shapes)[above].min(initial=np.inf), 3)
-    scatter = max(1.0, min(chi2 for chi2, _ in fits.values()) / (len(k) - 3))
-    ranked = sorted((chi2 / scatter + 2 * count, name) for name, (chi2, count) in fits.items())
-    margin = ranked[1][0] - ranked[0][0]
-    # Classes II and III are narrow claims, which a poor fit does not support, however it leads.
-    decided = margin >= _DECISIVE and (scatter < 4 or ranked[0][1] not in ("II", "III"))
-    exponent = np.polyfit(np.log(k), logs, 1, w=np.sqrt(weights))[0]
-    return ranked[0][1] if decided else "undecided", margin, exponent
+    name = max(margins, key=margins.__getitem__)
+    may_vanish = margin <= CHI2_95 or largest.own_limit.high * largest.bands.n < _TRACE
+    is_decided = margins[name] >= _DECISIVE and may_vanish and (name != "I" or verdict == YES)
+    return Classification(name if is_decided else UNDECIDED, margins[name], exponent)
+
+
+def _of_sizes(windows: Array, verdicts: Array, is_used: Array) -> tuple[str | float, ...]:
+    rows = zip(*map(np.atleast_1d, (windows, verdicts, is_used)), strict=True)
+    judged = [(window, verdict) for window, verdict, used in rows if used and verdict]
+    found = Classification(UNDECIDED if judged else "")
+    if fitted := [(window, verdict) for window, verdict in judged if window][-_SIZES:]:
+        found = classify([window for window, _ in fitted], fitted[-1][1])
+    return found.name, found.margin, *found.exponent
 
 
 def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
-    if "n" not in summary.attrs["axes"]:
-        return xr.Dataset()
-    low = summary.isel(ell=slice(1, None))
+    over = ["n"] if "n" in summary.attrs["axes"] else []
     outputs = xr.apply_ufunc(
-        lambda *arrays: classify(*arrays, options["threshold"]),  # type: ignore[call-arg]
-        low.structure_factor.where(summary.n >= options["n_min"]),
-        low.structure_factor_sem,
-        summary.n,
-        sphere_dim(summary),
-        summary.samples,
+        _of_sizes,
+        summary["_window"],
         summary.verdict,
-        input_core_dims=[["n", "ell"], ["n", "ell"], ["n"], [], ["n"], ["n"]],
-        output_core_dims=[[]] * 3,
-        output_dtypes=[object, float, float],
+        summary.n >= (options["n_min"] if over else 0),
+        input_core_dims=[over] * 3,
+        output_core_dims=[[]] * len(_VARIABLES),
+        output_dtypes=[object, *[float] * (len(_VARIABLES) - 1)],
         vectorize=True,
     )
     return xr.Dataset(dict(zip(_VARIABLES, outputs, strict=True)))
 
 
-REDUCTIONS = (
-    Reduction(
-        "classes",
-        ("structure_factor", "verdict"),
-        _compute,
-        None,
-        _VARIABLES,
-        (THRESHOLD, N_MIN),
-        order=1,
-    ),
+CLASSES = Reduction(
+    "classes",
+    ("structure_factor", "verdict"),
+    _compute,
+    None,
+    _VARIABLES,
+    (N_MIN,),
+    order=-1,
+    revision=2,
 )
+REDUCTIONS = (CLASSES,)

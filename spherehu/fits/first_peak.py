@@ -1,11 +1,12 @@
 """Del Bono's extrapolations of STD/mean in N and in α, and their stability study."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
-from spherehu.fits.ab import N_MIN
+from spherehu.fits.extrapolation import N_MIN, described_limit, extrapolate, limit_over
 from spherehu.fits.lines import fit_line, has_axis
 from spherehu.numerics.geometry import Array
 from spherehu.parts.parameters import Parameter, Values
@@ -20,8 +21,9 @@ _CURVES = {
     "slope": "of c(α) over α, C + B exp(−α/A)",
 }
 _VARIABLES = {
-    "spread_inf": "STD/mean extrapolated to infinite N (Del Bono Eq. 24)",
-    "spread_inf_err": "standard error of spread_inf",
+    **described_limit(
+        "spread_inf", "STD/mean at infinite N: by Del Bono Eq. 24, unless the data refute that line"
+    ),
     "spread_slope": "c(α), the slope of STD/mean against 1/√N",
     "spread_slope_err": "standard error of spread_slope",
     "stability_shift": "mean STD/mean less that without the perturbation",
@@ -29,8 +31,7 @@ _VARIABLES = {
 }
 for _name, _text in _CURVES.items():
     _VARIABLES |= {
-        f"{_name}_limit": f"C, the limit at infinite α of the fit {_text}; NaN if it does not fit",
-        f"{_name}_limit_err": f"standard error of {_name}_limit",
+        **described_limit(f"{_name}_limit", f"C, the limit at infinite α of the fit {_text}"),
         f"{_name}_height": f"B of the fit {_text}",
         f"{_name}_scale": f"A of the fit {_text}",
         f"{_name}_fits": "1 if the data are monotonic and that curve follows them, else 0",
@@ -81,19 +82,37 @@ def fit_curve(
     return (limit, error, height, scale, 1.0) if fits else (np.nan, np.nan, height, scale, 0.0)
 
 
+def _limit_in_alpha(
+    alpha: Array, values: Array, shape: Shape, noise: float
+) -> tuple[float, float, str, float, float, float]:
+    """`fit_curve`, checked against a power of α through the last values, and why it is withheld."""
+    limit, error, height, scale, fits = fit_curve(alpha, values, shape, noise)
+    if fits != 1:
+        reason = "the curve does not follow the values" if fits == 0 else ""
+        return limit, error, reason, height, scale, fits
+    alpha, values = alpha[np.isfinite(values)], values[np.isfinite(values)]
+    tail = slice(-max(len(alpha) // 2, 3), None)
+    noises = np.full(len(alpha), noise)
+    rival = extrapolate(alpha[tail], values[tail], noises[tail], 3, 0.1 * np.ptp(values))
+    if rival.withheld:
+        return np.nan, np.nan, rival.withheld, height, scale, fits
+    return limit, math.hypot(error, rival.value - limit, rival.error), "", height, scale, fits
+
+
 def _over_alpha(
     name: str, data: xr.DataArray, errors: xr.DataArray, shape: Shape, options: Values
 ) -> xr.Dataset:
     data = data.sel(alpha=slice(None, options["alpha_max"]))
+    parts = ("limit", "limit_err", "limit_withheld", "height", "scale", "fits")
     outputs = xr.apply_ufunc(
-        lambda values, noise: fit_curve(data.alpha.values, values, shape, noise),
+        lambda values, noise: _limit_in_alpha(data.alpha.values, values, shape, noise),
         data,
         errors.mean("alpha"),
         input_core_dims=[["alpha"], []],
-        output_core_dims=[[]] * 5,
+        output_core_dims=[[]] * len(parts),
+        output_dtypes=[object if part.endswith("withheld") else float for part in parts],
         vectorize=True,
     )
-    parts = ("limit", "limit_err", "height", "scale", "fits")
     return xr.Dataset({f"{name}_{part}": value for part, value in zip(parts, outputs, strict=True)})
 
 
@@ -101,8 +120,9 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     spread, error, result = summary.peak_spread, summary.peak_spread_sem, xr.Dataset()
     over_n, over_alpha = has_axis(summary, "n", 3), has_axis(summary, "alpha", 4)
     if over_n:
-        line = fit_line(summary.n**-0.5, spread.where(summary.n >= options["n_min"]), error, "n")
-        result["spread_inf"], result["spread_inf_err"] = line.intercept, line.intercept_err
+        used = spread.where(summary.n >= options["n_min"])
+        line = fit_line(summary.n**-0.5, used, error, "n")
+        result.update(limit_over("spread_inf", "n", used, error, 0.5))
         result["spread_slope"], result["spread_slope_err"] = line.slope, line.slope_err
     if over_alpha:
         result.update(_over_alpha("sigmoid", spread, error, sigmoid, options))
@@ -129,5 +149,6 @@ REDUCTIONS = (
         _compute,
         variables=_VARIABLES,
         options=(N_MIN, Parameter("alpha_max", float, "largest α in the fits over α", above=0)),
+        revision=2,
     ),
 )

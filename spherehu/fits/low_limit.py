@@ -1,99 +1,160 @@
-"""A profile-likelihood interval for the limit S₀ of a spectrum S = S₀ + t x^γ at x → 0.
+"""The window in which the curve follows a spectrum, and the interval for its limit S₀."""
 
-Each value is taken as its expectation times χ²_ν/ν. That holds for the low degrees of a random set
-on the sphere, and for the wave vectors of a periodic box.
-"""
-
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from spherehu.fits.curve import LIMIT, Curve, Fitter
+from spherehu.fits.waves import ZERO, Waves, banded, with_scatter, without_silence
 from spherehu.numerics.geometry import Array
-from spherehu.numerics.jit import kernel
 
-_CHI2_95 = 3.841
-_EXPONENTS = np.concatenate([np.arange(1, 2.5, 0.05), np.arange(2.5, 6.1, 0.25)])
+CHI2_95 = 3.841
+_COST_OF_A_BAND = 3.5  # deviance for each that the window leaves out; one that fits adds about 1
+_SHAPE_PARAMETERS = 2.0  # what the curve gains over a constant by chance
+_SHOWN = 4.0  # by so much a fall must beat a constant, with its cost paid
+_ONE_DEFECT = 1.5  # one missing point adds 1/N to S, and the poles of a grid up to this many times
 
 
-class Limit(NamedTuple):
-    """The most likely S₀, and its 95 % interval."""
+class Interval(NamedTuple):
+    """The most likely value, and the ends of its 95 % interval."""
 
     value: float
     low: float
     high: float
 
 
-def low_limit(x: Array, values: Array, freedom: Array, *, overdispersed: bool = False) -> Limit:
-    """S₀ ≥ 0 from `values` at `x`, with `freedom` degrees of freedom each; t ≥ 0 and 1 ≤ γ ≤ 6.
-
-    Where the values scatter more than χ² allows, or are known to (`overdispersed`), the interval
-    is widened by that scatter.
-    """
-    scale = float((values * freedom).sum() / freedom.sum())
-    if scale <= 0:
-        return Limit(0.0, 0.0, 0.0)
-    # The floor keeps the likelihood finite at exact zeros.
-    scaled = np.maximum(values / scale, 1e-12)
-    powers = (x / x.max()) ** _EXPONENTS[:, None]
-    found = _profile(powers, scaled, np.asarray(freedom, float), overdispersed)
-    return Limit(*(scale * value for value in found))
+UNKNOWN = Interval(np.nan, np.nan, np.nan)
 
 
-@kernel
-def _deviance(level: float, powers: Array, values: Array, freedom: Array) -> tuple[float, float]:
-    """The least −2 log likelihood over t and γ at S₀ = `level`, and Pearson's χ² there."""
-    best, best_pearson, t = np.inf, 0.0, 1.0
-    for shape in powers:
-        for _ in range(30):  # iteratively reweighted least squares
-            top = bottom = 0.0
-            for i in range(len(values)):
-                weight = freedom[i] * shape[i] / (level + t * shape[i]) ** 2
-                top += weight * (values[i] - level)
-                bottom += weight * shape[i]
-            previous, t = t, max(top / bottom, 0.1 * t, 1e-9)
-            if abs(t - previous) < 1e-4 * (t + level):
-                break
-        total = pearson = 0.0
-        for i in range(len(values)):
-            ratio = values[i] / (level + t * shape[i])
-            total += freedom[i] * (ratio - np.log(ratio))
-            pearson += freedom[i] / 2 * (ratio - 1) ** 2
-        if total < best:
-            best, best_pearson = total, pearson
-    return best, best_pearson
-
-
-@kernel
-def _profile(
-    powers: Array, values: Array, freedom: Array, overdispersed: bool
-) -> tuple[float, float, float]:
-    levels = np.concatenate((np.zeros(1), 10 ** np.linspace(-6, 3, 28)))
-    scan = np.array([_deviance(level, powers, values, freedom)[0] for level in levels])
-    index = int(np.argmin(scan))
-    a, b = levels[max(index - 1, 0)], levels[min(index + 1, len(levels) - 1)]
-    for _ in range(16):
-        left, right = 0.55 * a + 0.45 * b, 0.45 * a + 0.55 * b
-        if (
-            _deviance(left, powers, values, freedom)[0]
-            <= _deviance(right, powers, values, freedom)[0]
-        ):
-            b = right
+def edge(excess: Callable[[float], float], inside: float, outside: float) -> float:
+    """Where `excess` rises through 0, on the way from `inside` to `outside`."""
+    below, above = -CHI2_95, np.inf
+    for _ in range(7):
+        middle = (inside + outside) / 2
+        if (found := excess(middle)) <= 0:
+            inside, below = middle, found
         else:
-            a = left
-    best = a if index == 0 else (a + b) / 2
-    least, pearson = _deviance(best, powers, values, freedom)
-    spare = max(len(values) - 3, 1)
-    excess = overdispersed or pearson > spare + 4 * np.sqrt(2 * spare) + 4
-    bound = least + _CHI2_95 * (max(pearson / spare, 1.0) if excess else 1.0)
-    within = np.append(levels[scan <= bound], best)
-    ends = np.array([within.min(), within.max()])
-    for side in range(2):
-        beyond = levels[levels > ends[1]][:1] if side else levels[levels < ends[0]][-1:]
-        for outside in beyond:
-            for _ in range(12):
-                middle = (ends[side] + outside) / 2
-                if _deviance(middle, powers, values, freedom)[0] <= bound:
-                    ends[side] = middle
-                else:
-                    outside = middle
-    return best, ends[0], ends[1]
+            outside, above = middle, found
+    return inside + (outside - inside) * (below / (below - above) if above < np.inf else 1)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The `bands` that the curve follows, and the `best` curve."""
+
+    bands: Waves
+    fitter: Fitter
+    best: Curve
+
+    def curve_at(self, table: Array) -> Array:
+        return self.best.at(table, self.bands.table[-1])
+
+    def allows(self, limit: float) -> bool:
+        return self._excess(limit, self.best)[0] <= 0
+
+    @cached_property
+    def is_gap(self) -> bool:
+        return bool((self.bands.values <= 1e3 * ZERO).all())
+
+    @cached_property
+    def own_limit(self) -> Interval:
+        """S₀ of these very samples, by profile likelihood. What one defect leaves counts as 0."""
+        value = float(self.best.parameters[LIMIT])
+        low = 0.0 if self.allows(0) else self._end(value, 0)
+        high = self._end(value, self.fitter.highest_limit)
+        return Interval(value, low if low * self.bands.n > _ONE_DEFECT else 0.0, high)
+
+    @cached_property
+    def limit(self) -> Interval:
+        """S₀ of the process. It adds the errors that all waves share."""
+        value, low, high = self.own_limit
+        below, above = (float(np.sqrt((end - value) ** 2 + self._shared)) for end in (low, high))
+        return Interval(value if value > 2 * ZERO else 0.0, max(value - below, 0.0), value + above)
+
+    def excludes(self, limit: float) -> bool:
+        """Whether `limit` lies outside the interval. This is quicker than finding its ends."""
+        value = float(self.best.parameters[LIMIT])
+        if (room := (limit - value) ** 2 - self._shared) <= 0:
+            return False
+        nearer = value + np.sign(limit - value) * np.sqrt(room)
+        return not self.allows(nearer) and (limit > value or not self.allows(0))
+
+    @cached_property
+    def _shared(self) -> float:
+        """The square of what χ² does not know, at 95 %.
+
+        N S₀ may be a number of defects, which scatters as Poisson's. And at any N, S₀ is off by a
+        share of about 1/N.
+        """
+        value = float(self.best.parameters[LIMIT])
+        defects = value * self.bands.n * self.bands.samples
+        return CHI2_95 * value**2 * (defects / (1 + defects**2) + self.bands.n**-2.0)
+
+    def _excess(self, limit: float, near: Curve) -> tuple[float, Curve]:
+        """By how much the best curve with this limit misses; a constant counts as one."""
+        bound = self.best.deviance + CHI2_95
+        if limit > 0:
+            constant = _if_constant(self.bands, limit) - _SHAPE_PARAMETERS
+            if constant <= bound:
+                return constant - bound, near
+        found = self.fitter.fit({LIMIT: limit}, near, enough=bound)
+        return found.deviance - bound, found
+
+    def _end(self, value: float, farthest: float) -> float:
+        near = self.best
+
+        def excess(limit: float) -> float:
+            nonlocal near
+            found, curve = self._excess(limit, near)
+            near = curve if found <= 0 else near
+            return found
+
+        step = 0.1 * max(value, self.bands.values[0]) * np.sign(farthest - value)
+        inside = value
+        while abs(step) < abs(farthest - value):
+            if excess(value + step) > 0:
+                return edge(excess, inside, value + step)
+            inside, step = value + step, 3 * step
+        return edge(excess, inside, farthest)
+
+
+def choose_window(waves: Waves) -> Window:
+    """The window with the least deviance, counting a cost for each band that it leaves out.
+
+    If the curve misses even there, the degrees of freedom are cut until it does not.
+    """
+    bands = banded(with_scatter(without_silence(waves)))
+    fewest = min(bands.narrowest, len(bands))
+    chosen = fitted(bands)
+    least = chosen.best.deviance
+    for count in [*range(len(bands) - 2, fewest, -2), fewest]:
+        cost = _COST_OF_A_BAND * (len(bands) - count)
+        if not 0 < cost < least:
+            break
+        window = fitted(bands.take(slice(count)))
+        if window.best.deviance + cost < least:
+            chosen, least = window, window.best.deviance + cost
+    spare = max(len(chosen.bands) - 2, 1)
+    if chosen.best.deviance > spare + 4 * np.sqrt(2 * spare) + 4:
+        freedom = chosen.bands.freedom * spare / chosen.best.deviance
+        return fitted(replace(chosen.bands, freedom=freedom))
+    return chosen
+
+
+def fitted(bands: Waves) -> Window:
+    """The window of all these bands. S that is seen to keep falling may do so late for free."""
+    fitter = Fitter(bands)
+    best = fitter.fit()
+    level = float(np.average(bands.values, weights=bands.freedom))
+    if best.keeps_falling(bands.table) and _if_constant(bands, level) > best.deviance + _SHOWN:
+        fitter = Fitter(bands, late_is_free=True)
+        best = fitter.fit(near=best)
+    return Window(bands, fitter, best)
+
+
+def _if_constant(bands: Waves, level: float) -> float:
+    ratio = bands.values / level
+    return float(bands.freedom @ (ratio - 1 - np.log(ratio)))

@@ -12,7 +12,7 @@ Region = tuple[slice, ...]
 Patch = tuple[Region, dict[str, xr.Variable]]  # some cells, and the variables there
 
 _BATCHES = 32
-_FEW_CHAINS = 8
+FEW_CHAINS = 8
 
 
 class _Moments:
@@ -72,7 +72,7 @@ def batch_size(samples: xr.Dataset) -> xr.DataArray:
     chain = samples.coords[samples.attrs["chained"]]
     chains = np.ceil(samples.samples / chain)
     size = xr.where(
-        chains >= _FEW_CHAINS, chain * np.ceil(chains / _BATCHES), np.ceil(samples.samples / 16)
+        chains >= FEW_CHAINS, chain * np.ceil(chains / _BATCHES), np.ceil(samples.samples / 16)
     )
     return size.clip(min=1).astype(int).transpose(*samples.attrs["axes"])
 

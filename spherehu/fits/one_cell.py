@@ -48,7 +48,7 @@ def measure_all(
 
 
 def fit_all(measured: xr.Dataset, options: Values) -> xr.Dataset:
-    """The means of `measure_all` and every fit that suits them. One sample has no errors."""
+    """The means of `measure_all` and every fit that suits them. Unknown errors are left out."""
     whole = [(slice(0, measured.sizes["seed"]),)]
     means = means_of(measured, whole)
     for name in set(means.data_vars) & set(measured.data_vars) - {"samples"}:
@@ -59,9 +59,7 @@ def fit_all(measured: xr.Dataset, options: Values) -> xr.Dataset:
     result = apply_fits(measured, means, options, whole).drop_attrs(deep=False)
     if measured.sizes["seed"] == 1:
         errors = [name for name in result.data_vars if str(name).endswith(("_sem", "_err"))]
-        result = result.drop_vars(errors)
-    return result.assign(
-        verdict=result.verdict.copy(data=result.verdict.item() or "undecided"),
-        reason=result["_reason"].item(),
-        threshold=options["threshold"],
-    )
+        result = result.drop_vars([name for name in errors if result[name].isnull().all()])
+    for name in ("verdict", "hyperuniformity_class"):
+        result[name] = result[name].copy(data=result[name].item() or "undecided")
+    return result.assign(reason=result["_reason"].item(), threshold=options["threshold"])

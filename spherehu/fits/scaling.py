@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from spherehu.fits.ab import N_MIN
+from spherehu.fits.extrapolation import N_MIN
 from spherehu.fits.grand_canonical import ensemble_variance
 from spherehu.fits.lines import cap_share, fit_line, has_axis, log, sine, sphere_dim
 from spherehu.parts.parameters import Parameter, Values

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from spherehu.fits.apply import without_working_variables
+from spherehu.fits.judgement import THRESHOLD
 from spherehu.fits.one_cell import Progress, fit_all, measure_all
-from spherehu.fits.verdict import THRESHOLD
 from spherehu.packings.measures.correlations import longest_distance
 from spherehu.packings.packing import Packing, as_packing
 from spherehu.parts.labels import described

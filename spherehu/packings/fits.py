@@ -1,19 +1,16 @@
 """Fits for packings: the growth of the number variance, and the limit of S(k) at k → 0."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from spherehu.fits.low_limit import Limit, low_limit
-from spherehu.fits.verdict import (
-    THRESHOLD,
-    VARIABLES,
-    Judgement,
-    decide,
-    over_cells,
-    verdict_dataset,
-)
+from spherehu.fits.classes import CLASSES
+from spherehu.fits.correlated import MEMORY
+from spherehu.fits.judgement import THRESHOLD, UNDECIDED, VARIABLES, Judgement, judge, over_cells
+from spherehu.fits.low_limit import choose_window
+from spherehu.fits.waves import SHORTEST_GAP, Waves, excess_scatter
 from spherehu.numerics.geometry import Array
 from spherehu.packings.measures.number_distribution import GAUSSIAN_DISTANCE, gaussian_distance
 from spherehu.packings.theory import radial_transform
@@ -24,6 +21,7 @@ _R_MIN = Parameter("r_min", float, "smallest window in the fit of b₂R² + b₃
 _K_FIT = Parameter(
     "k_fit", float, "largest k from which S(0) of a packing is extrapolated", 2.5, above=0
 )
+_SHELL = 0.04  # wave vectors whose lengths differ by less than this share are one wave
 _GROWTH = {
     "b2": "b₂ of σ² = b₂R² + b₃R³",
     "b3": "b₃ of that fit; 0 if hyperuniform",
@@ -58,39 +56,55 @@ def _growth(variance: xr.DataArray, dim: str, r_min: float) -> xr.Dataset:
 def verdict(spectrum: xr.Dataset, threshold: float = 0.01, k_fit: float = 2.5) -> xr.Dataset:
     """`verdict`, `reason` and `S0` with its 95 % interval, from `structure_factor` up to `k_fit`.
 
-    S(k) at one wave vector is exponentially distributed, so S₀ + t k^γ is fitted by maximum
-    likelihood, as Klatt and Torquato propose.
+    S(k) at one wave vector is exponentially distributed, so it is fitted by maximum likelihood, as
+    Klatt and Torquato propose. The method is that of the sphere, in docs/verdict.md.
     """
     if not isinstance(spectrum, xr.Dataset) or "structure_factor" not in spectrum:
         raise ValueError("verdict needs a result of structure_factor or spectral_density")
     k, values = spectrum.get("k_mean", spectrum.k).values, spectrum.structure_factor.values
     modes = spectrum["modes"].values if "modes" in spectrum else np.ones(len(k))
-    found = _judge(k, values, modes, _K_FIT.normalize(k_fit), THRESHOLD.normalize(threshold))
-    return verdict_dataset(found.verdict or "undecided", found.limit, found.reason, int(spectrum.n))
+    n, limits = int(spectrum.n), (_K_FIT.normalize(k_fit), THRESHOLD.normalize(threshold))
+    found = _judge(values, np.nan * values, k, modes, n, 1, *limits)
+    return replace(found, verdict=found.verdict or UNDECIDED).labelled(n)
 
 
-def _judge(k: Array, values: Array, freedom: Array, k_fit: float, threshold: float) -> Judgement:
-    limit = _limit(k, values, freedom, k_fit)
-    if np.isnan(limit.value):
-        return Judgement("", limit, f"The box has too few wave vectors up to k = {k_fit:g}.", False)
-    name, comparison = decide(limit, threshold)
-    return Judgement(name, limit, f"S(k) up to k = {k_fit:g} extrapolates to {comparison}.", False)
-
-
-def _limit(k: Array, values: Array, freedom: Array, k_fit: float) -> Limit:
-    used = (k <= k_fit) & np.isfinite(values)
-    bands = np.unique((k[used] * (40 / k_fit)).astype(int), return_inverse=True)[1]
-    weight = np.bincount(bands, freedom[used])
-    if len(weight) < 3:
-        return Limit(np.nan, np.nan, np.nan)
-    x, means = (np.bincount(bands, (freedom * array)[used]) / weight for array in (k, values))
-    return low_limit(x, means, weight)
+def _judge(
+    values: Array,
+    errors: Array,
+    k: Array,
+    modes: Array,
+    n: int,
+    samples: float,
+    k_fit: float,
+    threshold: float,
+) -> Judgement:
+    """The verdict on the mean S(k), with its standard errors, of independent samples."""
+    used = np.flatnonzero((k <= k_fit) & np.isfinite(values))
+    used = used[np.argsort(k[used], kind="stable")]
+    freedom, none = modes[used] * samples, np.zeros((2, len(used)))
+    waves = Waves(k[used], values[used], freedom, none, k[used], SHORTEST_GAP, n, 3, samples)
+    shells = np.unique((np.log(k[used]) / _SHELL).round(), return_inverse=True)[1]
+    if shells.max(initial=0) < 2:
+        return Judgement("", f"The box has too few wave vectors up to k = {k_fit:g}.")
+    scatter = excess_scatter(values[used], errors[used], freedom, samples)
+    fit = choose_window(replace(waves, freedom=freedom / scatter).pooled(shells))
+    within = used[k[used] <= fit.bands.reach[-1]]
+    curve = np.full(len(k), np.nan)
+    curve[within] = fit.curve_at(waves.table[: len(within)])
+    found = judge(fit, fit.limit, f"S(k) up to k = {fit.bands.reach[-1]:.3g}", threshold)
+    return replace(found, curve=curve)
 
 
 def _verdicts(summary: xr.Dataset, options: Values) -> xr.Dataset:
-    one = partial(_judge, k_fit=options["k_fit"], threshold=options["threshold"])
     return over_cells(
-        one, "k", summary.k_mean, summary.structure_factor, summary.modes * summary.samples
+        partial(_judge, k_fit=options["k_fit"], threshold=options["threshold"]),
+        "k",
+        summary.structure_factor,
+        summary.structure_factor_sem,
+        summary.k_mean,
+        summary.modes,
+        summary.n,
+        summary.effective_samples,
     )
 
 
@@ -132,7 +146,18 @@ REDUCTIONS = (
         (_R_MIN,),
         errors=tuple(f"{name}_err" for name in _GROWTH),
     ),
-    Reduction("limit", ("structure_factor",), _verdicts, None, VARIABLES, (THRESHOLD, _K_FIT)),
+    MEMORY,
+    Reduction(
+        "limit",
+        ("structure_factor",),
+        _verdicts,
+        None,
+        VARIABLES,
+        (THRESHOLD, _K_FIT),
+        order=-2,
+        revision=2,
+    ),
+    CLASSES,
     Reduction(
         "gaussian",
         ("number_distribution",),

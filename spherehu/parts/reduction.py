@@ -36,6 +36,9 @@ class Reduction:
         summary of the chunk's cells and the fit options to variables that keep the dimension
         `seed`. `compute` finds the mean of each `x` in the summary, as `_x` and
         `_x_sem`. Each sample's value is stored too, unless its name starts with an underscore.
+    per_series
+        For what depends on the order of the samples. From all the samples of some cells, not yet
+        loaded, to variables over those cells, which `compute` finds in the summary.
     variables
         The description of each variable that it can add.
     options
@@ -55,6 +58,7 @@ class Reduction:
     order: int = 0
     errors: tuple[str, ...] = ()
     revision: int = 1
+    per_series: Callable[["Dataset"], "Dataset"] | None = None
 
     def suits(self, data: "Dataset") -> bool:
         """It gives way to a key of the user's that has the name of one of its variables."""

@@ -7,10 +7,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.fits.ab import ab_curve, fit_ab
+from spherehu.fits.lines import sphere_dim
+from spherehu.fits.verdict import judge_spectrum
 from spherehu.measures.voronoi import voronoi as voronoi_cells
-from spherehu.numerics.geometry import as_points, normalize, to_angles
+from spherehu.numerics.geometry import Array, as_points, normalize, to_angles
+from spherehu.numerics.harmonics import multiplicity
 
 _VIEW = normalize(np.array([[-0.45, 0.89, 0], [-0.4, -0.202, 0.894], [0.796, 0.402, 0.447]]))
+FITTED = {"linestyle": (0, (1, 1)), "linewidth": 1.6, "zorder": 3, "gid": "fit"}
 _MOST_DOTS = 100_000
 
 
@@ -35,14 +39,54 @@ def _line(curve: xr.DataArray) -> dict[str, Any]:
 
 
 def structure_factor(
-    spectrum: xr.DataArray | xr.Dataset, ax: Any = None, *, log: bool = False, **style: Any
+    spectrum: xr.DataArray | xr.Dataset,
+    ax: Any = None,
+    *,
+    log: bool = False,
+    band: bool | None = None,
+    fit: bool = True,
+    **style: Any,
 ) -> Any:
-    """S(ℓ) for ℓ ≥ 1, on log-log axes if `log`. `style` goes to `ax.plot`."""
+    """S(ℓ) for ℓ ≥ 1, on log-log axes if `log`. `style` goes to `ax.plot`.
+
+    `band` shades where 95 % of the values of as many independent samples of independent points lie;
+    by default the first curve of an axis has it. `fit` adds the verdict's curve, dotted.
+    """
     curve, ax = _curve(spectrum, "structure_factor", "ell").sel(ell=slice(1, None)), _axis(ax)
-    ax.plot(curve.ell, curve.clip(min=1e-32 if log else 0), **_line(curve) | style)
+    samples: Any = spectrum.sizes.get("sample", 1)
+    if isinstance(spectrum, xr.Dataset):
+        samples = spectrum.get("effective_samples", spectrum.get("samples", samples))
+    has_band = not ax.lines if band is None else band
+    (line,) = ax.plot(curve.ell, curve.clip(min=1e-32 if log else 0), **_line(curve) | style)
+    if has_band:
+        independent_band(
+            ax, curve.ell, multiplicity(curve.ell.values, int(sphere_dim(curve))) * float(samples)
+        )
+    if fit:
+        color = line.get_color() if style.get("color") else "black"
+        ax.plot(curve.ell, _model(spectrum, curve), color=color, **FITTED)
     ax.axhline(1, color="0.6", linewidth=0.6, zorder=0)
     ax.set(xlabel="ℓ", ylabel="S(ℓ)", **({"xscale": "log", "yscale": "log"} if log else {}))
     return ax
+
+
+def _model(spectrum: xr.DataArray | xr.Dataset, curve: xr.DataArray) -> Any:
+    """An analysis has its own. A bare spectrum is fitted, if the verdict can be had from it."""
+    if isinstance(spectrum, xr.Dataset) and "structure_factor_fit" in spectrum:
+        return spectrum.structure_factor_fit.sel(ell=curve.ell)
+    bare = spectrum.structure_factor if isinstance(spectrum, xr.Dataset) else spectrum
+    try:
+        return judge_spectrum(bare)[0].curve * np.ones(curve.size)
+    except ValueError:
+        return np.full(curve.size, np.nan)
+
+
+def independent_band(ax: Any, x: ArrayLike, freedom: Array) -> None:
+    """Where 95 % of the values of independent points lie."""
+    from scipy.special import chdtri
+
+    ends = (chdtri(freedom, tail) / freedom for tail in (0.975, 0.025))
+    ax.fill_between(x, *ends, color="0.88", linewidth=0, zorder=-0.5, gid="independent")
 
 
 def cap_variance(

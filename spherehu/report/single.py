@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spherehu.fits.verdict import window
 from spherehu.numerics.geometry import Array
 from spherehu.report import plots
 from spherehu.report.canvas import Plot, panels
@@ -44,10 +43,28 @@ def single_page(found: Finding) -> str:
     )
 
 
-def _mark_limit(ax: Any, result: xr.Dataset, end: float) -> None:
-    ax.axhline(result.threshold, color="C3", linestyle=":", label="threshold")
-    ax.axvspan(0, end, color="0.93", zorder=-1, label="range of the verdict")
-    ax.legend()
+def _mark_limit(ax: Any, result: xr.Dataset) -> None:
+    """Adds the threshold and the interval of S₀, and names what the axis already shows."""
+    names = {"independent": "independent points, 95 %", "fit": "fitted curve"}
+    for artist in (*ax.collections, *ax.lines):
+        if artist.get_gid() in names:
+            artist.set_label(names[artist.get_gid()])
+    ax.axhline(result.threshold, color="C3", linestyle="--", linewidth=0.8, label="threshold")
+    bottom, top = ax.get_ylim()
+    if result.S0_high > bottom:
+        ends = np.clip([result.S0_low, result.S0_high], bottom, top)
+        where = ax.get_yaxis_transform()
+        ax.plot(
+            [0.012] * 2,
+            ends,
+            color="C1",
+            linewidth=4,
+            transform=where,
+            solid_capstyle="butt",
+            label="S₀, 95 %",
+        )
+        ax.set_ylim(bottom, top)
+    ax.legend(fontsize="small")
 
 
 def _point_plots(result: xr.Dataset, points: Array) -> Iterator[Plot]:
@@ -68,11 +85,12 @@ def _point_plots(result: xr.Dataset, points: Array) -> Iterator[Plot]:
     figure, (linear, logarithmic) = panels(2)
     plots.structure_factor(result, linear)
     plots.structure_factor(result, logarithmic, log=True, marker=".", markersize=3)
-    _mark_limit(logarithmic, result, window(n, dim))
+    _mark_limit(logarithmic, result)
     yield Plot(
         "spectrum",
         "Structure factor",
-        "Independent points have S = 1; a hyperuniform set has S → 0 at low ℓ.",
+        "Independent points have S = 1; a hyperuniform set has S → 0 at low ℓ. The verdict"
+        " rests on the degrees that the dotted curve spans.",
         figure,
     )
     figure, (ax,) = panels()
@@ -85,7 +103,9 @@ def _packing_plots(result: xr.Dataset) -> Iterator[Plot]:
     spectrum = result.structure_factor.dropna("k")
     first.loglog(spectrum.k, spectrum.clip(min=1e-12), ".-")
     first.set(xlabel="kD", ylabel="S(k)")
-    _mark_limit(first, result, 2.5)
+    plots.independent_band(first, spectrum.k, result.modes.values[result.modes > 0])
+    first.plot(result.k, result.structure_factor_fit, color="black", **plots.FITTED)
+    _mark_limit(first, result)
     second.semilogy(spectrum.k, result.chi.dropna("k").clip(min=1e-12))
     second.set(xlabel="kD", ylabel="χ(k)/D³")
     yield Plot(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from spherehu.fits.judgement import NO, UNDECIDED, YES
 from spherehu.numerics.geometry import Array
 
 _REFERENCES = {"mitchell": "Mitchell K = 3", "icosahedral": "icosahedral lattice"}
@@ -29,6 +30,7 @@ def rows(found: Finding) -> list[tuple[str, str]]:
     values = {str(k): v.values.item() for k, v in result.variables.items() if not v.ndim}
     head = [("file", found.name), ("read as", found.read_as)]
     verdict = [("verdict", values["verdict"].upper()), ("", values["reason"])]
+    verdict.append(("class", _class(values)))
     if found.points is None:
         return [
             *head,
@@ -37,6 +39,8 @@ def rows(found: Finding) -> list[tuple[str, str]]:
             *_packing(values),
         ]
     pooled = f", {values['samples']} samples pooled" if values["samples"] > 1 else ""
+    if values["effective_samples"] < values["samples"]:
+        pooled += ", correlated: worth {effective_samples:.1f} independent ones".format(**values)
     centre = ", ".join(
         f"{x:.6g}"
         for x in (result.centre.values / values["radius"]).round(9) * values["radius"] + 0.0
@@ -54,19 +58,46 @@ def rows(found: Finding) -> list[tuple[str, str]]:
     ]
 
 
+def _class(values: dict[str, Any]) -> str:
+    name, exponent = values["hyperuniformity_class"], values["spectral_exponent"]
+    if name == NO:
+        remark = ", though below the threshold" if values["verdict"] == YES else ""
+        return f"none: S levels off at about {values['S0']:.2g}{remark}"
+    if math.isnan(exponent):
+        return "I: S has a gap" if name == "I" else name
+    interval = "{spectral_exponent_low:.2f} to {spectral_exponent_high:.2f}".format(**values)
+    if name == UNDECIDED:
+        return f"{name}: if S vanishes as k^γ, then γ is {interval} (95 %)"
+    return f"{name}: S vanishes as k^{exponent:.2f}, with an exponent of {interval} (95 %)"
+
+
+def _chance(p: float) -> str:
+    """χ² is only an approximation, so its far tail is not worth digits."""
+    return "not defined" if math.isnan(p) else "p < 1e-12" if p < 1e-12 else f"p = {p:.2g}"
+
+
+def _tests(values: dict[str, Any]) -> str:
+    uniform, rayleigh, bingham = (values[f"p_{x}"] for x in ("uniform", "rayleigh", "bingham"))
+    answer = "unknown" if math.isnan(uniform) else "no" if uniform < 0.05 else "they could be"
+    return (
+        f"{answer}, {_chance(uniform)}  (Rayleigh {_chance(rayleigh)}, Bingham {_chance(bingham)})"
+    )
+
+
 def _points(result: xr.Dataset, values: dict[str, Any]) -> list[tuple[str, str]]:
     def fitted(name: str) -> str:
         error = f" ± {values[f'{name}_err']:.4f}" if f"{name}_err" in values else ""
         return f"{name} = {round(values[name], 4) + 0.0:.4f}{error}"
 
-    # One random set's A and B hang on its few lowest degrees, and scatter accordingly.
-    noisy = values["samples"] == 1 and values["S0"] > 0.1
-    remark = (
-        "both scatter widely for one random set" if noisy else "A is 1 if random, 0 if hyperuniform"
-    )
+    remark = "A is 1 if random, 0 if hyperuniform"
+    symmetry = "none" if values["symmetry"] == "C1" else values["symmetry"]
+    if symmetry[0].isupper():
+        symmetry += ", of order {symmetry_order:.0f}".format(**values)
     low = ", ".join(f"{value:.2g}" for value in result.structure_factor.values[1:7])
     strength = values["design_strength"]
     lines = [
+        ("independent?", _tests(values)),
+        ("symmetry", symmetry),
         ("cap variance", f"{fitted('A')}, {fitted('B')}  ({remark})"),
         ("S(1), S(2), ...", low),
         (

@@ -36,6 +36,7 @@ _OVERVIEW: dict[str, dict[str, tuple[str, ...]]] = {
         "mean pore": ("pore_mean",),
         "S(0)": ("S0",),
         "verdict": ("verdict",),
+        "class": ("hyperuniformity_class",),
     },
 }
 
@@ -88,6 +89,8 @@ def _entry(cell: xr.Dataset, names: Sequence[str]) -> str:
             error = cell.get(f"{name}_err", cell.get(f"{name}_sem"))
             if entry := text(cell[name].item(), math.nan if error is None else error.item()):
                 return entry
+            if f"{name}_withheld" in cell and cell[f"{name}_withheld"].item():
+                return "withheld"
     return ""
 
 

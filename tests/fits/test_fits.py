@@ -4,7 +4,6 @@ import xarray as xr
 from scipy.stats import linregress
 
 import spherehu as sh
-from spherehu.fits.classes import classify
 from spherehu.fits.first_peak import decay, fit_curve, sigmoid
 from spherehu.fits.lines import fit_line
 from spherehu.numerics.geometry import default_angles
@@ -91,29 +90,3 @@ def test_curves_over_alpha_fit_or_say_that_they_do_not(shape):
     )
     assert np.isnan(limit)
     assert fits == 0
-
-
-@pytest.mark.parametrize(
-    ("model", "samples", "verdict", "expected"),
-    [
-        (lambda k: k**2, 200, "hyperuniform", "I"),
-        (lambda k: k / 2, 200, "hyperuniform", "II"),
-        (lambda k: k**0.5, 200, "not hyperuniform", "III"),
-        (lambda k: 0.3 + k**2, 200, "not hyperuniform", "not hyperuniform"),
-        (lambda k: 1 + 0 * k, 200, "not hyperuniform", "not hyperuniform"),
-        (lambda k: k**1.12, 200, "hyperuniform", "undecided"),
-        (lambda k: k / 2, 1, "undecided", "undecided"),
-    ],
-)
-def test_classes_of_known_spectra(model, samples, verdict, expected):
-    n, ell = np.array([64, 256, 1024]), np.arange(1, 30)
-    freedom = np.broadcast_to(samples * (2 * ell + 1), (3, 29))
-    spectra = (
-        model((ell + 0.5) / n[:, None] ** 0.5)
-        * np.random.default_rng(0).chisquare(freedom)
-        / freedom
-    )
-    assert (
-        classify(spectra, np.nan * spectra, n, 2, np.full(3, samples), np.full(3, verdict), 0.01)[0]
-        == expected
-    )

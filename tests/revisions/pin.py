@@ -7,16 +7,15 @@ import json
 import sys
 from pathlib import Path
 
-from tests.revisions.probes import agree, probes
+from tests.revisions.probes import DESCENTS, TOLERANCE, agree, probes
 
 FILE = Path(__file__).with_name("pinned.json")
 
 
-def moved(pinned, results):
-    """The results that are not as they were pinned."""
-    return [
-        key for key, value in pinned.items() if key in results and not agree(value, results[key])
-    ]
+def moved(name, pinned, results):
+    """The results of a part that are not as they were pinned."""
+    tolerance = DESCENTS.get(name.split("/")[-1], TOLERANCE)
+    return [k for k, v in pinned.items() if k in results and not agree(v, results[k], tolerance)]
 
 
 def main(unchanged):
@@ -24,7 +23,7 @@ def main(unchanged):
     for name, (revision, run) in probes().items():
         results = run()
         if (old := before.get(name)) and old["revision"] == revision:
-            changes = set(moved(old["results"], results))
+            changes = set(moved(name, old["results"], results))
             if changes := changes - ({"code"} if name.split("/")[-1] in unchanged else set()):
                 refused.append(f"{name}: {', '.join(sorted(changes))} changed; raise its revision")
             # Old numbers stay, so that many small changes cannot add up unseen.

@@ -22,6 +22,8 @@ from spherehu.sweep.plan.cells import STORE_REVISION
 from tests.revisions.syntax import code_hash
 
 TOLERANCE = 1e-7  # of a result's norm
+# These end a descent in a flat valley, where another processor's rounding shows.
+DESCENTS = dict.fromkeys(("verdict", "limit", "classes"), 2e-3)
 # Where `n: 12` would not do, or would miss a branch.
 CELLS = {
     "uniform": [{"n": 12}, {"n": 12, "dim": 3}],
@@ -60,10 +62,10 @@ def numbers(values):
     return [values.size, int(np.isnan(values).sum()), *(float(f"{x:.11g}") for x in sums)]
 
 
-def agree(first, second):
+def agree(first, second, tolerance=TOLERANCE):
     if not isinstance(first, list) or not isinstance(second, list):
         return first == second
-    bound = TOLERANCE * first[2] + 1e-12
+    bound = tolerance * first[2] + 1e-12
     return first[:2] == second[:2] and np.allclose(first[2:], second[2:], rtol=0, atol=bound)
 
 
@@ -128,7 +130,10 @@ def _measured(space):
 
 def _measure(name, space):
     measure, found = registry.measure(name, space), {}
-    for label, (sample, cell) in _measured(space).items():
+    cases = _measured(space)
+    if name == "symmetry":
+        cases["turned"] = Sample(np.vstack([np.roll(_unit(9), k, axis=1) for k in range(3)])), {}
+    for label, (sample, cell) in cases.items():
         if label == "touching" and name != "jamming":  # its distances lie on the edges of bins
             continue
         for given in SETTINGS.get(name, [{}]):
@@ -140,7 +145,7 @@ def _measure(name, space):
     return found
 
 
-def _samples(space, fluctuating=False, chained=""):
+def _samples(space, fluctuating=False, chained="", generator="uniform"):
     """Made-up samples with every variable and every axis that some fit needs."""
     grid = {"perturb": [0, 0.1], "alpha": [1, 2, 4, 6, 8], "n": [100, 200, 400, 900]}
     inner = {"ell": np.arange(41), "theta": np.arange(1, 41) * np.pi / 80}
@@ -169,24 +174,26 @@ def _samples(space, fluctuating=False, chained=""):
     for name, shape in shapes.items():
         full = shape.broadcast_like(data["samples"] * c.seed).transpose(*grid, "seed", ...)
         data[name] = full * (1 + 0.05 * _noise(*full.shape))
-    attributes = {"space": space, "axes": list(grid), "generator": "file"}
+    attributes = {"space": space, "axes": list(grid), "generator": generator}
     return xr.Dataset(data, c.coords, attributes | {"fluctuating": fluctuating, "chained": chained})
 
 
 _WHOLE = [(slice(0, 2), slice(0, 5), slice(0, 4), slice(0, 24))]
 _KINDS = {"plain": {}, "fluctuating": {"fluctuating": True}, "chain": {"chained": "chain_length"}}
+_FRAMES = {"generator": "file"}  # whose slight scatter makes them count as one sample
 
 
 @cache
 def _summary(space, kind):
-    samples = _samples(space, **_KINDS[kind])
+    samples = _samples(space, **_KINDS.get(kind, _FRAMES))
     options = resolve(registry.fit_options(space), {}, "")
     return apply_fits(samples, means_of(samples, _WHOLE), options, _WHOLE)
 
 
 def _fit(reduction, space):
     names = reduction.variables or reduction.needs  # it may correct what it is given
-    summaries = {kind: _summary(space, kind) for kind in _KINDS}
+    kinds = [*_KINDS, *(["frames"] if reduction.name in ("memory", "ab_errors") else [])]
+    summaries = {kind: _summary(space, kind) for kind in kinds}
     found = {f"{k} {v}": numbers(s[v]) for k, s in summaries.items() for v in names if v in s}
     assert found, f"the made-up samples do not reach the fit {reduction.name}"
     return found | _defaults(reduction.options)

@@ -18,7 +18,7 @@ def test_a_part_gives_what_its_revision_gave(name):
     revision, run = PROBES[name]
     assert PINNED.get(name, {}).get("revision") == revision, "run `make revisions`"
     results, pinned = run(), PINNED[name]["results"]
-    assert not moved(pinned, results), (
+    assert not moved(name, pinned, results), (
         "raise the part's revision and run `make revisions`; or, if only `code` has changed and "
         f"the results are the same, `make revisions SAME={name.split('/')[-1]}`"
     )
@@ -34,14 +34,14 @@ def test_a_part_gives_what_its_revision_gave(name):
             "spherehu.measures.cap_variance._default_lmax",
             lambda n: 900,
         ),
-        ("sphere/fit/verdict", "spherehu.fits.verdict.window", lambda n, dim: 4),
-        ("store/means", "spherehu.fits.means._FEW_CHAINS", 9),
+        ("sphere/fit/verdict", "spherehu.fits.degrees.window", lambda n, dim: 4),
+        ("store/means", "spherehu.fits.means.FEW_CHAINS", 9),
     ],
 )
 def test_a_changed_number_is_noticed(monkeypatch, name, target, value):
     monkeypatch.setattr(target, value)
     monkeypatch.setattr("tests.revisions.probes._summary", _summary.__wrapped__)
-    assert moved(PINNED[name]["results"], PROBES[name].run())
+    assert moved(name, PINNED[name]["results"], PROBES[name].run())
 
 
 def test_only_what_runs_counts_as_code():

@@ -2,15 +2,15 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 
 import spherehu as sh
+from tests.families import NO, YES, with_vacancies
 from tests.runs import store
 from tests.sweep.in_process import run_study
 
 pytestmark = pytest.mark.validate
-
-YES, NO = "hyperuniform", "not hyperuniform"
 
 
 @pytest.mark.parametrize(
@@ -25,13 +25,18 @@ YES, NO = "hyperuniform", "not hyperuniform"
         ("jittered", {}, YES, 0),
         ("polynomial_zeros", {}, YES, 0),
         ("stealthy", {"gap": 20}, YES, 1),
+        ("vacancies", {}, NO, 0.8),
     ],
 )
 def test_verdicts_on_single_samples(name, options, right, at_least):
-    samples = (sh.generate(name, 1024, sample=index, **options) for index in range(200))
-    counts = Counter(
-        sh.verdict(sh.structure_factor(points, 20)).verdict.item() for points in samples
+    rng = np.random.default_rng(0)
+    samples = (
+        with_vacancies(rng, 1024, 54)
+        if name == "vacancies"
+        else sh.generate(name, 1024, sample=index, **options)
+        for index in range(200)
     )
+    counts = Counter(sh.verdict(sh.structure_factor(points)).verdict.item() for points in samples)
     print(
         f"\n| {name} {options} | {counts[YES] / 2:g} | {counts['undecided'] / 2:g} |"
         f" {counts[NO] / 2:g} |"

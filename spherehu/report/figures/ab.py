@@ -64,9 +64,9 @@ def _side_by_side(chosen: Series) -> Plot:
     figure, (whole, low, variance, scaled) = panels(4, columns=2)
     figure.set_figwidth(12.6)
     for (name, cell), style in zip(chosen, styles(), strict=False):
-        plots.structure_factor(cell, whole, label=name, **style)
+        plots.structure_factor(cell, whole, band=False, fit=False, label=name, **style)
         plots.structure_factor(
-            cell.sel(ell=slice(0, 2 * float(cell.n) ** 0.5)), low, log=True, **style
+            cell.sel(ell=slice(0, 2 * float(cell.n) ** 0.5)), low, log=True, band=False, **style
         )
         plots.cap_variance(cell, variance, fit=False, **style)
         scaled.plot(
@@ -82,7 +82,8 @@ def _side_by_side(chosen: Series) -> Plot:
     scaled.set(xlabel="θ (radians)", ylabel="σ²/(ρs)")
     shared_legend(figure, whole)
     caption = (
-        "S(ℓ), its low degrees on log-log axes, the cap variance, and that over the mean count."
+        "S(ℓ), its low degrees on log-log axes with the verdict's curves dotted, the cap variance,"
+        " and that over the mean count."
     )
     return Plot("comparison", "The sweeps side by side", caption, figure)
 

@@ -65,15 +65,17 @@ def _first_peak(result: SweepResult) -> Plot:
             )
         x = part.n.values**-0.5
         axes[4].plot(x, part.peak_spread, ".", color=style["color"])
-        ends = np.array([0, x.max()])
-        axes[4].plot(
-            ends, part.spread_inf.item() + part.spread_slope.item() * ends, linewidth=0.7, **style
-        )
+        ends, slope = np.array([0, x.max()]), part.spread_slope.item()
+        start = float((part.peak_spread - slope * x).mean())
+        axes[4].plot(ends, start + slope * ends, linewidth=0.7, **style)
+        limit = part.spread_inf.item(), part.spread_inf_err.item()
+        axes[4].errorbar(0, *limit, fmt="s", markersize=3, color=style["color"])
     axes[0].plot(result.summary.n, hexagonal_spacing(result.summary.n), label="r₀", **THEORY)
     axes[4].set(xlabel="1/√N", ylabel="STD/mean")
     shared_legend(figure, axes[0])
     caption = (
-        "The chords of the first peak, and the extrapolation of STD/mean in N (Del Bono Eq. 24)."
+        "The chords of the first peak, and STD/mean with the line of Del Bono Eq. 24. Squares: the"
+        " limit in N, unless it is withheld."
     )
     return Plot("first_peak", "The first peak", caption, figure)
 
@@ -87,13 +89,10 @@ def _with_fit(
     ax.errorbar(part.alpha, part[variable], error, fmt="o", markersize=3, color=color, label=name)
     if fits:
         alpha = np.linspace(float(part.alpha.min()), float(part.alpha.max()), 200)
-        ax.plot(
-            alpha,
-            part[f"{fit}_limit"].item()
-            + part[f"{fit}_height"].item() * shape(alpha, part[f"{fit}_scale"].values),
-            color=color,
-            linewidth=0.8,
-        )
+        height, scale = part[f"{fit}_height"].item(), part[f"{fit}_scale"].values
+        # The fit's own constant, since the limit may be withheld.
+        level = float((part[variable] - height * shape(part.alpha.values, scale)).mean())
+        ax.plot(alpha, level + height * shape(alpha, scale), color=color, linewidth=0.8)
     ax.set_xlabel("α")
 
 

@@ -23,6 +23,7 @@ from spherehu.report.canvas import (
 )
 from spherehu.report.exact import number_density, of_packing
 from spherehu.report.labels import label
+from spherehu.report.plots import FITTED
 
 ORDER = 2
 SPACES = ("box",)
@@ -136,6 +137,8 @@ def _spectra(curves: Curves) -> Plot:
         factor.loglog(
             cell.k_mean, cell.structure_factor, ".", markersize=3, color=style["color"], label=name
         )
+        if "structure_factor_fit" in cell:
+            factor.plot(cell.k_mean, cell.structure_factor_fit, color=style["color"], **FITTED)
         density.plot(cell.k_mean, cell.chi, "x", markersize=3, color=style["color"])
         if "chi_from_s2" in cell and cell.s2.dropna("r").r.max() > 3:
             density.plot(
@@ -152,7 +155,7 @@ def _spectra(curves: Curves) -> Plot:
     shared_legend(figure, factor)
     caption = (
         "Crosses: from S(k). Lines: from S₂. Dashed: overlapping spheres, and the liquid's S(0) by"
-        " Carnahan and Starling."
+        " Carnahan and Starling. Dotted: the curve that the verdict fits."
     )
     return Plot("spectral_density", "Spectral density and structure factor", caption, figure)
 

@@ -20,16 +20,20 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
     if not result.has("structure_factor", "ell"):
         return
     figure, panels = grid(result.families())
-    caption = "The mean over samples."
+    caption = (
+        "The mean over samples. Grey: where 95 % of the values of independent points lie, for the"
+        " first curve's number of samples. Dotted: the curve that the verdict fits."
+    )
+    exact_note = ""
     for ax, members in panels:
         for cell, look in members:
             plots.structure_factor(cell, ax, **look)
             if exact.is_solvable(cell):
                 expected = exact.structure_factor(cell)
                 ax.plot(expected.ell[1:], expected[1:], **THEORY)
-                caption = "The mean over samples. Dashed: the exact expectation."
+                exact_note = " Dashed: the exact expectation."
         legend(ax)
-    yield Plot("structure_factor", "Structure factor", caption, figure)
+    yield Plot("structure_factor", "Structure factor", caption + exact_note, figure)
     ruler = result.cells.leading
     if ruler is not None and ruler.axis.numbers is not None:
         lines = [(name, _one_a_row(ruler, line)) for name, line in spread(ruler.lines(), 6)]

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from spherehu.fits.apply import apply_fits
+from spherehu.fits.correlated import WATCHED
 from spherehu.fits.means import means_of
 from spherehu.limits import require_memory
 from spherehu.numerics.geometry import Array
@@ -68,9 +69,13 @@ def _errors(
 ) -> Iterator[tuple[Place, dict[str, float]]]:
     """The goal's errors, as the summary would have them. Of an array, the largest counts."""
     counts = {place: sweep.cells[place].samples for place in places}
-    fits = [fit for fit in registry.reductions(sweep.recipe.space) if fit.per_sample]
+    fits = [
+        fit for fit in registry.reductions(sweep.recipe.space) if fit.per_sample or fit.per_series
+    ]
     needed = {name.removesuffix("_sem") for name in goal.errors}
     needed.update(*(fit.needs for fit in fits if set(fit.errors) & set(goal.errors)))
+    if sweep.recipe.source.generator.chain:  # whose memory shows in these
+        needed.update(WATCHED)
     parts, coords, _ = layout_of(sweep, cache, counts, Hands())
     layout = Layout({part: own for part, own in parts.items() if needed & set(own)}, coords)
     options = resolve(registry.fit_options(sweep.recipe.space), sweep.fit, "fit option")

@@ -1,0 +1,59 @@
+"""A set's point group, and the harmonics that it leaves free."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spherehu.measures.structure_factor import LMAX
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.harmonics import multiplicity
+from spherehu.numerics.symmetry import census, find_group, free_modes, may_be_symmetric
+from spherehu.parts.parameters import Values
+from spherehu.parts.specs import Measure, Sample, Variable
+
+_VARIABLES = {
+    "symmetry_order": Variable((), "number of rotations and reflections that keep the set"),
+    "free_modes": Variable(("ell",), "number of harmonics of degree ℓ that the symmetry allows"),
+}
+CENSUS = {
+    "_rotations": Variable((), "number of rotations that keep the set"),
+    "_fold": Variable((), "highest fold of an axis"),
+    "_mirrors": Variable((), "number of mirror planes"),
+}
+
+
+def _group(sample: Sample) -> Array | None:
+    """None if there is only the identity."""
+    points, weights = sample.value, sample.weights
+    if len(points) < 2:
+        return None
+    if not may_be_symmetric(points[None], None if weights is None else weights[None])[0]:
+        return None
+    group = find_group(points, weights)
+    return group if len(group) > 1 else None
+
+
+def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
+    lmax, dim = values["lmax"], values.get("dim", 2)
+    orders = np.ones(len(samples))
+    modes = np.tile(multiplicity(np.arange(lmax + 1), dim), (len(samples), 1))
+    counts = np.tile([1.0, 1, 0], (len(samples), 1))
+    for row, sample in enumerate(samples):
+        if (group := _group(sample)) is not None:
+            orders[row], modes[row] = len(group), free_modes(group, lmax)
+            counts[row] = census(group) if dim == 2 else np.nan
+    return {"symmetry_order": orders, "free_modes": modes} | dict(
+        zip(CENSUS, counts.T, strict=True)
+    )
+
+
+MEASURE = Measure(
+    "The order of each set's point group, which sets the verdict's degrees of freedom.",
+    _measure,
+    _VARIABLES,
+    (replace(LMAX, minimum=1),),
+    coords=lambda values: {"ell": np.arange(values["lmax"] + 1)},
+    cost=lambda values: 5e-4 + 2e-6 * values["n"],
+    details=CENSUS,
+)
