@@ -2,7 +2,7 @@
 
 σ² grows as the window's rim for γ > 1 (class I), as the rim times a logarithm for γ = 1 (class II),
 and faster for γ < 1 (class III). The curve and its window are the verdict's, with S₀ held at 0. The
-largest sizes of a sweep each have a curve of their own, and share γ.
+largest sizes of a sweep share one curve if it fits them all, and else share only γ.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,8 @@ import xarray as xr
 from spherehu.fits.curve import EXPONENT, EXPONENTS, LIMIT, PURE_POWER, Curve, Fitter
 from spherehu.fits.extrapolation import N_MIN
 from spherehu.fits.judgement import NO, UNDECIDED, YES
-from spherehu.fits.low_limit import CHI2_95, UNKNOWN, Interval, Window, edge
+from spherehu.fits.low_limit import CHI2_95, UNKNOWN, Interval, Window, edge, fitted
+from spherehu.fits.waves import merged
 from spherehu.numerics.geometry import Array
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
@@ -26,6 +27,7 @@ _PRECISE = 0.07  # width of the interval of a pure power's γ
 _HIDDEN_BEND = 0.9  # times that width
 _TRACE = 0.1  # of one point; a floor below that is the curve's misfit
 _SIZES = 5
+_OF_A_CURVE = 4  # parameters that data can settle
 _VARIABLES = {
     "hyperuniformity_class": (
         '"I", "II", "III", "undecided", or "not hyperuniform" if S levels off, however low'
@@ -96,6 +98,17 @@ def _exponent(windows: Sequence[Window]) -> tuple[_Profile, Interval, float]:
     return bending, Interval(value, min(wide.low, value), max(wide.high, value)), 0
 
 
+def _collapsed(windows: Sequence[Window]) -> Sequence[Window]:
+    """One window for all sizes, unless their own curves fit better than they would by chance."""
+    from scipy.special import chdtri
+
+    if len(windows) == 1:
+        return windows
+    joint = fitted(merged([window.bands for window in windows]))
+    gain = joint.best.deviance - sum(window.best.deviance for window in windows)
+    return [joint] if gain < chdtri(_OF_A_CURVE * (len(windows) - 1), 0.01) else windows
+
+
 def classify(windows: Sequence[Window], verdict: str) -> Classification:
     """From the windows of one or more sizes, and the verdict on the last and largest."""
     largest = windows[-1]
@@ -104,11 +117,12 @@ def classify(windows: Sequence[Window], verdict: str) -> Classification:
     margin = largest.fitter.fit({LIMIT: 0.0}).deviance - largest.best.deviance
     if largest.own_limit.low > 0 and margin >= _DECISIVE:
         return Classification(NO, margin, Interval(0, 0, 0))
+    windows = _collapsed(windows)
     profile, exponent, shift = _exponent(windows)
     # A floor with k² above it is the usual way not to be hyperuniform. It rivals II and III, while
     # for class I only the verdict can say that the floor is low enough.
     floor = sum(window.fitter.fit({EXPONENT: 2.0}).deviance for window in windows)
-    below, above = profile.least(high=_BESIDE_II[0] + shift), profile.least(_BESIDE_II[1] - shift)
+    below, above = profile.least(high=_BESIDE_II[0]), profile.least(_BESIDE_II[1] - shift)
     may_be_one = exponent.low <= 1 <= exponent.high
     margins = {
         "I": profile.least(high=1 + shift) - profile.least(),

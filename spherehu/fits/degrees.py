@@ -44,17 +44,21 @@ def window(n: int, dim: int = 2) -> int:
     return max(int(np.searchsorted(below, n, side="right")), 3)
 
 
-def table(ell: Array, dim: int) -> Array:
-    """Rows as in `Waves.table`. k is √(ℓ(ℓ + d − 1)), though models use ℓ and ℓ + (d − 1)/2 too."""
+def table(ell: Array, n: int, dim: int) -> Array:
+    """Rows as in `Waves.table`, for k = √(ℓ(ℓ + d − 1))/N^(1/d).
+
+    The shifts lead to ℓ and to ℓ + (d − 1)/2, which models also use, and which differ at low ℓ.
+    """
     logs = np.log(ell * (ell + dim - 1)) / 2
-    return np.column_stack([logs, np.log(ell) - logs, np.log(ell + (dim - 1) / 2) - logs])
+    shifts = np.log(ell) - logs, np.log(ell + (dim - 1) / 2) - logs
+    return np.column_stack([logs - np.log(n) / dim, *shifts])
 
 
 def long_waves(values: Array, symmetry: Symmetry, n: int, dim: int, samples: float) -> Waves:
     """The allowed degrees within the window, from the mean S(1..lmax) of independent samples."""
     gain = symmetry.gain(dim)[: window(n, dim)]
     used = np.flatnonzero(gain > 0)
-    rows = table(used + 1.0, dim)
+    rows = table(used + 1.0, n, dim)
     narrowest = max(int((used < min(SHORTEST_GAP, window(n, dim) // 2)).sum()), 3)
     freedom = symmetry.modes[used] * samples
     k, shifts = np.exp(rows[:, 0]), rows[:, 1:].T

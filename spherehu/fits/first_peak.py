@@ -92,8 +92,8 @@ def _limit_in_alpha(
         return limit, error, reason, height, scale, fits
     alpha, values = alpha[np.isfinite(values)], values[np.isfinite(values)]
     tail = slice(-max(len(alpha) // 2, 3), None)
-    noises = np.full(len(alpha), noise)
-    rival = extrapolate(alpha[tail], values[tail], noises[tail], 3, 0.1 * np.ptp(values))
+    # The values' errors may be shared, and would then say nothing of their scatter.
+    rival = extrapolate(alpha[tail], values[tail], np.nan * values[tail], 3, 0.1 * np.ptp(values))
     if rival.withheld:
         return np.nan, np.nan, rival.withheld, height, scale, fits
     return limit, math.hypot(error, rival.value - limit, rival.error), "", height, scale, fits

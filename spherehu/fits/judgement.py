@@ -9,7 +9,7 @@ import xarray as xr
 
 from spherehu.fits.curve import LIMIT
 from spherehu.fits.low_limit import UNKNOWN, Interval, Window, fitted
-from spherehu.fits.waves import Waves, trusted
+from spherehu.fits.waves import Waves, merged, trusted
 from spherehu.numerics.geometry import Array
 from spherehu.parts.parameters import Parameter
 
@@ -112,16 +112,11 @@ def _with_more_samples(window: Window, factor: float) -> Waves:
 
 def _with_more_points(window: Window, factor: float) -> Waves:
     """The same bands at longer waves, and above them the old ones, with more modes in each."""
-    bands = window.bands
-    longer = bands.k * factor ** (-1 / bands.dim)
-    above = np.flatnonzero(bands.k > longer[-1])
-    both = bands.take(np.concatenate([np.arange(len(bands)), above]))
-    return replace(
-        both,
-        k=np.concatenate([longer, bands.k[above]]),
-        freedom=np.concatenate([bands.freedom, trusted(bands.freedom[above] * factor)]),
-        shifts=both.shifts * (np.arange(len(both)) < len(bands)),
-        n=int(bands.n * factor),
+    bands = replace(window.bands, n=int(window.bands.n * factor))
+    longer = replace(bands, k=bands.k * factor ** (-1 / bands.dim))
+    above = bands.take(bands.k > longer.k[-1])
+    return merged(
+        [longer, replace(above, freedom=trusted(above.freedom * factor), shifts=0 * above.shifts)]
     )
 
 

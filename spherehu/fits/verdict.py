@@ -85,7 +85,7 @@ def _judge(
     reach = int(fit.bands.reach[-1])
     subject = f"S(ℓ) over ℓ = 1 to {reach}"
     curve = np.full(len(values), np.nan)
-    curve[:reach] = fit.curve_at(table(np.arange(1.0, reach + 1), dim))
+    curve[:reach] = fit.curve_at(table(np.arange(1.0, reach + 1), n, dim))
     beyond = _level_beyond_a_trend(waves)
     lowest = values[used[waves.reach <= max(window(n, dim) // 2, 4)]]
     limit, largest = fit.limit, lowest.max(initial=0)

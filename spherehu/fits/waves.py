@@ -3,8 +3,10 @@
 Each value is its expectation times χ²_ν/ν. This module settles ν, and pools neighbouring waves.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +15,11 @@ from spherehu.numerics.geometry import Array
 ZERO = 1e-13  # S below this is rounding
 MODEL_ERROR = 0.012  # no curve is trusted to follow a band more closely
 SHORTEST_GAP = 6  # waves; a symmetry silences up to five at the start of a spectrum
+_ERROR_OF_A_SHIFT = 0.7  # which is 4 % at ℓ = 1
 _BAND_RATIO = 1.15
 _SILENT = 1e-4  # of the mean
 _MEDIAN_OF_CHI2 = 0.455
+_ARRAYS = ("k", "values", "freedom", "shifts", "reach")
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,7 @@ class Waves:
         return len(self.k)
 
     def take(self, chosen: slice | Array) -> "Waves":
-        names = ("k", "values", "freedom", "shifts", "reach")
-        return replace(self, **{name: getattr(self, name)[..., chosen] for name in names})
+        return replace(self, **{name: getattr(self, name)[..., chosen] for name in _ARRAYS})
 
     def pooled(self, band: Array) -> "Waves":
         """Each run of equal numbers in `band` as one wave."""
@@ -59,6 +62,14 @@ class Waves:
     def table(self) -> Array:
         """Rows of log k and its two shifts."""
         return np.column_stack([np.log(self.k), *self.shifts])
+
+
+def merged(parts: Sequence[Waves]) -> Waves:
+    """All the waves in the order of k, as if they were of the last."""
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in _ARRAYS
+    }
+    return replace(parts[-1], **arrays).take(np.argsort(arrays["k"], kind="stable"))
 
 
 def without_silence(waves: Waves) -> Waves:
@@ -105,7 +116,9 @@ def banded(waves: Waves) -> Waves:
     steps = np.log(waves.k / waves.k[last_single]) / np.log(_BAND_RATIO)
     band = np.minimum(np.arange(len(waves)), last_single) + np.ceil(steps.clip(min=0))
     pooled = waves.pooled(band)
-    return replace(pooled, freedom=trusted(pooled.freedom))
+    # Where k itself is in doubt, at the lowest degrees, so is the form of the curve.
+    error = np.hypot(MODEL_ERROR, _ERROR_OF_A_SHIFT * pooled.shifts[1])
+    return replace(pooled, freedom=trusted(pooled.freedom, error))
 
 
 def excess_scatter(values: Array, errors: Array, freedom: Array, samples: float) -> float:
@@ -117,6 +130,6 @@ def excess_scatter(values: Array, errors: Array, freedom: Array, samples: float)
     return ratio if ratio > 1 + 6 / np.sqrt(samples * usable.sum()) else 1.0
 
 
-def trusted(freedom: Array) -> Array:
+def trusted(freedom: Array, error: Array | float = MODEL_ERROR) -> Array:
     """The degrees of freedom that are left once the model's error is added to that of χ²."""
-    return 1 / (1 / freedom + MODEL_ERROR**2 / 2)
+    return 1 / (1 / freedom + error**2 / 2)

@@ -55,6 +55,16 @@ def test_sizes_share_their_evidence():
     assert five.high - five.low < 0.7 * (one.high - one.low)
 
 
+def test_the_harmonic_ensemble_is_of_class_ii_from_small_sizes():
+    def window(n, seed):
+        exact = sh.theory.structure_factor("harmonic_ensemble", n, 16).values[1:]
+        return drawn(lambda k: exact[: len(k)], n, 400, [n, seed])["_window"].item()
+
+    found = [classify([window(n, s) for n in (36, 64, 121, 256)], UNDECIDED).name for s in range(5)]
+    assert set(found) <= {"II", UNDECIDED}
+    assert found.count("II") >= 3
+
+
 @pytest.mark.chaotic
 def test_designed_spectra_in_a_sweep(tmp_path):
     designed = {"generator": "stealthy", "gap": 14, "measures": "structure_factor", "lmax": 30}

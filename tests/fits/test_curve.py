@@ -9,7 +9,7 @@ from spherehu.fits.degrees import Symmetry, long_waves, table
 from spherehu.fits.waves import banded, with_scatter, without_silence
 
 ELL = np.arange(1.0, 32)
-TABLE = table(ELL, 2) - table(ELL, 2)[-1]
+TABLE = table(ELL, 1, 2) - table(ELL, 1, 2)[-1]
 
 
 def waves(values, samples=1):

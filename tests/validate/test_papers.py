@@ -73,8 +73,61 @@ def test_klatt(tmp_path):
     check_klatt(paper("klatt", tmp_path))
 
 
+def test_bozic(tmp_path):
+    """The paper's A and B, its first peak, and verdicts that are never wrong."""
+    result = paper("bozic", tmp_path)
+    uniform, mitchell = result("uniform"), result("mitchell")
+    assert abs(uniform.A_joint - 1) < 4 * uniform.A_joint_err < 0.03
+    assert abs(uniform.B_joint) < 4 * uniform.B_joint_err < 0.3
+    np.testing.assert_allclose(
+        mitchell.A_joint.sel(k=["2", "3", "4"]), [1 / 2, 1 / 3, 1 / 4], atol=0.03
+    )
+    packed = mitchell.sel(k="2N")
+    np.testing.assert_allclose([packed.B.mean(), packed.B_joint], [0.87, 1], atol=0.02)
+    assert packed.A_joint < 0.1
+    for random in (uniform, mitchell):
+        assert (random.verdict != "hyperuniform").all()
+        assert (random.verdict.sel(n=slice(50, None)) == "not hyperuniform").mean() > 0.95
+    for name in ("spiral", "thomson", "tammes"):
+        ordered = result(name).sel(n=slice(30, None))
+        assert abs(ordered.A_joint) < 0.003
+        assert 0.88 < ordered.B_joint < 0.95
+        assert (ordered.ell0 / (np.pi * np.sqrt(ordered.n / 3))).mean() == pytest.approx(
+            1, abs=0.05
+        )
+        assert (ordered.verdict == "not hyperuniform").mean() < 0.05
+    for name in ("spiral", "thomson"):
+        assert (result(name).verdict.sel(n=slice(100, None)) == "hyperuniform").all()
+
+
+def test_del_bono(tmp_path):
+    """Against the paper, and against an independent relaxation of the same lattices."""
+    result = paper("del_bono", tmp_path)
+    lattice = result("lattice").sel(relax=["none", "coulomb"]).squeeze()
+    np.testing.assert_allclose(lattice.peak_spread, [0.074373, 0.051638], atol=2e-6)
+    assert (lattice.defects == 12).all()
+    for name in ("lattice", "polar"):
+        assert result(name).verdict.sel(relax="coulomb") == "hyperuniform"
+    spread = result("potentials").peak_spread
+    np.testing.assert_allclose(
+        spread.sel(relax=["v1", "v2"]), spread.sel(relax=["v3", "v4"]), atol=1e-6
+    )
+    largest, large, small = result("largest"), result("large"), result("limits")
+    np.testing.assert_allclose(largest.peak_spread[-3:], [0.04429, 0.04406, 0.04395], atol=1e-5)
+    for cells, expected in ((largest, 0.04365), (large.sel(alpha=1), 0.0499)):
+        assert abs(cells.spread_inf - expected) < 2 * cells.spread_inf_err < 3e-4
+    assert (abs(small.spread_inf - large.spread_inf) < 2 * small.spread_inf_err).all()
+    np.testing.assert_allclose(largest.structure_factor.sel(ell=6) / largest.n, 2.55e-5, rtol=0.03)
+    assert largest.hyperuniformity_class == "not hyperuniform"
+    assert (largest.verdict != "hyperuniform").all()
+    assert result("beyond").double_limit.isnull()
+    assert abs(result("stability").stability_shift.sel(relax="v3")).max() < 1e-7
+
+
 def test_brauchart(tmp_path):
     result = paper("brauchart", tmp_path)
+    assert result("harmonic").B_inf.isnull()
+    assert not abs(result("harmonic").A_inf) > 2 * result("harmonic").A_inf_err
     assert result("spherical").B_inf.item() == pytest.approx(1.954, rel=0.02)
     harmonic = result("harmonic")
     assert abs(harmonic.log_slope - 1 / (2 * np.pi**2)) < 4.5 * harmonic.log_slope_err < 0.015
@@ -82,6 +135,7 @@ def test_brauchart(tmp_path):
         ("spherical", "I"),
         ("harmonic", "II"),
         ("jittered", "I"),
+        ("polynomial_zeros", "I"),
         ("uniform", "not hyperuniform"),
     ):
         assert (result(name).hyperuniformity_class == expected).all()
@@ -102,3 +156,6 @@ def test_meyra(tmp_path):
     ):
         assert (cells.delta_err < 0.03).all()
         assert (abs(cells.delta - expected) < 0.05 + 4 * cells.delta_err).all()
+    strong = result("large_4a2").delta.sel(potential=["dd_parallel", "dc", "cc"])
+    np.testing.assert_allclose(strong, [1.8, 1.7, 1.4], atol=0.12)  # Table I itself
+    np.testing.assert_allclose(result("small_4a2").delta, [1.7, 1.3, 1.1], atol=0.12)
