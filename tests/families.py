@@ -212,14 +212,17 @@ def weights(rng, n, count):
 
 
 def frames(rng, n, count):
-    """Independent points that diffuse, or are redrawn at times; a lattice that keeps its holes."""
-    count, way = max(count, 2), rng.integers(3)
+    """Independent points that diffuse, are redrawn or vibrate; a lattice that keeps its holes."""
+    count, way = max(count, 2), rng.integers(4)
     if way == 0:
         return of_points(diffusing(rng, random_points(n, rng), count, between(rng, 0.003, 0.5)), 1)
     if way == 1:
         holes = np.cumsum(rng.random(count) < between(rng, 0.01, 0.5))
         sets = {index: random_points(n, rng) for index in set(holes)}
         return of_points([sets[index] for index in holes], 1)
+    if way == 2:
+        rest, spacings = random_points(n, rng), between(rng, 0.05, 2)
+        return of_points([shaken(rng, rest, spacings) for _ in range(count)], 1)
     missing, spacings = _defects(rng, n)[0], rng.uniform(0.02, 0.3)
     rest = with_vacancies(rng, n, missing)
     return of_points([shaken(rng, rest, spacings) for _ in range(count)], missing / (n + missing))

@@ -24,7 +24,8 @@ def test_it_gives_what_a_sweep_gives(tmp_path):
     shared = set(swept.data_vars) & set(result.data_vars)
     assert shared >= {"A", "B_err", "S0", "verdict", "delta", "ell0", "mesh_ratio", "residual"}
     assert result.verdict.item() == swept.verdict.item()
-    for name in shared - {"verdict"}:
+    assert result.hyperuniformity_class.item() == swept.hyperuniformity_class.item()
+    for name in shared - {"verdict", "hyperuniformity_class"}:
         np.testing.assert_allclose(result[name], swept[name], rtol=1e-6, atol=1e-9, err_msg=name)
 
 

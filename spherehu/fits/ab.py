@@ -21,6 +21,8 @@ _VARIABLES = {
     "B_joint": "one B fitted over all N and θ together",
     "A_joint_err": "standard error of A_joint",
     "B_joint_err": "standard error of B_joint",
+}
+_LIMITS = {
     **described_limit("A_inf", "A extrapolated to infinite N"),
     **described_limit("B_inf", "B extrapolated to infinite N"),
 }
@@ -113,12 +115,13 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
         return result
     covariance = (summary["_A_plus_B_sem"] ** 2 - result.A_err**2 - result.B_err**2) / 2
     result.update(_joint(result, covariance, fit_window(summary, options)))
-    if has_axis(summary, "n", 3):
-        result.update(_limits(result.where(summary.n >= options["n_min"]), summary, options))
     return result
 
 
-def _limits(fit: xr.Dataset, summary: xr.Dataset, options: Values) -> xr.Dataset:
+def _limits(summary: xr.Dataset, options: Values) -> xr.Dataset:
+    if not has_axis(summary, "n", 3):
+        return xr.Dataset()
+    fit = summary[["A", "B", "A_err", "B_err"]].where(summary.n >= options["n_min"])
     result = xr.merge(
         limit_over(f"{x}_inf", "n", fit[x], fit[f"{x}_err"], options["power"], _NEGLIGIBLE)
         for x in "AB"
@@ -147,6 +150,13 @@ def _joint(fit: xr.Dataset, covariance: xr.DataArray, window: xr.Dataset) -> xr.
     return result
 
 
+_POWER = Parameter(
+    "power",
+    float,
+    "A and B are extrapolated as lines in N^(−power), unless the data refute that",
+    1,
+    above=0,
+)
 REDUCTIONS = (
     Reduction(
         "ab",
@@ -161,16 +171,11 @@ REDUCTIONS = (
             Parameter(
                 "theta_max", float, "largest θ in the fit of A and B", np.pi, above=0, maximum=np.pi
             ),
-            Parameter(
-                "power",
-                float,
-                "A and B are extrapolated as lines in N^(−power), unless the data refute that",
-                1,
-                above=0,
-            ),
-            N_MIN,
         ),
         errors=("A_err", "B_err"),
         revision=2,
+    ),
+    Reduction(
+        "ab_limits", ("A", "B", "A_err", "B_err"), _limits, None, _LIMITS, (_POWER, N_MIN), order=2
     ),
 )

@@ -17,7 +17,8 @@ from spherehu.parts import registry
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
 
-_FEW = 8  # samples; the spread of fewer is itself too uncertain
+# The spread of fewer samples is itself too uncertain, and so is the worth of correlated ones.
+_FEW, _FEW_IF_CORRELATED = 4, 8
 _HIGHEST = 500  # the variance that a degree adds falls as ℓ⁻⁵ S²
 
 
@@ -47,7 +48,9 @@ def _is_random(summary: xr.Dataset) -> xr.DataArray:
 
 
 def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
-    is_few = (summary.effective_samples < _FEW) & _is_random(summary)
+    worth = summary.effective_samples
+    is_few = worth < xr.where(worth < summary.samples, _FEW_IF_CORRELATED, _FEW)
+    is_few = is_few & _is_random(summary)
     if not is_few.any():
         return xr.Dataset()
     low, dim = fit_window(summary, options).isel(ell=slice(1, _HIGHEST + 1)), sphere_dim(summary)

@@ -15,7 +15,7 @@ from spherehu.fits.curve import EXPONENT, EXPONENTS, LIMIT, PURE_POWER, Curve, F
 from spherehu.fits.extrapolation import N_MIN
 from spherehu.fits.judgement import NO, UNDECIDED, YES
 from spherehu.fits.low_limit import CHI2_95, UNKNOWN, Interval, Window, edge, fitted
-from spherehu.fits.waves import merged
+from spherehu.fits.waves import SHORTEST_GAP, merged
 from spherehu.numerics.geometry import Array
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
@@ -26,6 +26,7 @@ _SCAN = (EXPONENTS[0], 0.3, 0.5, 0.75, 1, 1.25, 2, 4, EXPONENTS[1])
 _PRECISE = 0.07  # width of the interval of a pure power's γ
 _HIDDEN_BEND = 0.9  # times that width
 _TRACE = 0.1  # of one point; a floor below that is the curve's misfit
+_EXACT = 0.005  # in log S, over all bands together; and then in γ
 _SIZES = 5
 _OF_A_CURVE = 4  # parameters that data can settle
 _VARIABLES = {
@@ -109,6 +110,20 @@ def _collapsed(windows: Sequence[Window]) -> Sequence[Window]:
     return [joint] if gain < chdtri(_OF_A_CURVE * (len(windows) - 1), 0.01) else windows
 
 
+def _designed_exponent(windows: Sequence[Window]) -> float | None:
+    """γ if every window is a power of ℓ, of ℓ + ½ or of k, far more closely than chance allows."""
+    if min(len(window.bands) for window in windows) < SHORTEST_GAP:
+        return None
+    for shift in ([1, 0, 0], [1, 1, 0], [1, 0, 1]):
+        lines = [
+            np.polyfit(w.bands.table @ shift, np.log(w.bands.values), 1, full=True) for w in windows
+        ]
+        slopes = [line[0][0] for line in lines]
+        if max(line[1][0] for line in lines) < _EXACT**2 and np.ptp(slopes) < _EXACT:
+            return float(np.mean(slopes))
+    return None
+
+
 def classify(windows: Sequence[Window], verdict: str) -> Classification:
     """From the windows of one or more sizes, and the verdict on the last and largest."""
     largest = windows[-1]
@@ -117,6 +132,9 @@ def classify(windows: Sequence[Window], verdict: str) -> Classification:
     margin = largest.fitter.fit({LIMIT: 0.0}).deviance - largest.best.deviance
     if largest.own_limit.low > 0 and margin >= _DECISIVE:
         return Classification(NO, margin, Interval(0, 0, 0))
+    if (exact := _designed_exponent(windows)) is not None and exact > EXPONENTS[0]:
+        name = "II" if abs(exact - 1) < _EXACT else "I" if exact > 1 else "III"
+        return Classification(name, np.inf, Interval(exact, exact - _EXACT, exact + _EXACT))
     windows = _collapsed(windows)
     profile, exponent, shift = _exponent(windows)
     # A floor with k² above it is the usual way not to be hyperuniform. It rivals II and III, while

@@ -10,6 +10,7 @@ import xarray as xr
 
 from spherehu.fits.lines import sphere_dim
 from spherehu.fits.means import FEW_CHAINS, batch_size
+from spherehu.fits.waves import MODEL_ERROR, bumps
 from spherehu.numerics.autocorrelation import correlation_time
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.harmonics import multiplicity
@@ -18,6 +19,7 @@ from spherehu.parts.reduction import Reduction
 
 WATCHED = ("structure_factor", "cap_variance", "number_variance")  # the first that is measured
 _WAVES = 12  # that are watched
+_SLOWEST = 4
 _CANDIDATES = 64  # among which they are chosen, since a gap or a symmetry silences some
 _SIGNIFICANT = 3.0  # standard errors
 _SHORT = 3  # a series worth fewer samples than this is too short to show how far it would wander
@@ -48,10 +50,31 @@ def effective_samples(series: Array, freedom: Array) -> float:
     change = steps / np.maximum(spread, 2 / freedom[watched])
     pairs = len(watched) * (count // 2)
     is_frozen = change.mean() < 0.25 and chdtr(pairs, pairs * change.mean()) < 1e-3
-    if not (is_ordered or is_frozen):
-        return float(count)
-    worth = [_worth(*column) for column in zip(series.T[:4], change, strict=False)]
-    return float(min(worth[0], 1 / np.mean(np.reciprocal(worth))))
+    worth = [float(count)]
+    if is_ordered or is_frozen:
+        worth = [_worth(*column) for column in zip(series.T[:_SLOWEST], change, strict=False)]
+    pinned = _shared_variance(mean[watched], spread, freedom[watched], watched, count)
+    return float(
+        min(worth[0], 1 / np.mean(np.reciprocal(worth)), count / (1 + pinned * (count - 1)))
+    )
+
+
+def _shared_variance(
+    mean: Array, spread: Array, freedom: Array, places: Array, count: int
+) -> float:
+    """The share of χ²'s variance that lies in a structure which all samples vibrate about.
+
+    The samples then differ less than χ² requires. So do independent ones with a few defects each,
+    but their mean is smooth, where one structure leaves it ragged.
+    """
+    from scipy.special import chdtr
+
+    own = (spread * freedom / 2)[:_SLOWEST]
+    pairs = len(own) * (count - 1) / 2
+    if len(mean) < 5 or own.mean() > 0.7 or chdtr(pairs, pairs * own.mean()) > 1e-3:
+        return 0.0
+    squares = bumps(np.log(places + 1.5), np.log(mean), spread / count + MODEL_ERROR**2)
+    return float(1 - own.mean()) if np.median(squares) > 2 else 0.0
 
 
 def _worth(series: Array, change: float) -> float:

@@ -79,6 +79,8 @@ def symmetry_of(values: Array, dim: int, order: float, modes: Array) -> Symmetry
     for size, basic, third, highest in _POLYHEDRAL if dim == 2 else ():
         if size > order and _shows(values[:highest], _invariants(basic, third, count)[:highest]):
             return Symmetry(size, _invariants(basic, third, count))
+    if order < 60 and dim == 2 and _shows_through_noise(values):
+        return Symmetry(60, _invariants((6, 10), 15, count))
     if order > 1:
         return Symmetry(order, modes)
     all_modes = multiplicity(np.arange(1, count + 1), dim)
@@ -105,3 +107,13 @@ def _shows(values: Array, modes: Array) -> bool:
     noise = max(values[forbidden[:-1]].max(), 1e-7 * between.mean())
     is_quiet = max(values[forbidden].max(), ZERO) < _QUIET * between.mean()
     return bool(is_quiet and values[forbidden[-1]] < 30 * noise)  # and not just low by chance
+
+
+def _shows_through_noise(values: Array) -> bool:
+    """Whether the icosahedral degrees stand out above a rise as ℓ(ℓ + 1), which noise gives."""
+    if len(values) < 14:
+        return False
+    ell = np.arange(1, 15)
+    flat, is_allowed = values[:14] / (ell * (ell + 1)), np.isin(ell, (6, 10, 12))
+    noise = flat[~is_allowed]
+    return bool(noise.mean() < min(2 * np.median(noise), flat[is_allowed].mean() / 4))

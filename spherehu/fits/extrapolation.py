@@ -16,6 +16,7 @@ N_MIN = Parameter("n_min", int, "smallest N that enters an extrapolation in N", 
 _POWERS = np.concatenate([[-1, -0.5, -0.25, -0.1, 1e-6], np.arange(0.02, 5, 0.02)])
 _SLOWEST_USUAL = 0.5  # corrections of the order of the spacing fall as N^(−1/2)
 _SMALL_CHANGE = 0.05  # of the last value
+_ONE_SPARE = 3.0  # errors from one degree of freedom cover in 90 % only if this much wider
 _HIGHER_TERMS = 0.2  # of the way from the last value to the limit
 
 
@@ -90,6 +91,8 @@ def extrapolate(x: Array, y: Array, errors: Array, power: float, small: float = 
         half = (len(x) - 1) // 2
         upper = _fit(x[half:], y[half:], weights[half:], powers[[chosen]])
         model = np.hypot(model, upper.limit[0] - value)
+    if len(x) == 3 and not has_errors:  # any power fits, so the scatter is that about the line
+        noise = max(noise, _ONE_SPARE**2 * fits.misfit[chosen])
     error = max(reach[slack >= 0].max() / 2, np.sqrt(fits.variance[chosen] * noise))
     return Limit(float(value), float(np.hypot(error, model)))
 

@@ -78,4 +78,6 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     return xr.Dataset(dict(zip(_VARIABLES, outputs, strict=True)))
 
 
-REDUCTIONS = (Reduction("uniformity", ("structure_factor",), _compute, None, _VARIABLES),)
+REDUCTIONS = (
+    Reduction("uniformity", ("structure_factor", "effective_samples"), _compute, None, _VARIABLES),
+)

@@ -25,6 +25,7 @@ from spherehu.numerics.harmonics import multiplicity
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
 
+_JUMP = 30  # times the largest S before it
 _CHANCE_OF_A_TREND = 1e-4  # for each number of degrees that it may reach
 
 
@@ -74,45 +75,58 @@ def _judge(
     """The verdict on the mean S(1..lmax), with its standard errors, of independent samples."""
     symmetry = symmetry_of(values, dim, order, modes)
     waves = long_waves(values, symmetry, n, dim, samples)
-    if not len(waves) or (len(values) < SHORTEST_GAP and values.max() < 1e3 * ZERO):
-        return _without_waves(symmetry.modes, n, dim)
+    if not len(waves):
+        first = int(np.argmax(np.append(symmetry.modes, 1) > 0)) + 1
+        return _too_short(
+            f"The set's symmetry forbids every degree up to ℓ = {first - 1}", first, dim
+        )
     used = waves.reach.astype(int) - 1
     scatter = excess_scatter(values[used], errors[used], waves.freedom, samples)
     # More scatter than χ² means a symmetry that was not found, which also shifts each mean.
     shift = (scatter - 1) / multiplicity(waves.reach, dim)
     waves = replace(waves, freedom=1 / (scatter / waves.freedom + shift**2 / 2))
     fit = choose_window(waves)
-    reach = int(fit.bands.reach[-1])
+    limit, reach = fit.limit, int(fit.bands.reach[-1])
     subject = f"S(ℓ) over ℓ = 1 to {reach}"
     curve = np.full(len(values), np.nan)
     curve[:reach] = fit.curve_at(table(np.arange(1.0, reach + 1), n, dim))
-    beyond = _level_beyond_a_trend(waves)
-    lowest = values[used[waves.reach <= max(window(n, dim) // 2, 4)]]
-    limit, largest = fit.limit, lowest.max(initial=0)
-    if len(lowest) > 1 and len(values) >= 4 <= window(n, dim) and largest < threshold <= limit.high:
+    beyond, height = _level_beyond_a_trend(waves), values[used[:SHORTEST_GAP]].max()
+    lowest = values[used[waves.reach <= (half := max(window(n, dim) // 2, 4))]]
+    if len(lowest) > 1 and window(n, dim) >= 4 and lowest.max() < threshold <= limit.high:
         # The ragged S of an ordered set gives a wide interval, but it tends to no more than it is.
-        limit = Interval(*(min(end, largest) for end in limit))
-    elif beyond is not None and (largest := values[used[:SHORTEST_GAP]].max()) > threshold:
+        limit, reach = Interval(*(min(end, lowest.max()) for end in limit)), half
+    elif beyond is not None and height > threshold:
         # The excess may be the outline's, with the points' own S₀ beyond it, or it may be theirs.
-        limit = Interval(limit.value, min(limit.low, beyond), max(limit.high, largest))
+        limit = Interval(limit.value, min(limit.low, beyond), max(limit.high, height))
         name, comparison = decide(limit, threshold)
         reason = (
             f"{subject} extrapolates to {comparison}, and the density varies across the sphere."
         )
-        return Judgement(name, reason, limit, fit, curve, uneven=True)
+        advice = " More points with the same trend would not decide." if name == UNDECIDED else ""
+        return Judgement(name, reason + advice, limit, fit, curve, uneven=True)
+    if limit.high < threshold and (doubt := _if_silenced(values, reach, dim, threshold)):
+        return doubt
     return replace(judge(fit, limit, subject, threshold), curve=curve)
 
 
-def _without_waves(modes: Array, n: int, dim: int) -> Judgement:
-    if len(modes) < SHORTEST_GAP:
-        advice = f"S(ℓ) up to ℓ = {max(window(n, dim), 15)} would tell that from a gap."
-        return Judgement(UNDECIDED, f"A symmetry could silence all these degrees. {advice}")
-    first = int(np.argmax(np.append(modes, 1) > 0)) + 1
+def _if_silenced(values: Array, reach: int, dim: int, threshold: float) -> Judgement | None:
+    """A few quiet degrees may be the work of a symmetry that noise hides, if S then jumps."""
+    if len(values) < SHORTEST_GAP:
+        reason = f"A symmetry could silence all {len(values)} degrees; an lmax of 15 would tell."
+        return Judgement(UNDECIDED, reason)
+    before, after = np.maximum.accumulate(values[: SHORTEST_GAP - 1]), values[1:SHORTEST_GAP]
+    jumps = np.flatnonzero((after > _JUMP * before) & (after > threshold)) + 2
+    if len(jumps) and reach < jumps[-1]:
+        return _too_short(
+            f"S is low only up to ℓ = {jumps[-1] - 1}, as a symmetry could make it", jumps[-1], dim
+        )
+    return None
+
+
+def _too_short(cause: str, first: int, dim: int) -> Judgement:
+    """`first` is the lowest degree that says something, and should lie well within the window."""
     points = multiplicity(np.arange(2 * first + 1), dim).sum()
-    reason = (
-        f"The set's symmetry forbids every degree up to ℓ = {window(n, dim)}, so it has no long"
-        f" waves. With this symmetry, a verdict needs at least about {points:,.0f} points."
-    )
+    reason = f"{cause}, so there are no long waves to judge. That takes about {points:,.0f} points."
     return Judgement(UNDECIDED, reason, needed=(np.nan, points))
 
 
@@ -150,7 +164,7 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
 REDUCTIONS = (
     Reduction(
         "verdict",
-        ("structure_factor",),
+        ("structure_factor", "effective_samples"),
         _compute,
         None,
         VARIABLES,

@@ -87,6 +87,15 @@ def without_silence(waves: Waves) -> Waves:
     return waves.pooled(np.minimum(loud_before, (~silent).sum() - 1))
 
 
+def bumps(x: Array, y: Array, variances: Array) -> Array:
+    """Each inner y's squared distance from the line between its neighbours, over its variance."""
+    left = (x[2:] - x[1:-1]) / (x[2:] - x[:-2])
+    distances = y[1:-1] - left * y[:-2] - (1 - left) * y[2:]
+    return distances**2 / (
+        variances[1:-1] + left**2 * variances[:-2] + (1 - left) ** 2 * variances[2:]
+    )
+
+
 def with_scatter(waves: Waves) -> Waves:
     """Set the degrees of freedom by how far each value lies from the line between its neighbours.
 
@@ -96,11 +105,9 @@ def with_scatter(waves: Waves) -> Waves:
     if len(waves) < 5:
         return waves
     freedom = waves.freedom.astype(float)
-    x, logs, weights = np.log(waves.k), np.log(waves.values), trusted(freedom)
-    left = (x[2:] - x[1:-1]) / (x[2:] - x[:-2])
-    bumps = logs[1:-1] - left * logs[:-2] - (1 - left) * logs[2:]
+    weights = trusted(freedom)
     noise = 2 / weights * (1 + 1 / weights)  # the variance of log χ²
-    squares = bumps**2 / (noise[1:-1] + left**2 * noise[:-2] + (1 - left) ** 2 * noise[2:])
+    squares = bumps(np.log(waves.k), np.log(waves.values), noise)
     excess = np.median(squares) / _MEDIAN_OF_CHI2
     if excess > 1 + 12 / np.sqrt(len(squares)):  # four standard errors of such a median
         freedom = weights / excess

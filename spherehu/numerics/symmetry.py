@@ -40,7 +40,7 @@ def find_group(points: Array, weights: Array | None = None) -> Array:
     A group of more than about 40,000 elements is not found.
     """
     n, width = points.shape
-    if n > width:
+    if n >= width:
         matcher = _Matcher(points, weights)
         # In a lattice too many points look alike, until the tolerance is that of a computed set.
         while (base := _base(points, matcher.looks)) is not None and matcher.tolerance > 1e-8:
@@ -86,8 +86,10 @@ def _verified(matcher: _Matcher, base: Array, maps: Array) -> Array:
         maps = maps[matcher.misses(maps, chosen)[0].max(axis=1) < 3]
     anchors = np.union1d(probes, base)
     for _ in range(2):
-        landed, first = np.unique(matcher.misses(maps, anchors)[1], axis=0, return_index=True)
-        maps = _nearest_orthogonal(points[anchors], points[landed], maps[first])
+        landed = matcher.misses(maps, anchors)[1]
+        is_proper = np.linalg.det(maps) > 0  # which alone tells two maps of a flat set apart
+        first = np.unique(np.column_stack([landed, is_proper]), axis=0, return_index=True)[1]
+        maps = _nearest_orthogonal(points[anchors], points[landed[first]], maps[first])
     worst, passed = matcher.misses(maps, anchors)[0].max(axis=1), 0
     for index in rng.permutation(len(maps)):
         if passed < _CHECKS and worst[index] < 1 and not _is_identity(maps[index]):

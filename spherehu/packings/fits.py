@@ -81,11 +81,12 @@ def _judge(
     """The verdict on the mean S(k), with its standard errors, of independent samples."""
     used = np.flatnonzero((k <= k_fit) & np.isfinite(values))
     used = used[np.argsort(k[used], kind="stable")]
+    used = used[np.cumsum(modes[used]) - modes[used] < n]  # as on the sphere, N modes are long
     freedom, none = modes[used] * samples, np.zeros((2, len(used)))
     waves = Waves(k[used], values[used], freedom, none, k[used], SHORTEST_GAP, n, 3, samples)
     shells = np.unique((np.log(k[used]) / _SHELL).round(), return_inverse=True)[1]
     if shells.max(initial=0) < 2:
-        return Judgement("", f"The box has too few wave vectors up to k = {k_fit:g}.")
+        return Judgement("", f"The box has too few long wave vectors, up to k = {k_fit:g}.")
     scatter = excess_scatter(values[used], errors[used], freedom, samples)
     fit = choose_window(replace(waves, freedom=freedom / scatter).pooled(shells))
     within = used[k[used] <= fit.bands.reach[-1]]
@@ -149,7 +150,7 @@ REDUCTIONS = (
     MEMORY,
     Reduction(
         "limit",
-        ("structure_factor",),
+        ("structure_factor", "effective_samples"),
         _verdicts,
         None,
         VARIABLES,

@@ -63,7 +63,7 @@ def structure_factor(
             ax, curve.ell, multiplicity(curve.ell.values, int(sphere_dim(curve))) * float(samples)
         )
     if fit:
-        color = line.get_color() if style.get("color") else "black"
+        color = line.get_color() if "color" in style else "black"
         ax.plot(curve.ell, _model(spectrum, curve), color=color, **FITTED)
     ax.axhline(1, color="0.6", linewidth=0.6, zorder=0)
     ax.set(xlabel="ℓ", ylabel="S(ℓ)", **({"xscale": "log", "yscale": "log"} if log else {}))

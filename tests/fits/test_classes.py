@@ -95,3 +95,9 @@ def test_a_packing_has_a_class_and_a_replicated_box_has_no_gap():
     assert sh.packings.verdict(spectra[0]).verdict == YES
     assert sh.packings.verdict(spectra[1]).verdict != YES
     assert sh.packings.analyze(sh.packings.generate("fcc", 500)).hyperuniformity_class == "I"
+
+
+def test_a_crystal_of_small_spheres_is_judged_below_its_first_peak():
+    crystal = sh.packings.generate("fcc", 500)
+    small = sh.packings.Packing(crystal.centres, crystal.cell, crystal.diameter / 4)
+    assert sh.packings.verdict(sh.packings.structure_factor(small, 2.5)).verdict == YES

@@ -8,7 +8,7 @@ import spherehu as sh
 from spherehu.errors import SpherehuWarning
 from spherehu.fits.correlated import effective_samples
 from spherehu.numerics.geometry import random_points
-from tests.families import diffusing
+from tests.families import diffusing, shaken, with_vacancies
 from tests.runs import store
 from tests.sweep.in_process import run_study
 
@@ -42,6 +42,16 @@ def test_copies_count_once_in_any_order_and_designed_degrees_do_not_count():
     assert effective_samples(rows[0] * rng.normal(1, 0.01, (3, 12)), MODES) < 1.01
     assert 20 < effective_samples(rows.repeat(10, axis=0), MODES) < 45
     assert effective_samples(np.where(MODES < 14, 0.1, rows), MODES) == 40
+
+
+def test_frames_that_vibrate_about_one_structure_count_as_few():
+    def worth(stack):
+        return sh.verdict(sh.structure_factor(np.array(stack), 20)).effective_samples.item()
+
+    rng = np.random.default_rng(0)
+    for rest in sh.generate("uniform", 500, samples=4):
+        assert worth([shaken(rng, rest, 0.7) for _ in range(50)]) < 4
+    assert worth([with_vacancies(rng, 200, 2) for _ in range(100)]) == 100
 
 
 def test_slow_frames_have_the_errors_of_one_set():

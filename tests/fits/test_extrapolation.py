@@ -11,6 +11,16 @@ from tests.runs import store
 from tests.sweep.in_process import run_study
 
 
+def limits(fit):
+    return ab._limits(fit.assign_attrs(axes=["n"]), {"power": 1, "n_min": 0})
+
+
+def test_three_noisy_values_without_errors_have_a_wide_one():
+    rng, n = np.random.default_rng(0), np.array([30, 60, 100])
+    found = [extrapolate(n, rng.normal(size=3), np.nan * n, 1) for _ in range(400)]
+    assert np.mean([abs(x.value) > 2 * x.error for x in found]) < 0.1
+
+
 def test_a_line_that_fits_is_kept():
     n, errors = 20.0 * np.arange(1, 10), np.linspace(0.01, 0.02, 9)
     values = 0.5 + 0.1 / n + errors * np.random.default_rng(0).standard_normal(9)
@@ -59,7 +69,7 @@ def test_the_harmonic_ensemble_has_no_b_and_its_a_vanishes(samples):
     )
     scale = samples**-0.5 if samples > 1 else np.nan
     fit = exact.assign(A_err=0.1 * scale + 0 * exact.A, B_err=0.7 * scale + 0 * exact.A)
-    found = ab._limits(fit, fit, {"power": 1})
+    found = limits(fit)
     assert found.B_inf.isnull()
     assert "do not level off" in found.B_inf_withheld.item()
     assert not abs(found.A_inf) > 2 * found.A_inf_err
@@ -69,7 +79,7 @@ def test_b_is_withheld_in_class_ii_however_flat_it_looks():
     fit = xr.Dataset(
         {x: ("n", [1.0, 1.01, 1]) for x in ("A", "B", "A_err", "B_err")}, {"n": [1, 2, 4]}
     )
-    found = ab._limits(fit, fit.assign(hyperuniformity_class="II"), {"power": 1})
+    found = limits(fit.assign(hyperuniformity_class="II"))
     assert (found.A_inf.notnull(), found.B_inf.isnull()) == (True, True)
     assert "classes II and III" in found.B_inf_withheld.item()
 

@@ -54,8 +54,11 @@ def test_a_symmetry_that_leaves_no_long_waves_is_the_reason():
     icosahedron = sh.generate("icosahedral", 12)
     result = concluded([icosahedron])
     assert (result.verdict, result.points_needed) == (UNDECIDED, 169)
-    assert "symmetry forbids every degree up to ℓ = 3" in result.reason.item()
-    assert "could silence" in sh.verdict(sh.structure_factor(icosahedron, 5)).reason.item()
+    assert "symmetry forbids every degree up to ℓ = 5" in result.reason.item()
+    rounded = sh.structure_factor(normalize(icosahedron.repeat(90, axis=0).round(4)), 5)
+    assert "could silence" in sh.verdict(rounded).reason.item()
+    clumps = np.vstack([np.eye(9), -np.eye(9)]).repeat(10, axis=0)  # its group is too large to find
+    assert "low only up to ℓ = 3" in sh.verdict(sh.structure_factor(clumps)).reason.item()
 
 
 def test_noise_does_not_hide_a_symmetry():
@@ -64,6 +67,8 @@ def test_noise_does_not_hide_a_symmetry():
     result = concluded([points])
     assert result.symmetry_order == 1
     assert result.S0_low < 1 < result.S0_high
+    small = (shaken(rng, orbits(rng, random_points(2, rng), group("I")), 0.1) for _ in range(100))
+    assert Counter(map(verdict, small))[YES] <= 3
 
 
 @pytest.mark.parametrize("name", ["C7", "D3"])

@@ -72,8 +72,4 @@ def test_other_dimensions_and_flat_sets():
     half = sh.generate("uniform", 40, dim=3)
     assert sh.analyze(np.vstack([half, -half])).symmetry == "order 2"
     turns = np.arange(7) * 2 * np.pi / 7
-    assert name(np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]).repeat(2, 0)) in (
-        "D7h",
-        "C7v",
-        "D7",
-    )
+    assert name(np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]).repeat(2, 0)) == "D7h"
