@@ -101,9 +101,12 @@ class Fitter:
 
 
 def _late_cost(waves: Waves) -> float:
-    """Few points get the benefit of the doubt, and so does S near 1, where strong noise ends."""
+    """Few points get the benefit of the doubt, and so does S near 1, where strong noise ends.
+
+    More samples count for less than more points, since they bring no longer waves.
+    """
     level = np.average(waves.values, weights=waves.freedom)
-    doubt = min(waves.n * waves.samples / _ENOUGH_POINTS, 1) ** 0.7
+    doubt = min(waves.n * waves.samples**0.7 / _ENOUGH_POINTS, 1) ** 0.85
     return float(_LATE_COST * doubt * np.interp(abs(np.log2(level)), [0, 1], [1, _UNLIKE_NOISE]))
 
 

@@ -91,10 +91,10 @@ def _judge(
     curve = np.full(len(values), np.nan)
     curve[:reach] = fit.curve_at(table(np.arange(1.0, reach + 1), n, dim))
     beyond, height = _level_beyond_a_trend(waves), values[used[:SHORTEST_GAP]].max()
-    lowest = values[used[waves.reach <= (half := max(window(n, dim) // 2, 4))]]
-    if len(lowest) > 1 and window(n, dim) >= 4 and lowest.max() < threshold <= limit.high:
+    lowest = values[: max(window(n, dim) // 2, 4, used[:2].max() + 1)]
+    if len(used) > 1 and window(n, dim) >= 4 and lowest.max() < threshold <= limit.high:
         # The ragged S of an ordered set gives a wide interval, but it tends to no more than it is.
-        limit, reach = Interval(*(min(end, lowest.max()) for end in limit)), half
+        limit, reach = Interval(*(min(end, lowest.max()) for end in limit)), len(lowest)
     elif beyond is not None and height > threshold:
         # The excess may be the outline's, with the points' own S₀ beyond it, or it may be theirs.
         limit = Interval(limit.value, min(limit.low, beyond), max(limit.high, height))
