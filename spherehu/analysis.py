@@ -1,5 +1,7 @@
 """Everything that spherehu can say of one point set without a config."""
 
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 from warnings import warn
 
@@ -17,7 +19,14 @@ from spherehu.limits import MAX_LMAX
 from spherehu.measures import discrepancy
 from spherehu.measures.structure_factor import LMAX
 from spherehu.measures.symmetry import CENSUS
-from spherehu.numerics.geometry import as_angles, as_points, as_weights, default_angles
+from spherehu.numerics.geometry import (
+    Array,
+    as_angles,
+    as_points,
+    as_weights,
+    copies,
+    default_angles,
+)
 from spherehu.numerics.harmonics import multiplicity
 from spherehu.numerics.symmetry import schoenflies
 from spherehu.parts.labels import described, stacked
@@ -29,13 +38,14 @@ from spherehu.parts.specs import Sample
 # six leaves 1e-12 times ℓ². A set that is merely good stays far above.
 _DESIGN_TOLERANCE = 1e-10
 _FEWEST_DEGREES = 15  # which tell a gap from a symmetry
+_SIMILAR_SIZES = 1.25
 _LARGEST_REFERENCE = 5000
 _REFERENCES = ("uniform", "mitchell", "spiral", "icosahedral")
 
 
 def analyze(
-    points: ArrayLike,
-    weights: ArrayLike | None = None,
+    points: ArrayLike | Sequence[ArrayLike],
+    weights: ArrayLike | Sequence[ArrayLike | None] | None = None,
     *,
     lmax: int | None = None,
     theta: ArrayLike | None = None,
@@ -50,13 +60,79 @@ def analyze(
     discrepancy. A stack counts as so many `effective_samples`. A failed premise is a warning, and
     is listed in `attrs["warnings"]`. `lmax` defaults to 3√N, and at least 100.
 
+    `points` may also be a list of sets that differ in size. A weight of 0 is a deleted row.
+
     >>> import spherehu as sh
     >>> analyze(sh.generate("uniform", n=1000)).verdict.item()
     'not hyperuniform'
     """
+    return analyze_sets(_sets(points, weights), lmax, theta, threshold, progress)
+
+
+def _sets(points: Any, weights: Any) -> Iterator[tuple[Array, Array | None]]:
+    is_list = isinstance(points, list | tuple) and all(getattr(p, "ndim", 0) == 2 for p in points)
+    if is_list and len(points) > 1:
+        units = [as_points(own) for own in points]
+        if len({unit.shape[1] for unit in units}) > 1:
+            raise ValueError("the sets lie on spheres of different dimensions")
+        if len({len(unit) for unit in units}) > 1 or (
+            isinstance(weights, list) and any(w is None for w in weights)
+        ):
+            each = [None] * len(units) if weights is None else weights
+            if len(each) != len(units):
+                raise ValueError(f"there are {len(units)} sets, but weights for {len(each)}")
+            return ((unit, as_weights(own, unit)) for unit, own in zip(units, each, strict=True))
+        points = units
     unit = as_points(points, stack=True)
     stack, stack_weights = stacked(unit, as_weights(weights, unit))
-    count, n, dim = len(stack), stack.shape[1], stack.shape[2] - 1
+    return zip(stack, [None] * len(stack) if stack_weights is None else stack_weights, strict=True)
+
+
+class _Samples:
+    """Sets as samples, without the rows of weight 0, and only once where all are repeated."""
+
+    def __init__(self, sets: Iterable[tuple[Array, Array | None]]) -> None:
+        self.sizes: list[int] = []
+        self.repeats = 0
+        self._rest = itertools.starmap(self._sample, sets)
+        self.first = next(self._rest)
+
+    def __iter__(self) -> Iterator[Sample]:
+        return itertools.chain([self.first], self._rest)
+
+    def _sample(self, points: Array, weights: Array | None) -> Sample:
+        if weights is not None:
+            weights = as_weights(weights, points)
+            points, weights = points[weights != 0], weights[weights != 0]  # type: ignore[index]
+        elif (abs(points - points[0]).max(axis=1) < 1e-9).sum() > 1:
+            first, counts = copies(points)
+            if counts.min() == counts.max() and len(first) > 1:
+                points, self.repeats = points[np.sort(first)], int(counts[0])
+        if len(points) < 2:
+            raise ValueError("too few points: only one has a weight other than 0")
+        self.sizes.append(len(points))
+        return Sample(points, weights=weights)
+
+    def doubts(self) -> Iterator[str]:
+        if self.repeats:
+            yield f"the rows are {self.sizes[0]:,} points, {self.repeats} times each, taken once"
+        if max(self.sizes) > _SIMILAR_SIZES * min(self.sizes):
+            yield (
+                f"the frames have from {min(self.sizes):,} to {max(self.sizes):,} points, and are"
+                " pooled as if they had their mean number"
+            )
+
+
+def analyze_sets(
+    sets: Iterable[tuple[Array, Array | None]],
+    lmax: int | None = None,
+    theta: ArrayLike | None = None,
+    threshold: float = 0.01,
+    progress: Progress = lambda step: None,
+) -> xr.Dataset:
+    """`analyze` for unit vectors and their weights, which may be read while this goes on."""
+    samples = _Samples(sets)
+    n, dim = len(samples.first.value), samples.first.value.shape[1] - 1
     threshold = THRESHOLD.normalize(threshold)
     angles = np.atleast_1d(as_angles(default_angles() if theta is None else theta))
     lmax = int(np.clip(3 * n ** (1 / dim), 100, 3000)) if lmax is None else LMAX.normalize(lmax)
@@ -65,10 +141,9 @@ def analyze(
     needed = min(
         max(lmax, _FEWEST_DEGREES, window(n, dim), int((2 * n) ** (1 / dim)) + 1), MAX_LMAX
     )
-    weighing = [None] * count if stack_weights is None else stack_weights
-    samples = [Sample(own, weights=w) for own, w in zip(stack, weighing, strict=True)]
     values = {"n": n, "lmax": needed, "theta": np.sort(angles)} | ({} if dim == 2 else {"dim": dim})
     measured = measure_all(samples, "sphere", values, progress)
+    measured["n"] = n = round(float(np.mean(samples.sizes)))
     result = fit_all(measured, {"threshold": threshold})
     result = result.isel(ell=slice(lmax + 1), theta=np.argsort(np.argsort(angles)))
     largest = measured.structure_factor.values[:, 1:].max(axis=0)
@@ -79,9 +154,9 @@ def analyze(
         progress("comparison")
         result["discrepancy"].values[...] = np.sqrt(np.mean(measured.discrepancy.values**2))
         result.update(_ranking(n, float(result.discrepancy)))
-    result.attrs["warnings"] = _failed_premises(result, n, dim)
+    result.attrs["warnings"] = [*samples.doubts(), *_failed_premises(result, n, dim)]
     for text in result.attrs["warnings"]:
-        warn(text, SpherehuWarning, stacklevel=2)
+        warn(text, SpherehuWarning, stacklevel=3)
     return described(without_working_variables(result))
 
 

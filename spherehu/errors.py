@@ -68,6 +68,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
         raise ValueError(
-            f"{module} is not installed; install spherehu with its [{extra}] extra"
+            f"{package} is not installed; install spherehu with its [{extra}] extra"
         ) from error

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import spherehu as sh
+from spherehu.io.options import Options
+from spherehu.io.source import Source
 from spherehu.packings.files import read_samples
 
 SIZES = {
@@ -17,6 +19,11 @@ SIZES = {
     "samos_soft_on_sphere.dat": 316,
     "usgs_4.5_month.csv": 527,
 }
+
+
+def packings_in(path):
+    with Source(path) as source:
+        return read_samples(source, Options())
 
 
 @pytest.mark.parametrize("name", SIZES)
@@ -67,21 +74,21 @@ def test_the_residual_of_tammes_85_is_the_papers(reference_data):
     ],
 )
 def test_packing_files(reference_data, name, n, phi, note):
-    (sample,) = read_samples(reference_data / "packings" / name)
+    (sample,) = packings_in(reference_data / "packings" / name)
     assert (sample.value.n, sample.value.phi) == (n, pytest.approx(phi, abs=1e-5))
     assert note in " ".join(sample.notes)
 
 
 def test_jammed_files_have_few_rattlers(reference_data):
     for name in ("packing.xyzd", "ls_final1.dat"):
-        packing = read_samples(reference_data / "packings" / name)[0].value
+        packing = packings_in(reference_data / "packings" / name)[0].value
         state = sh.packings.jamming(packing)
         assert state.rattlers < 0.03 * packing.n
         assert state.backbone_contacts.item() == pytest.approx(6, abs=0.02)
 
 
 def test_the_structure_factor_is_its_authors(reference_data):
-    packing = read_samples(reference_data / "packings" / "packing.xyzd")[0].value
+    packing = packings_in(reference_data / "packings" / "packing.xyzd")[0].value
     k, theirs = np.loadtxt(reference_data / "packings" / "structure_factor.txt", skiprows=1).T
     ours = sh.packings.spectral_density(packing, k.max() + 1e-6)
     # His list is a cube of wave vectors; ours is the ball around it.

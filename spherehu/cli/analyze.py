@@ -1,13 +1,21 @@
 """`spherehu analyze`: one file, one answer."""
 
 import contextlib
+import dataclasses
+import itertools
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    from spherehu.io.options import Options
+    from spherehu.io.source import Source
+    from spherehu.report.summary import Finding
 
 _LARGE_FILE = 2**21  # bytes from which a run takes long enough to want progress
 
@@ -36,7 +44,14 @@ def _numbers(
 @click.option(
     "--centre", "--center", metavar="X,Y,Z", callback=_numbers, help="Take directions from here."
 )
-@click.option("--variable", help="Which array of an .npz or .mat file.")
+@click.option("--variable", help="Which array, table or sheet; atoms or chains of a structure.")
+@click.option(
+    "--where", multiple=True, help="Which rows: type=1, name=PO4, 'radius>8'; all must hold."
+)
+@click.option("--skip", type=int, default=0, help="Lines to leave out at the top.")
+@click.option(
+    "--frames", metavar="merge|COLUMN", help="One set of all frames, or frames by a column."
+)
 @click.option("--frame", type=int, help="One frame, from 0.  [default: all; the last of a packing]")
 @click.option("--packing", is_flag=True, help="The file holds spheres in a periodic box.")
 @click.option("--box", metavar="L|LX,LY,LZ|9 NUMBERS", callback=_numbers, help="A packing's box.")
@@ -48,6 +63,8 @@ def analyze(
     threshold: float,
     lmax: int | None,
     packing: bool,
+    box: list[float] | None,
+    diameter: float | None,
     **reading: Any,
 ) -> None:
     """Say how uniform the points in FILE are, and whether they are hyperuniform.
@@ -55,7 +72,8 @@ def analyze(
     FILE holds points on a sphere, or a sphere packing; - reads standard input.
     """
     from spherehu.fits.judgement import THRESHOLD
-    from spherehu.io.text import read_bytes
+    from spherehu.io.options import Options
+    from spherehu.io.source import Source
     from spherehu.report import summary
 
     THRESHOLD.normalize(threshold)
@@ -63,12 +81,14 @@ def analyze(
         raise ValueError(f"the folder {report.parent} does not exist")
     if report and report.resolve() == file.resolve():
         raise ValueError("the report would overwrite the input file")
-    try:
-        content = read_bytes(file)
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from None
-    with _progress(len(content) > _LARGE_FILE) as show:
-        found = _analyze(file, content, packing, threshold, lmax, reading, show)
+    options = Options(**reading)
+    with (
+        _progress(file) as show,
+        Source(file, progress=lambda x: show(f"reading, {x:.0%}")) as source,
+    ):
+        may_be_points = not (packing or box or diameter is not None)
+        found = _points(source, options, threshold, lmax, show) if may_be_points else None
+        found = found or _packing(source, options, box, diameter, threshold, show)
         if report:
             from spherehu.io.write import write_atomically
             from spherehu.report.single import single_page
@@ -82,49 +102,59 @@ def analyze(
     click.echo(summary.as_json(found) if as_json else summary.as_text(found))
 
 
-def _analyze(
-    file: Path,
-    content: bytes,
-    packing: bool,
+def _name(source: "Source") -> str:
+    return source.name if str(source.path) == "-" else source.path.name
+
+
+def _points(
+    source: "Source",
+    options: "Options",
     threshold: float,
     lmax: int | None,
-    reading: dict[str, Any],
     show: Callable[[str], None],
-) -> Any:
-    from spherehu.io.read import read_unless_packing
+) -> "Finding | None":
+    """None if the file holds a packing."""
+    from spherehu.io.points import HoldsAPacking, PointReader
     from spherehu.report.summary import Finding
 
-    name = "standard input" if str(file) == "-" else file.name
-    box, diameter = reading.pop("box"), reading.pop("diameter")
-    read = None
-    if not (packing or box or diameter is not None):
-        read = read_unless_packing(
-            file, content, progress=lambda x: show(f"reading, {x:.0%}"), **reading
-        )
-    if read:
-        from spherehu.analysis import analyze
+    reader = PointReader(source, options)
+    sets = ((found.points, found.weights) for found in reader)
+    try:
+        first = next(sets)
+    except HoldsAPacking:
+        return None
+    from spherehu.analysis import analyze_sets
 
-        result = analyze(
-            read.points, read.point_weights, lmax=lmax, threshold=threshold, progress=show
-        )
-        result = result.assign(
-            centre=("axis", read.centre), radius=read.radius, deviation=read.deviation
-        )
-        return Finding(name, read.description, read.notes, result, read.frames[0])
-    from spherehu.packings.analysis import analyze as analyze_packing
-    from spherehu.packings.files import read_samples
-
-    frame = -1 if reading["frame"] is None else reading["frame"]
-    (sample,) = read_samples(
-        file, box=box, diameter=diameter, columns=reading["columns"], frame=frame, content=content
+    result = analyze_sets(itertools.chain([first], sets), lmax, None, threshold, show)
+    sphere = reader.sphere
+    result = result.assign(
+        centre=("axis", sphere.centre), radius=sphere.radius, deviation=sphere.largest
     )
-    result = analyze_packing(sample.value, threshold=threshold, progress=show)
-    return Finding(name, sample.notes[0], list(sample.notes[1:]), result, None)
+    return Finding(_name(source), reader.description, reader.notes, result, first[0])
+
+
+def _packing(
+    source: "Source",
+    options: "Options",
+    box: list[float] | None,
+    diameter: float | None,
+    threshold: float,
+    show: Callable[[str], None],
+) -> "Finding":
+    from spherehu.packings.analysis import analyze
+    from spherehu.packings.files import read_samples
+    from spherehu.report.summary import Finding
+
+    last = dataclasses.replace(options, frame=-1 if options.frame is None else options.frame)
+    (sample,) = read_samples(source, last, box, diameter)
+    result = analyze(sample.value, threshold=threshold, progress=show)
+    return Finding(_name(source), sample.notes[0], list(sample.notes[1:]), result, None)
 
 
 @contextlib.contextmanager
-def _progress(wanted: bool) -> Iterator[Callable[[str], None]]:
-    """Names each step on standard error: in place on a terminal, else as lines."""
+def _progress(file: Path) -> Iterator[Callable[[str], None]]:
+    """Names each step on standard error: in place on a terminal, else as lines for a large file."""
+    wanted = os.path.isfile(file) and os.path.getsize(file) > _LARGE_FILE
     terminal, started = sys.stderr.isatty(), time.monotonic()
 
     def show(step: str) -> None:

@@ -1,6 +1,8 @@
 """An analysis is a sweep of one cell, held in memory: the same measures, means and fits."""
 
-from collections.abc import Callable, Collection, Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -14,35 +16,41 @@ from spherehu.parts.specs import Sample
 
 Progress = Callable[[str], None]
 
+_BATCH = 50_000  # points
+
 
 def measure_all(
-    samples: Sequence[Sample],
+    samples: Iterable[Sample],
     space: str,
     values: Values,
     progress: Progress,
     leave_out: Collection[str] = (),
 ) -> xr.Dataset:
-    """Every measure that is `in_analysis`, over `seed`.
+    """Every measure that is `in_analysis`, over `seed`. Only a batch of samples is held at once.
 
     `values` holds `n`, `dim` if it is not 2, and the settings that differ from their defaults.
     """
-    data: dict[str, Any] = {"samples": len(samples)}
     coords = {name: values[name] for name in ("n", "dim") if name in values}
+    chosen = []
     for name, measure in registry.measures(space).items():
         if measure.in_analysis and measure.exists_for(values) and name not in leave_out:
-            progress(name.replace("_", " "))
             defaults = resolve(measure.settings, {}, "setting")
             context = {**defaults, **values, "generator": "file", "fluctuating": False}
             measure.check(context)
             coords |= measure.coords(context)
-            computed = measure.compute(samples, context)
-            for key, (dims, text) in {**measure.variables, **measure.details}.items():
-                if key in computed:
-                    data[key] = (
-                        ("seed", *dims),
-                        np.asarray(computed[key], float),
-                        {"description": text},
-                    )
+            chosen.append((name, measure, context))
+    parts, count, rest = defaultdict(list), 0, iter(samples)
+    while batch := list(itertools.islice(rest, max(_BATCH // values["n"], 1))):
+        for name, measure, context in chosen:
+            progress(name.replace("_", " ") + (f", from frame {count:,}" if count else ""))
+            for key, computed in measure.compute(batch, context).items():
+                parts[key].append(np.asarray(computed, float))
+        count += len(batch)
+    data: dict[str, Any] = {"samples": count}
+    for _, measure, _ in chosen:
+        for key, (dims, text) in {**measure.variables, **measure.details}.items():
+            if sum(map(len, parts[key])) == count:
+                data[key] = ("seed", *dims), np.concatenate(parts.pop(key)), {"description": text}
     attributes = {"space": space, "axes": [], "generator": "file"}
     return xr.Dataset(data, coords, attributes | {"fluctuating": False, "chained": ""})
 

@@ -1,13 +1,13 @@
 """Point sets that the user brings."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from spherehu.io.read import UNITS_OPTION, read_unless_packing
-from spherehu.io.text import read_bytes
+from spherehu.io.options import FRAMES, SKIP, UNITS_OPTION, VARIABLE, WHERE
+from spherehu.io.points import HoldsAPacking
+from spherehu.io.read import read_file
 from spherehu.parts.parameters import DIM, FRAME, Parameter, number, size_parameter
 from spherehu.parts.specs import Generator, Sample
 
@@ -35,31 +35,14 @@ PATH = Parameter(
 )
 SIZE = replace(size_parameter(1, required=False), description="take only the sets of this size")
 COLUMNS = Parameter("columns", _joined, "what the columns hold, as for `--columns`", axis=False)
+CHOOSING = (VARIABLE, WHERE, SKIP, FRAMES)
 
 
-def _read(
-    path: str,
-    n: int | None,
-    dim: int,
-    columns: str | None,
-    units: str | None,
-    centre: str | None,
-    variable: str | None,
-) -> list[Sample]:
+def _read(path: str, n: int | None, dim: int, centre: str | None, **options: Any) -> list[Sample]:
     try:
-        content = read_bytes(path)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    found = read_unless_packing(
-        Path(path),
-        content,
-        columns=columns,
-        units=units,
-        centre=split_coordinates(centre),
-        variable=variable,
-    )
-    if found is None:
-        raise ValueError(f"{path} holds a packing; in a sweep, add `space: box`")
+        found = read_file(path, centre=split_coordinates(centre), **options)
+    except HoldsAPacking:
+        raise ValueError(f"{path} holds a packing; in a sweep, add `space: box`") from None
     if (actual := found.frames[0].shape[1] - 1) != dim:
         raise ValueError(f"{path}: its points are on S^{actual}; set dim to {actual}")
     notes = (found.description, *found.notes)
@@ -80,7 +63,7 @@ GENERATORS = (
             COLUMNS,
             UNITS_OPTION,
             Parameter("centre", coordinates, "take directions from this point, x,y,z", axis=False),
-            Parameter("variable", str, "the array of an .npz or .mat file"),
+            *CHOOSING,
         ),
         random=False,
         reads_files=True,

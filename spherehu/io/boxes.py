@@ -1,81 +1,78 @@
-"""Reads spheres in a periodic box from any format that can hold them."""
+"""From a file's frames to spheres in a periodic box, as the file has them."""
 
-import re
-from collections.abc import Sequence
-from pathlib import Path
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from spherehu.io import roles
-from spherehu.io.formats.arrays import read_arrays
-from spherehu.io.formats.frames import Frame, read_frames
-from spherehu.io.formats.lammps_data import is_lammps_data, read_lammps_data
-from spherehu.io.formats.lattice_header import has_lattice_header, read_with_lattice
-from spherehu.io.formats.stored import Stored
-from spherehu.io.formats.xyzd import read_xyzd
-from spherehu.io.table import Table, TextTable
-from spherehu.io.text import decode, suffix
+from spherehu.io.formats import format_of, frames_of
+from spherehu.io.frame import Frame
+from spherehu.io.numbers import numbers_or_nan
+from spherehu.io.options import Options
+from spherehu.io.positions import Positions, read_choice
+from spherehu.io.selection import NoRows, Selection, is_on_radius
+from spherehu.io.source import Source
+from spherehu.io.table import find_column, names_of
+from spherehu.numerics.geometry import Array
 
-_DIAMETERS = ("diameter", "diameters", "d", "diam", "c_diameter")
-_RADII = ("radius", "radii", "r", "c_radius")
-# Text formats that hold nothing but packings: how each is told, and how it is read.
-_FORMATS = ((has_lattice_header, read_with_lattice), (is_lammps_data, read_lammps_data))
-
-
-def is_packing_format(path: Path, data: bytes) -> bool:
-    """Whether the file is in a format that holds nothing but packings."""
-    if suffix(path) == ".xyzd":
-        return True
-    try:
-        lines = decode(data[: 2**16 * 4])[0].split("\n")
-    except ValueError:
-        return False
-    return any(claims(lines) for claims, _ in _FORMATS)
+_SIZES = {
+    **dict.fromkeys(("diameter", "diameters", "d", "diam", "c_diameter"), 1),
+    **dict.fromkeys(("radius", "radii", "r", "c_radius"), 2),
+}
 
 
-def has_box(data: bytes) -> bool:
-    """Whether the file is a trajectory with a periodic box."""
-    try:
-        trajectory = read_frames(decode(data)[0].split("\n"))
-    except ValueError:
-        return False
-    return bool(trajectory and trajectory[1] and trajectory[1][0].cell is not None)
+@dataclass
+class Stored:
+    """`kinds` has the name of a column of types, and each sphere's, if there are several."""
+
+    frame: Frame
+    centres: Array
+    diameters: Array | None
+    kinds: tuple[str, Array] | None
+    description: str
+    notes: list[str]
 
 
-def parse(path: Path, data: bytes, columns: str | Sequence[str] | None) -> list[Stored]:
-    """Every frame of a file."""
-    if suffix(path) == ".xyzd":
-        return [read_xyzd(path, data)]
-    if arrays := read_arrays(data, None):
-        return [_plain(table, columns) for table in arrays]
-    lines = decode(data)[0].split("\n")
-    for claims, read in _FORMATS:
-        if claims(lines):
-            return [read(lines)]
-    if trajectory := read_frames(lines):
-        return [_frame(trajectory[0], frame) for frame in trajectory[1]]
-    return [_plain(TextTable(lines), columns)]
+def stored_packings(source: Source, options: Options) -> Iterator[Stored]:
+    """The chosen frames, one at a time."""
+    with contextlib.closing(
+        frames_of(format_of(source, options.skip), source, options.variable)
+    ) as frames:
+        selection = Selection(frames, options, partial(_centres, options=options))
+        for index, item in selection:
+            if isinstance(item, NoRows):
+                raise item
+            frame, which = item.frame, ""
+            if selection.is_split and options.frame is not None:
+                which = f", frame {index}" + (
+                    f" of 0 to {selection.count - 1}" if selection.count else ""
+                )
+            notes = list(dict.fromkeys([*item.notes, *selection.notes]))
+            yield Stored(
+                frame,
+                item.vectors,
+                _diameters(item),
+                _kinds(item),
+                frame.description + which,
+                notes,
+            )
 
 
-def _frame(name: str, frame: Frame) -> Stored:
-    if re.search(r"(?i)pbc\s*=\s*\"[^\"]*\bf|\b(ff|ss|fs|sf|mm|fm|mf|sm|ms)\b", frame.comment):
-        raise ValueError("its box is not periodic on all sides")
-    diameters, radii = frame.column(*_DIAMETERS), frame.column(*_RADII)
-    if diameters is None and radii is not None:
-        diameters = 2 * radii
-    if diameters is None and (
-        match := re.search(r"(?i)\b(diameter|radius)\s*[=:]\s*\"?([\d.eE+-]+)", frame.comment)
-    ):
-        diameters = np.array([float(match[2]) * (1 + (match[1].lower() == "radius"))])
-    return Stored(name, frame.positions()[0], frame.cell, diameters, time=frame.time)
-
-
-def _plain(table: Table, columns: str | Sequence[str] | None) -> Stored:
-    width = len(table.numeric)
-    names = next((row for row in table.headers if roles.candidates(row)), [""] * width)[:width]
-    numeric = [index for index in range(width) if table.numeric[index]]
-    if columns is not None:
-        choice = roles.parse_option(columns, names, width)
+def _centres(frame: Frame, options: Options) -> Positions:
+    if frame.cell is not None and not all(frame.periodic):
+        sides = " and ".join(axis for axis, p in zip("xyz", frame.periodic, strict=True) if not p)
+        raise ValueError(f"its box is not periodic in {sides}, as a packing's must be")
+    if any(is_on_radius(condition, frame.table) for condition in options.conditions):
+        raise ValueError("the points are not on a sphere, and a packing has no centre for --where")
+    names = names_of(frame.table)
+    numeric = [index for index, is_numeric in enumerate(frame.table.numeric) if is_numeric]
+    if options.columns is not None:
+        choice = roles.parse_option(options.columns, names, len(names))
+    elif frame.choice:
+        choice = frame.choice
     elif len(found := [c for c in roles.candidates(names) if "x" in c]) == 1:
         choice = found[0]
     else:
@@ -84,8 +81,23 @@ def _plain(table: Table, columns: str | Sequence[str] | None) -> Stored:
         raise ValueError(
             "say which columns are the centres, as in --columns x,y,z,_ or --columns x=2,y=3,z=4"
         )
-    stored = Stored("plain columns", table.read([choice[axis] for axis in "xyz"]).values)
-    for index, name in enumerate(names):
-        if name.lower() in (*_DIAMETERS, *_RADII):
-            stored.diameters = table.read([index]).values[:, 0] * (1 + (name.lower() in _RADII))
-    return stored
+    return read_choice(frame, {axis: choice[axis] for axis in "xyz"}, None)
+
+
+def _diameters(item: Positions) -> Array | None:
+    for name, factor in _SIZES.items():
+        if (index := find_column(item.frame.table, name)) is not None:
+            return factor * numbers_or_nan(item.entries(index)).astype(float)
+    return item.frame.diameters
+
+
+def _kinds(item: Positions) -> tuple[str, Array] | None:
+    for name in ("type", "species", "name") if item.choice else ():
+        if (index := find_column(item.frame.table, name)) is not None:
+            entries = item.entries(index)
+            return (
+                (name, entries)
+                if 1 < len(np.unique(entries)) <= min(12, len(entries) // 4)
+                else None
+            )
+    return None

@@ -4,8 +4,13 @@ import math
 import re
 from typing import NamedTuple
 
+import numpy as np
+
+from spherehu.numerics.geometry import Array
+
 _MISSING = {"", *"nan -nan na n/a n.a. <na> null none - -- ? – —".split()}  # noqa: SIM905
 SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")
+DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _PLAIN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:(?:[eEdD]|\*\^)([+-]?\d+)|([+-]\d{3}))?")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([,. '])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _SEXAGESIMAL = re.compile(
@@ -66,3 +71,22 @@ def is_number(token: str) -> bool:
     """Whether `token` spells a value that is present."""
     number = parse(token)
     return number is not None and not math.isnan(number.value)
+
+
+def numbers_or_nan(entries: Array) -> Array:
+    """A column as numbers, with NaN for other text."""
+    if entries.dtype.kind != "U":
+        return entries
+    words, places = np.unique(entries, return_inverse=True)
+    try:
+        return words.astype(float)[places]
+    except ValueError:
+        return np.array([(parse(word) or Number(math.nan)).value for word in words])[places]
+
+
+def line_of_numbers(line: str, number: int) -> list[float]:
+    """All fields of a line, which must be numbers."""
+    found = [parse(token) for token in line.partition("#")[0].split()]
+    if not found or not all(item and math.isfinite(item.value) for item in found):
+        raise ValueError(f"line {number}: expected numbers, found {line.strip()[:60]!r}")
+    return [item.value for item in found if item]

@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 
 from spherehu.errors import unknown
+from spherehu.limits import MAX_DIM
 
 Choice = dict[str, int]  # from role to column
 
 CARTESIAN = ("x", "y", "z")
+NUMBERED = tuple(f"x{axis + 1}" for axis in range(MAX_DIM + 1))  # the coordinates of S^d
 # The angle about the axis, and the angle from the equator or from the pole.
 PAIRS = (
     ("lon", "lat"),
@@ -48,6 +50,10 @@ def unit_of(name: str) -> str | None:
     return next((unit for unit, mark in _UNITS.items() if re.search(mark, name.lower())), None)
 
 
+def without_unit(name: str) -> str:
+    return re.sub(r"\s*[(\[].*", "", name)
+
+
 def _words(name: str) -> list[str]:
     name = re.sub(r"[(\[].*?[)\]]", " ", name)
     name = re.sub(r"(?i)\br\.a\.?", "ra ", name)
@@ -72,6 +78,11 @@ def _role(name: str) -> tuple[str, tuple[str, ...]] | None:
     if len(words) == 1 and (match := re.fullmatch(r"(.+)([xyz])|([xyz])(.+)", words[0])):
         return match[2] or match[3], (match[1] or match[4], "")
     return None
+
+
+def is_angle(name: str) -> bool:
+    """Whether a column is named like an angle of a position."""
+    return (role := _role(name)) is not None and any(role[0] in pair for pair in PAIRS)
 
 
 def candidates(names: Sequence[str]) -> list[Choice]:
@@ -114,7 +125,9 @@ def parse_option(columns: str | Sequence[str], names: Sequence[str], width: int)
     """The choice that `--columns` spells: roles in order, `role=column` pairs, or header names."""
     items = [item.strip() for item in (columns.split(",") if isinstance(columns, str) else columns)]
     lower = [name.strip().lower() for name in names]
-    if all(item and item.lower() in lower for item in items):
+    if all(item and item.lower() in lower for item in items) and not set(NUMBERED[:4]) <= set(
+        items
+    ):
         picked = [lower.index(item.lower()) for item in items]
         if found := candidates([names[index] for index in picked]):
             return {role: picked[index] for role, index in found[0].items()}
@@ -128,14 +141,16 @@ def parse_option(columns: str | Sequence[str], names: Sequence[str], width: int)
         word, _, column = (part.strip() for part in item.partition("="))
         if word.lower() in _SKIP:
             continue
-        role = word.lower() if word.lower() in CARTESIAN else _ROLES.get(word.lower())
+        role = word.lower() if word.lower() in CARTESIAN + NUMBERED else _ROLES.get(word.lower())
         if role is None:
             raise unknown("role in --columns", word, [*CARTESIAN, *_NAMES, *filter(None, names)])
         if role in choice:
             raise ValueError(f"--columns names {role} twice")
         if column and column.lower() in lower:
             position = names.index(column) if column in names else lower.index(column.lower())
-        elif column.isdigit():
+        elif column and column.lower() in (bare := [without_unit(name) for name in lower]):
+            position = bare.index(column.lower())
+        elif column.isdecimal():
             position = int(column) - 1
         elif column:
             raise unknown("column", column, filter(None, names))
@@ -144,17 +159,22 @@ def parse_option(columns: str | Sequence[str], names: Sequence[str], width: int)
         choice[role] = position
     if len(set(choice.values())) < len(choice):
         raise ValueError("--columns gives one column two roles")
-    for roles in (CARTESIAN, *PAIRS):
+    numbered = NUMBERED[: max(len(set(choice) - {"weight"}), 3)]
+    for roles in (CARTESIAN, numbered, *PAIRS):
         if set(choice) - {"weight"} == set(roles):
             return {role: choice[role] for role in (*roles, "weight") if role in choice}
-    raise ValueError("--columns needs x,y,z or two angles such as lon,lat, and may add weight")
+    raise ValueError(
+        "--columns needs x,y,z, or x1,x2,x3,x4 and so on, or two angles such as lon,lat; it"
+        " may add weight"
+    )
 
 
 def spell(choice: Choice, names: Sequence[str], width: int) -> str:
-    """The `--columns` option that selects `choice`, safe to paste into a shell."""
+    """The value of `--columns` that selects `choice`."""
     if width <= 6 and not any(names):
         by_column = {column: role for role, column in choice.items()}
-        return "--columns " + ",".join(by_column.get(index, "_") for index in range(width))
+        return ",".join(by_column.get(index, "_") for index in range(width))
+    names = [without_unit(name) for name in names]
     plain = {i: name for i, name in enumerate(names) if re.fullmatch(r"[A-Za-z_][\w.]*", name)}
     plain = {i: name for i, name in plain.items() if list(names).count(name) == 1}
-    return "--columns " + ",".join(f"{role}={plain.get(i, i + 1)}" for role, i in choice.items())
+    return ",".join(f"{role}={plain.get(i, i + 1)}" for role, i in choice.items())

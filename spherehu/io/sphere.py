@@ -4,15 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spherehu.io.advice import Doubt
 from spherehu.numerics.geometry import Array
 
 WARN_ABOVE = 0.01  # largest deviation, as a share of the radius
 REFUSE_RMS = 0.1
 REFUSE_LARGEST = 0.5
+_ROUGHEST_SHELL = 0.25  # for nine points in ten
 
 
-class NotOnSphere(ValueError):
+class NotOnSphere(Doubt):
     """The numbers are not the coordinates of points on a sphere."""
+
+
+class InABox(NotOnSphere):
+    """They have a periodic box, so they are a packing unless an option finds a sphere in them."""
 
 
 class Sphere(NamedTuple):
@@ -58,10 +64,7 @@ def fit_sphere(points: Array) -> Sphere:
     squares = (shifted**2).sum(axis=1)
     centre = np.linalg.lstsq(2 * shifted, squares - squares.mean(), rcond=1e-7)[0]
     for _ in range(5):  # from the algebraic fit to the geometric one
-        offsets = shifted - centre
-        radii = np.maximum(np.linalg.norm(offsets, axis=1), 1e-300)
-        slopes = offsets / radii[:, None]
-        centre += np.linalg.lstsq(slopes - slopes.mean(axis=0), radii - radii.mean(), rcond=1e-7)[0]
+        centre += _towards_the_centre(shifted - centre)
     fitted = about(points, mean + extent * centre)
     # A flat or thin cloud lies close to a huge sphere, or to one that it covers little of. That is
     # only believed if the points are close to it by the measure of their own thickness.
@@ -75,3 +78,34 @@ def fit_sphere(points: Array) -> Sphere:
         return origin
     # A small cloud far from the origin: its radii agree, but it is no part of a sphere.
     return about(points, mean) if origin.fits and extent < origin.radius / 2 else origin
+
+
+def middle(points: Array) -> Sphere:
+    """The fitted sphere; or, if none fits, that about the centre of the shells, strays aside."""
+    if (fitted := fit_sphere(points)).fits:
+        return fitted
+    centre = np.median(points, axis=0)
+    for _ in range(4):
+        offsets = points - centre
+        radii = np.linalg.norm(offsets, axis=1)
+        near = (radii > 0) & (radii <= 1.5 * np.median(radii))
+        if near.sum() <= points.shape[1]:
+            break
+        step = _towards_the_centre(offsets[near])
+        # A step beyond the cloud is on the way to a huge sphere, of which it would be a patch.
+        centre = centre + (step if np.linalg.norm(step) < np.median(radii) / 4 else 0)
+    return about(points, centre)
+
+
+def _towards_the_centre(offsets: Array) -> Array:
+    """A step of Gauss and Newton, on the spread of the radii."""
+    radii = np.maximum(np.linalg.norm(offsets, axis=1), 1e-300)
+    slopes = offsets / radii[:, None]
+    return np.linalg.lstsq(slopes - slopes.mean(axis=0), radii - radii.mean(), rcond=1e-7)[0]
+
+
+def as_a_shell(points: Array) -> Sphere | None:
+    """For points that were chosen by their radius, which may be rougher, and have a few strays."""
+    sphere = middle(points)
+    offsets = np.abs(sphere.deviations - np.median(sphere.deviations))
+    return sphere if sphere.fits or np.quantile(offsets, 0.9) < _ROUGHEST_SHELL else None

@@ -18,6 +18,8 @@ from spherehu.numerics.geometry import (
     as_weights,
     cap_fraction,
     default_angles,
+    mean_size,
+    sizes,
     to_angles,
 )
 from spherehu.parts.labels import labelled, over_samples, stacked
@@ -54,7 +56,7 @@ def cap_variance(
 
     With a the cap's share of the sphere, σ² = Σ_ij overlap(x_i, x_j) − N²a². Independent points
     have N a(1 − a) on average. `points` is `(N, d + 1)` or a stack `(samples, N, d + 1)`. Weights
-    are scaled to a mean square of 1, which matches the weighted S(ℓ).
+    are scaled to a mean square of 1, which matches the weighted S(ℓ); a weight of 0 deletes a row.
 
     method
         "pairs": the sum above, in O(N²) time and O(N) memory.
@@ -78,12 +80,14 @@ def cap_variance(
     values, errors = variances(
         stack, stack_weights, angles.ravel(), method, lmax, CAPS.normalize(caps), rng
     )
+    share = sizes(stack, stack_weights)[:, None] / stack.shape[1]  # of the rows, in the mean square
+    values, errors = values * share, None if errors is None else errors * share
     pick = slice(None) if unit.ndim == 3 else 0
     result = labelled(
         {"cap_variance": values[pick]},
         _VARIABLES,
         {"theta": angles.ravel()},
-        unit.shape[-2],
+        mean_size(stack, stack_weights),
         unit.shape[-1] - 1,
     ).cap_variance.assign_attrs(method=method)
     if errors is not None:

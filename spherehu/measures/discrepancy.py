@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.measures.cap_variance import PAIRS_UP_TO, spectrum_of
-from spherehu.numerics.geometry import Array, as_points, as_weights
+from spherehu.numerics.geometry import Array, as_points, as_weights, mean_size
 from spherehu.numerics.jit import kernel
 from spherehu.parts.labels import labelled
 from spherehu.parts.specs import Measure, Sample, Variable, each
@@ -23,8 +23,8 @@ def discrepancy(points: ArrayLike, weights: ArrayLike | None = None) -> xr.DataA
     1.0
     """
     unit = as_points(points, only_s2="the discrepancy")
-    value = of_sample(Sample(unit, weights=as_weights(weights, unit)))
-    return labelled({"discrepancy": value}, _VARIABLES, {}, len(unit)).discrepancy
+    value = of_sample(Sample(unit, weights=(weights := as_weights(weights, unit))))
+    return labelled({"discrepancy": value}, _VARIABLES, {}, mean_size(unit, weights)).discrepancy
 
 
 def from_spectrum(spectrum: Array) -> float:

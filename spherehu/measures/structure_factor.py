@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from spherehu.limits import MAX_LMAX, require_memory
 from spherehu.numerics import harmonics
-from spherehu.numerics.geometry import Array, as_points, as_weights, to_angles
+from spherehu.numerics.geometry import Array, as_points, as_weights, mean_size, to_angles
 from spherehu.numerics.jit import kernel
 from spherehu.parts.labels import labelled, over_samples, stacked
 from spherehu.parts.parameters import Parameter, Values
@@ -43,7 +43,8 @@ def structure_factor(
     values = spectra(stack, stack_weights, lmax, method)
     arrays = {"structure_factor": values if unit.ndim == 3 else values[0]}
     coords = {"ell": np.arange(lmax + 1)}
-    return labelled(arrays, _VARIABLES, coords, unit.shape[-2], unit.shape[-1] - 1).structure_factor
+    n, dim = mean_size(stack, stack_weights), unit.shape[-1] - 1
+    return labelled(arrays, _VARIABLES, coords, n, dim).structure_factor
 
 
 def multipoles(points: ArrayLike, lmax: int = 100) -> xr.DataArray:

@@ -120,6 +120,27 @@ def as_weights(weights: ArrayLike | None, points: Array) -> Array | None:
     return np.broadcast_to(array / largest, points.shape[:-1]).copy()
 
 
+def sizes(points: Array, weights: Array | None) -> Array:
+    """The number of points in a set, or in each of a stack. A weight of 0 is a deleted row."""
+    return (
+        np.full(points.shape[:-2], points.shape[-2])
+        if weights is None
+        else (weights != 0).sum(axis=-1)
+    )
+
+
+def mean_size(points: Array, weights: Array | None) -> int:
+    return round(float(sizes(points, weights).mean()))
+
+
+def copies(points: Array) -> tuple[Array, Array]:
+    """The first row of each distinct point among unit vectors, and how often that point occurs."""
+    grid = np.rint(points * 1e10) + 0.0
+    order = np.lexsort(grid.T)
+    starts = np.flatnonzero(np.append(True, (grid[order[1:]] != grid[order[:-1]]).any(axis=1)))
+    return order[starts], np.diff(starts, append=len(points))
+
+
 def as_angles(theta: ArrayLike) -> Array:
     """Checked cap angles in [0, π], as a 0-d or 1-d array."""
     array = real_array(theta, "theta")

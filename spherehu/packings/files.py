@@ -1,18 +1,22 @@
 """Reads and writes packings, and settles which diameter a file means."""
 
 import io
-import os
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spherehu.errors import SpherehuWarning
-from spherehu.io.boxes import Stored, parse
-from spherehu.io.text import PathLike, read_bytes, suffix
+from spherehu.io.advice import Doubt, Option, checked, either
+from spherehu.io.boxes import Stored, stored_packings
+from spherehu.io.options import Options
+from spherehu.io.source import Source
+from spherehu.io.text import PathLike, suffix
+from spherehu.io.where import Condition, spelt
 from spherehu.io.write import write_atomically
+from spherehu.numerics.geometry import Array
 from spherehu.packings.packing import OVERLAP_TOLERANCE, Packing, as_cell, as_diameter, as_packing
 from spherehu.parts.parameters import Parameter
 from spherehu.parts.specs import Sample
@@ -27,70 +31,95 @@ def read(
     diameter: float | None = None,
     columns: str | Sequence[str] | None = None,
     frame: int = -1,
+    variable: str | None = None,
+    where: str | Sequence[str] | None = None,
+    skip: int = 0,
+    frames: str | None = None,
 ) -> Packing:
     """The packing in a file, by default its last frame. docs/packings.md lists the formats.
 
     `box` (1, 3 or 9 numbers) and `diameter` supply or replace those of the file. A warning says so
-    if the diameter used is not a stored one.
+    if the diameter used is not a stored one. The other options are those of `spherehu.read_file`.
     """
-    sample = read_samples(path, box=box, diameter=diameter, columns=columns, frame=frame)[0]
+    options = Options(columns, None, None, variable, frame, where, skip, frames)
+    with Source(path) as source:
+        (sample,) = read_samples(source, options, box, diameter)
     for note in sample.notes[1:]:
-        warnings.warn(f"{os.fspath(path)}: {note}", SpherehuWarning, stacklevel=2)
+        warnings.warn(f"{source.name}: {note}", SpherehuWarning, stacklevel=2)
     return sample.value
 
 
 def read_samples(
-    path: PathLike,
-    *,
-    box: ArrayLike | None = None,
-    diameter: float | None = None,
-    columns: str | Sequence[str] | None = None,
-    frame: int | None = None,
-    content: bytes | None = None,
+    source: Source, options: Options, box: ArrayLike | None = None, diameter: float | None = None
 ) -> list[Sample]:
     """Every frame, or one. The first of a sample's notes says how it was read."""
+
+    def read_with(values: dict[str, Any]) -> list[Sample]:
+        given = DIAMETER.normalize(values.get("diameter", diameter))
+        chosen = options.advised({k: v for k, v in values.items() if k != "diameter"})
+        return [_settle(stored, box, given, chosen) for stored in stored_packings(source, chosen)]
+
     try:
-        diameter = DIAMETER.normalize(diameter)
-        frames = parse(Path(path), read_bytes(path) if content is None else content, columns)
-        which = ""
-        if frame is not None:
-            last = len(frames) - 1
-            index = Parameter("frame", int, "", minimum=~last, maximum=last).normalize(frame) % len(
-                frames
-            )
-            frames, which = [frames[index]], f", frame {index} of 0 to {last}" if last else ""
-        return [_settle(stored, box, diameter, which) for stored in frames]
+        return read_with({})
     except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
+        error = checked(error, read_with) if isinstance(error, Doubt) else error
+        raise ValueError(f"{source.name}: {error}") from None
 
 
-def _settle(stored: Stored, box: ArrayLike | None, given: float | None, which: str) -> Sample:
-    if box is None and stored.cell is None:
-        beside = "put its .nfo beside it, or " if "xyzd" in stored.format else ""
+def _settle(stored: Stored, box: ArrayLike | None, given: float | None, options: Options) -> Sample:
+    frame = stored.frame
+    if box is None and frame.cell is None:
+        beside = "put its .nfo beside it, or " if "xyzd" in frame.description else ""
         raise ValueError(f"the periodic box is missing; {beside}add --box L or --box Lx,Ly,Lz")
-    cell = as_cell(stored.cell if box is None else box)
-    unit, how = Packing(stored.centres, cell, 1.0), f"{stored.format}{which}"
-    if (
-        stored.maybe_fractional
-        and (scaled := Packing(stored.centres @ cell, cell, 1.0)).closest > unit.closest
-    ):
-        unit, how = (
-            scaled,
-            f"{how}, in lattice coordinates",
-        )  # the wrong reading makes spheres overlap
+    cell = as_cell(frame.cell if box is None else box)
+    unit, how = Packing(stored.centres, cell, 1.0), stored.description
+    if frame.fractional is None:  # the wrong reading makes spheres overlap
+        scaled = Packing(stored.centres @ cell, cell, 1.0)
+        if scaled.closest > unit.closest:
+            unit, how = scaled, f"{how}, in lattice coordinates"
     size = None if stored.diameters is None else as_diameter(stored.diameters)
-    diameter, notes = (given, []) if given else _diameter(unit, size, stored.phi)
+    diameter, notes = (given, []) if given else _diameter(unit, size, frame.phi)
+    if stored.kinds and size is None and not given:
+        _require_alike(unit, *stored.kinds)
+    mixed = [_several_kinds(*stored.kinds, options)] if stored.kinds else []
     if unit.closest < diameter * (1 - OVERLAP_TOLERANCE):
-        raise ValueError(
-            f"spheres of diameter {diameter:.8g} overlap: two centres are {unit.closest:.8g} apart;"
-            " check the box, or add --diameter"
+        raise Doubt(
+            f"spheres of diameter {diameter:.8g} overlap: two centres are {unit.closest:.8g} apart",
+            [_largest_diameter(unit)] if unit.closest else [],
+            "check the box",
         )
     origin = "as given" if given else "at contact" if notes else "as stored"
     return Sample(
         Packing(unit.centres, cell, diameter),
-        notes=(f"{how}; diameter {diameter:.8g}, {origin}", *notes),
-        time=stored.time,
+        notes=(f"{how}; diameter {diameter:.8g}, {origin}", *stored.notes, *mixed, *notes),
+        time=frame.time,
     )
+
+
+def _largest_diameter(
+    unit: Packing, condition: str = "or less, on which φ and the pores depend"
+) -> Option:
+    step = 10.0 ** (np.floor(np.log10(unit.closest)) - 5)
+    return Option({"diameter": f"{np.floor(unit.closest / step) * step:.6g}"}, condition)
+
+
+def _require_alike(unit: Packing, name: str, kinds: Array) -> None:
+    """A diameter that comes from contacts is that of all only if each kind touches its own."""
+    parts = (unit.centres[kinds == kind] for kind in np.unique(kinds))
+    is_common = (part for part in parts if len(part) >= max(100, len(unit) / 5))
+    least = max((Packing(part, unit.cell, 1.0).closest for part in is_common), default=0)
+    if least > 1.05 * unit.closest:
+        raise Doubt(
+            f"its spheres seem unequal, and only equal ones can be analysed: some of one {name}"
+            f" come no closer than {least:.6g}, while two centres are {unit.closest:.6g} apart",
+            [_largest_diameter(unit, "if they are all of that size after all")],
+        )
+
+
+def _several_kinds(name: str, kinds: Array, options: Options) -> str:
+    conditions = (Condition(name, "=", (str(kind),)) for kind in np.unique(kinds))
+    each = [Option({"where": spelt([*options.conditions, one])}) for one in conditions]
+    return f"its {name} has {len(each)} values, which are pooled; to take one, add {either(each)}"
 
 
 def _diameter(unit: Packing, stored: float | None, phi: float | None) -> tuple[float, list[str]]:
@@ -103,10 +132,8 @@ def _diameter(unit: Packing, stored: float | None, phi: float | None) -> tuple[f
     lengths = np.linalg.norm(unit.bonds(contact * 1.002)[2], axis=1)
     if stored is None:
         if len(lengths) < min(10, len(unit)):
-            raise ValueError(
-                "the file gives no diameter, and no spheres seem to touch; add --diameter (at most"
-                f" {contact:.6g})"
-            )
+            problem = "the file gives no diameter, and no spheres seem to touch"
+            raise Doubt(problem, [_largest_diameter(unit)])
         return contact, [
             f"the file gives no diameter; used the least distance between centres, {contact:.8g}"
         ]

@@ -117,6 +117,8 @@ def _points(result: xr.Dataset, values: dict[str, Any]) -> list[tuple[str, str]]
     ]
     sets.sort(key=lambda pair: pair[0] * (1 - 1e-6 * (pair[1] == "THIS SET")))
     degrees = {name: math.degrees(values[name]) for name in ("separation", "covering_radius")}
+    spread = f", distances vary by {values['peak_spread']:.2%} (STD/mean)"
+    spread = spread if math.isfinite(values["peak_spread"]) else ""
     peak = "" if math.isnan(values["ell0"]) else f"; first peak of S at ℓ = {values['ell0']:.0f}"
     return [
         *lines,
@@ -137,10 +139,7 @@ def _points(result: xr.Dataset, values: dict[str, Any]) -> list[tuple[str, str]]
         ),
         (
             "neighbours",
-            "{defects:,.6g} defects, distances vary by {peak_spread:.2%} (STD/mean)".format(
-                **values
-            )
-            + peak,
+            f"{values['defects']:,.6g} defects{spread}{peak}",
         ),
     ]
 

@@ -266,7 +266,7 @@ def test_a_patch_a_ring_and_a_rough_sphere():
     ring = np.column_stack([np.cos(INDEX), np.sin(INDEX), 0 * X])
     for points in (patch, ring):
         np.testing.assert_allclose(read(rows(*points.T, form="{:.6f}")).points, points, atol=2e-6)
-    assert "stray" in read(rows(*(POINTS.T * (1 + 0.03 * (-1) ** INDEX)))).notes[0]
+    assert "stray" in read(rows(*(POINTS.T * (1 + 0.03 * (-1) ** INDEX)))).notes[-1]
 
 
 def test_rows_without_a_position_and_duplicates_are_noted(tmp_path):
@@ -330,7 +330,7 @@ def test_missing_huge_and_damaged_files(tmp_path, monkeypatch):
     (tmp_path / "cut.gz").write_bytes(gzip.compress(CSV.encode())[:-20])
     with pytest.raises(ValueError, match="damaged"):
         sh.read_points(tmp_path / "cut.gz")
-    monkeypatch.setattr("spherehu.io.text.MAX_FILE_BYTES", 5000)
+    monkeypatch.setattr("spherehu.io.source.MAX_FILE_BYTES", 5000)
     (tmp_path / "large.gz").write_bytes(gzip.compress(20 * CSV.encode()))
     with pytest.raises(ValueError, match="larger than the limit"):
         sh.read_points(tmp_path / "large.gz")

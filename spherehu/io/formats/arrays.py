@@ -1,113 +1,110 @@
-"""Binary array files: .npy, .npz and MATLAB's .mat. Nothing is ever unpickled."""
+"""Finds the points among the named arrays of a file, reading no more of them than it must."""
 
-import io
-import zipfile
-import zlib
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from spherehu.errors import unknown
 from spherehu.io import roles
-from spherehu.io.positions import array_table
-from spherehu.io.table import ArrayTable
-from spherehu.limits import MAX_FILE_BYTES
+from spherehu.io.frame import Frame, one_of
+from spherehu.io.source import require_rows, require_size
+from spherehu.io.table import ColumnTable
 from spherehu.numerics.geometry import Array
 
+_NOT_POSITIONS = ("vel", "force", "normal", "image", "face", "tri", "cell_", "box", "colo")
 
-def read_arrays(data: bytes, variable: str | None) -> list[ArrayTable] | None:
-    """A table for each sample, or None if the data are in none of these formats."""
-    try:
-        if data.startswith(b"\x93NUMPY"):
-            kind, arrays = ".npy array", {"": np.load(io.BytesIO(data), allow_pickle=False)}
-        elif data.startswith(b"PK\x03\x04"):
-            kind, arrays = ".npz archive", _npz(data)
-        elif data.startswith(b"MATLAB"):
-            kind, arrays = "MATLAB file", _mat(data)
-        else:
-            return None
-    except (
-        OSError,
-        EOFError,
-        MemoryError,
-        zipfile.BadZipFile,
-        zlib.error,
-        TypeError,
-        IndexError,
-    ) as error:
-        raise ValueError(f"the file is damaged ({error})") from None
-    except ValueError as error:
-        if "pickle" in str(error):
-            raise ValueError(
-                "it holds Python objects, which are never loaded; save plain numbers"
-            ) from None
-        raise
-    usable = {
-        k: a for k, a in arrays.items() if (a.dtype.kind in "iuf" or a.dtype.names) and a.size > 1
-    }
-    if not usable:
+
+@dataclass
+class Lazy:
+    """An array that is still in its file. `read` takes an index along its first axis, or `...`."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[Any], Array]
+    unit: str = ""
+
+    def __getitem__(self, index: Any) -> Array:
+        shape = self.shape if index is ... else self.shape[1:]
+        require_rows(max(shape, default=1), math.prod(shape) // max(*shape, 1, 1))
+        require_size(math.prod(shape) * self.dtype.itemsize, "unpacked, it is")
+        return self.read(index)
+
+
+Arrays = Mapping[str, Any]  # of arrays, or of `Lazy` ones
+
+
+def column_name(name: str, array: Any) -> str:
+    """The last part of its path, with any unit."""
+    unit = getattr(array, "unit", "")
+    return name.rpartition("/")[2] + (f" ({unit})" if unit else "")
+
+
+def table_of(arrays: Arrays) -> ColumnTable:
+    """Of arrays that all have one shape."""
+    return ColumnTable.of({column_name(k, a): np.ma.ravel(a[...]) for k, a in arrays.items()})
+
+
+def frames_in(arrays: Arrays, kind: str, variable: str | None) -> Iterator[Frame]:
+    """From arrays that are named like columns; or else from one array of points, or of frames."""
+    arrays = {name: array for name, array in arrays.items() if math.prod(array.shape) > 1}
+    tables = _named_like_columns(arrays)
+    if (tables and variable is None) or variable in tables:
+        yield Frame(table_of(tables[one_of(tables, [], variable, "table")]), kind)
+        return
+    numeric = {k: a for k, a in arrays.items() if a.dtype.kind in "iuf" or a.dtype.names}
+    if not numeric:
         raise ValueError("it holds no array of real numbers")
-    return _tables(usable, kind, variable)
-
-
-def _npz(data: bytes) -> dict[str, Array]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.infolist()
-    if not all(member.filename.endswith(".npy") for member in members):
-        raise ValueError("it is a zip archive or a spreadsheet; unpack it, or save it as CSV")
-    if sum(member.file_size for member in members) > MAX_FILE_BYTES:
-        raise ValueError(f"it unpacks to more than the limit of {MAX_FILE_BYTES / 2**30:g} GiB")
-    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-        return dict(arrays)
-
-
-def _mat(data: bytes) -> dict[str, Array]:
-    from scipy.io import loadmat
-    from scipy.io.matlab import MatReadError
-
-    try:
-        content = loadmat(io.BytesIO(data))
-    except NotImplementedError:
-        raise ValueError("MATLAB's v7.3 format is not read; save with -v7") from None
-    except MatReadError as error:
-        raise OSError(error) from None
-    for struct in [v for v in content.values() if isinstance(v, np.ndarray) and v.dtype.names]:
-        content |= {name: struct[name].item() for name in struct.dtype.names if struct.size == 1}
-    return {
-        # MATLAB counts frames along the last axis.
-        k: np.moveaxis(v, 2, 0) if v.ndim == 3 and v.shape[2] != 3 else v.squeeze()
-        for k, v in content.items()
-        if isinstance(v, np.ndarray) and not v.dtype.names
-    }
-
-
-def _tables(arrays: dict[str, Array], kind: str, variable: str | None) -> list[ArrayTable]:
-    vectors = {name: a for name, a in arrays.items() if a.ndim == 1 and not a.dtype.names}
-    if variable is None and len(vectors) > 1 and roles.candidates(list(vectors)):
-        size = len(vectors[list(vectors)[next(iter(roles.candidates(list(vectors))[0].values()))]])
-        vectors = {name: a for name, a in vectors.items() if len(a) == size}
-        return [
-            ArrayTable(np.column_stack(list(vectors.values())).astype(float), kind, [list(vectors)])
-        ]
-    if variable is None:
-        fitting = [name for name, a in arrays.items() if a.ndim > 1 and 3 in a.shape[-2:]] or list(
-            arrays
-        )
-        if len(fitting) > 1:
-            raise ValueError(
-                f"it holds several arrays ({', '.join(fitting)}); add --variable {fitting[0]}"
-            )
-        variable = fitting[0]
-    if variable not in arrays:
-        raise unknown("variable", variable, filter(None, arrays))
-    array = arrays[variable]
-    description = f"{kind}{f', variable {variable!r},' if variable else ''} of shape {array.shape}"
-    if array.ndim > 3:
+    name = one_of(numeric, _likely(numeric), variable, "array")
+    array = numeric[name]
+    description = f"{kind}{f', variable {name!r},' if name else ''} of shape {array.shape}"
+    if len(array.shape) > 3:
         raise ValueError(f"the array has shape {array.shape}; expected (N, 3) or (samples, N, 3)")
-    for name, weights in vectors.items():
-        if name.lower() in ("w", "weight", "weights") and array.shape in (
-            (len(weights), 3),
-            (3, len(weights)),
-        ):
-            columns = np.column_stack([array if array.shape[1] == 3 else array.T, weights])
-            return [ArrayTable(columns.astype(float), description, [["x", "y", "z", name]])]
-    return [array_table(part, description) for part in (array if array.ndim == 3 else [array])]
+    require_size(math.prod(array.shape) * array.dtype.itemsize, "unpacked, it is")
+    for index in range(array.shape[0]) if len(array.shape) == 3 else [...]:
+        yield Frame(_table(array[index], arrays), description)
+
+
+def _named_like_columns(arrays: Arrays) -> dict[str, Arrays]:
+    """Groups of arrays of one place and shape whose names give positions, by the first of those."""
+    groups: dict[tuple[str, tuple[int, ...]], dict[str, Any]] = defaultdict(dict)
+    for name, array in arrays.items():
+        if not array.dtype.names:
+            groups[name.rpartition("/")[0], array.shape][name] = array
+    found: dict[str, Arrays] = {}
+    for group in groups.values():
+        if choices := roles.candidates([column_name(*item) for item in group.items()]):
+            found[list(group)[next(iter(choices[0].values()))]] = group
+    return found
+
+
+def _likely(arrays: Arrays) -> list[str]:
+    """Those shaped like points; of these, any that are neither integers nor named otherwise."""
+    shaped = [
+        k for k, a in arrays.items() if a.dtype.names or (len(a.shape) > 1 and 3 in a.shape[-2:])
+    ]
+    real = [name for name in shaped if arrays[name].dtype.kind not in "iu"] or shaped
+    return [
+        name for name in real if not any(word in name.lower() for word in _NOT_POSITIONS)
+    ] or real
+
+
+def _table(values: Array, arrays: Arrays) -> ColumnTable:
+    """With the file's other arrays that have a value for each point, such as weights or types."""
+    if values.dtype.names:
+        return ColumnTable.of({key: values[key] for key in values.dtype.names})
+    values = np.ma.filled(np.ma.atleast_2d(values).astype(float), np.nan)
+    if 3 in values.shape and max(values.shape) > 3:
+        points = values if values.shape[1] == 3 else values.T
+        others = {
+            k: a for k, a in arrays.items() if a.shape == (len(points),) and not a.dtype.names
+        }
+        columns = {column_name(k, a): a[...] for k, a in others.items()}
+        if columns := {k: c for k, c in columns.items() if k.lower() not in ("x", "y", "z")}:
+            table = ColumnTable.of(dict(zip("xyz", points.T, strict=True)) | columns)
+            if len(roles.candidates(table.headers[0])) == 1:
+                return table
+        return ColumnTable(list(points.T))
+    return ColumnTable(list(values.T) if len(values) > 1 else list(values))

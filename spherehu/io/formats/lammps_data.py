@@ -1,34 +1,39 @@
 """LAMMPS data files."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
-from spherehu.io.formats.frames import numbers
-from spherehu.io.formats.stored import Stored
-from spherehu.io.table import TextTable
+from spherehu.io.frame import Format, Frame, xyz_from
+from spherehu.io.numbers import line_of_numbers
+from spherehu.io.source import Source
+from spherehu.io.text_table import rows_table
 
-# The column of x, and of the diameter, for each LAMMPS atom style.
+# The columns before x, for each atom style.
 _ATOM_STYLES = {
-    "atomic": (2, None),
-    "charge": (3, None),
-    "bond": (3, None),
-    "angle": (3, None),
-    "molecular": (3, None),
-    "full": (4, None),
-    "sphere": (4, 2),
+    "atomic": "id type",
+    "charge": "id type q",
+    **dict.fromkeys(("bond", "angle", "molecular"), "id mol type"),
+    "full": "id mol type q",
+    "sphere": "id type diameter density",
+    "dipole": "id type q",
+    "ellipsoid": "id type ellipsoidflag density",
 }
 
 
-def is_lammps_data(lines: list[str]) -> bool:
-    return any(re.search(r"(?i)\sxlo\s+xhi|\savec\s*$", line) for line in lines[:100])
+def _claims(source: Source) -> bool:
+    head = source.first_lines()[:100]
+    return any(re.search(r"(?i)\sxlo\s+xhi|\savec\s*$", line) for line in head)
 
 
-def read_lammps_data(lines: list[str]) -> Stored:
+def _read(source: Source, variable: str | None) -> Iterator[Frame]:
+    lines = source.text().split("\n")
+
     def entry(keyword: str) -> list[float] | None:
         for number, line in enumerate(lines[1:100], start=2):
             if match := re.match(rf"(?i)([^#a-z]*\d[^#]*?)\s+{keyword}\s*(#.*)?$", line):
-                return numbers(match[1], number)
+                return line_of_numbers(match[1], number + source.skip)
         return None
 
     vectors = [entry(f"{name}vec") for name in "abc"]
@@ -44,16 +49,20 @@ def read_lammps_data(lines: list[str]) -> Stored:
     if start is None or count is None:
         raise ValueError("the LAMMPS data file has no Atoms section, or no count of atoms")
     ends = (i for i in range(start + 1, len(lines)) if lines[i].strip()[:1].isalpha())
-    table = TextTable(lines[start + 1 : next(ends, len(lines))], first_line=start + 2, bare=True)
+    first = start + 2 + source.skip
+    table = rows_table(lines[start + 1 : next(ends, len(lines))], first)
     style = next(iter(lines[start].partition("#")[2].lower().split()), None)
     style = style or {5: "atomic", 8: "atomic", 6: "charge", 9: "charge"}.get(len(table.numeric))
-    if style not in _ATOM_STYLES or len(table.numeric) < _ATOM_STYLES[style][0] + 3:
+    before = _ATOM_STYLES.get(style or "", "").split()
+    if not before or len(table.numeric) < len(before) + 3:
         raise ValueError(
-            f"line {start + 1}: name the atom style, as in `Atoms # sphere`; known are"
+            f"line {first - 1}: name the atom style, as in `Atoms # sphere`; known are"
             f" {', '.join(_ATOM_STYLES)}"
         )
-    x, size = _ATOM_STYLES[style]
-    values = table.read([x, x + 1, x + 2, size or x]).values
-    if len(values) != count[0]:
-        raise ValueError(f"its header says {count[0]:.0f} atoms, but it has {len(values)}")
-    return Stored("LAMMPS data", values[:, :3], cell, values[:, 3] if size else None)
+    table.headers = [[*before, "x", "y", "z"]]
+    if (rows := len(table.entries(0)[0])) != count[0]:
+        raise ValueError(f"its header says {count[0]:.0f} atoms, but it has {rows}")
+    yield Frame(table, "LAMMPS data", xyz_from(len(before)), cell=cell)
+
+
+FORMATS = (Format("LAMMPS data", _claims, _read),)

@@ -1,15 +1,13 @@
 """The packings of Skoge and Donev, and of Torquato and Jiao, whose header holds the lattice."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from spherehu.io.formats.frames import numbers
-from spherehu.io.formats.stored import Stored
-from spherehu.io.numbers import is_number
-from spherehu.io.table import TextTable
-
-
-def has_lattice_header(lines: list[str]) -> bool:
-    return bool(_lattice_header(lines))
+from spherehu.io.frame import Format, Frame, xyz_from
+from spherehu.io.numbers import is_number, line_of_numbers
+from spherehu.io.source import Source
+from spherehu.io.text_table import rows_table
 
 
 def _lattice_header(lines: list[str]) -> list[int]:
@@ -29,25 +27,32 @@ def _lattice_header(lines: list[str]) -> list[int]:
     return used if skoge or [len(row) for row in rows[:4]] == [1, 1, 1, 3] else []
 
 
-def read_with_lattice(lines: list[str]) -> Stored:
+def _read(source: Source, variable: str | None) -> Iterator[Frame]:
     """Skoge-Donev has two lines more than Torquato-Jiao: the species' counts, and flags."""
+    lines = source.text().split("\n")
     used = _lattice_header(lines)
     skoge = len(lines[used[1]].split()) == 2
     count, rest = int(lines[used[1]].split()[0]), used[3 if skoge else 2 :]
-    diameters, lattice = numbers(lines[rest[0]], rest[0] + 1), list[float]()
+    diameters, lattice = line_of_numbers(lines[rest[0]], rest[0] + 1), list[float]()
     while len(lattice) < 9 and len(rest) > 2:
         rest = rest[1:]
-        lattice += numbers(lines[rest[0]], rest[0] + 1)
+        lattice += line_of_numbers(lines[rest[0]], rest[0] + 1)
     if skoge and set(lines[rest[1]].upper().split()) != {"T"}:
         raise ValueError(
             f"line {rest[1] + 1}: expected T T T, for a box that is periodic on all sides"
         )
     start = rest[1] + skoge
-    table = TextTable(lines[start:], first_line=start + 1, bare=True)
-    if len(table.numeric) < 3:
-        raise ValueError(f"line {start + 1}: expected x, y and z")
-    centres = table.read([0, 1, 2]).values
-    if len(centres) != count:
-        raise ValueError(f"its header says {count} spheres, but it has {len(centres)}")
-    name = "Skoge-Donev" if skoge else "Torquato-Jiao"
-    return Stored(name, centres, np.array(lattice), np.array(diameters), maybe_fractional=True)
+    table = rows_table(lines[start:], start + 1 + source.skip)
+    if len(table.numeric) < 3 or len(lattice) != 9:
+        raise ValueError(f"line {start + 1}: expected x, y and z, after three lattice vectors")
+    if (rows := len(table.entries(0)[0])) != count:
+        raise ValueError(f"its header says {count} spheres, but it has {rows}")
+    name, cell = "Skoge-Donev" if skoge else "Torquato-Jiao", np.reshape(lattice, (3, 3))
+    yield Frame(table, name, xyz_from(0), cell=cell, fractional=None, diameters=np.array(diameters))
+
+
+def _claims(source: Source) -> bool:
+    return bool(_lattice_header(source.first_lines()))
+
+
+FORMATS = (Format("Skoge-Donev or Torquato-Jiao", _claims, _read, only_packings=True),)

@@ -1,43 +1,85 @@
-"""The vertices of a mesh in a text format: OBJ, OFF or PLY."""
+"""The vertices of meshes: binary PLY, STL and glTF through trimesh; VTK and Gmsh through meshio."""
 
+import contextlib
+import io
 import re
+from collections.abc import Iterator
+from functools import partial
 
-from spherehu.io.formats.frames import Frame, numbers
-from spherehu.io.table import TextTable
+import numpy as np
 
-_XYZ = ["x", "y", "z"]
+from spherehu.errors import import_extra
+from spherehu.io.frame import Format, Frame, xyz_from
+from spherehu.io.source import Source, require_rows
+from spherehu.io.table import ColumnTable
+from spherehu.numerics.geometry import Array
 
-
-def read_mesh(lines: list[str]) -> tuple[str, list[Frame]] | None:
-    """The format's name and the vertices as one frame, or None if the text is no mesh."""
-    used = [index for index, line in enumerate(lines[:200]) if line.strip() and line[0] != "#"]
-    first = lines[used[0]].split() if used else [""]
-    if first[0] == "ply":
-        return "PLY mesh", [_ply(lines)]
-    if re.fullmatch(r"C?N?OFF", first[0]) and len(used) > 1:
-        index = used[0] if len(first) > 1 else used[1]
-        count = numbers(lines[index].replace(first[0], ""), index + 1)[0]
-        return "OFF mesh", [_vertices(lines, index + 1, int(count), _XYZ)]
-    if sum(lines[index].startswith("v ") for index in used) >= 2 and all(
-        re.match(r"(v[tnp]?|[fglos]|usemtl|mtllib)(\s|$)", lines[index]) for index in used
-    ):
-        kept = [line[2:] if line.startswith("v ") else "" for line in lines]
-        return "OBJ mesh", [Frame(TextTable(kept, bare=True), _XYZ)]
-    return None
+_COUNTS = re.compile(
+    rb'element \w+ (\d+)|POINTS (\d+)|NumberOf(?:Points|Cells)="\s*(\d+)|"count": ?(\d+)'
+)
 
 
-def _vertices(lines: list[str], start: int, count: int, names: list[str]) -> Frame:
-    rows = [i for i in range(start, len(lines)) if lines[i].strip() and lines[i][0] != "#"][:count]
-    if not 0 < count == len(rows):
-        raise ValueError(f"its header says {count} vertices, but it has {len(rows)}")
-    return Frame(TextTable(lines[start : rows[-1] + 1], first_line=start + 1, bare=True), names)
+def _require_stated_sizes(source: Source) -> None:
+    for counts in _COUNTS.findall(source.head):
+        require_rows(int(b"".join(counts)) // (1 if counts[1] else 2))  # faces are twice as many
 
 
-def _ply(lines: list[str]) -> Frame:
-    end = next((i for i, line in enumerate(lines) if line.strip() == "end_header"), 0)
-    header = "\n".join(lines[:end])
-    vertex = re.search(r"element +(\w+) +(\d+)\s+((?:(?:property|comment) .*\n?)+)", header)
-    if "format ascii" not in header or not vertex or vertex[1] != "vertex":
-        raise ValueError("only text PLY files that begin with their vertices are read")
-    names = re.findall(r"property +\w+ +(\w+)", vertex[3])
-    return _vertices(lines, end + 1, int(vertex[2]), names)
+def _frame(name: str, vertices: Array, more: dict[str, Array]) -> Frame:
+    if vertices.ndim != 2 or vertices.shape[1] != 3:
+        raise ValueError(f"the {name} has no vertices in three dimensions")
+    columns = dict(zip("xyz", vertices.T, strict=True))
+    columns |= {key: values for key, values in more.items() if key not in columns}
+    return Frame(ColumnTable.of(columns), name, xyz_from(0))
+
+
+def _with_trimesh(name: str, kind: str, source: Source, variable: str | None) -> Iterator[Frame]:
+    trimesh = import_extra("trimesh", "meshes")
+    _require_stated_sizes(source)
+    # From bytes, so that it opens no other file that this one names.
+    scene = trimesh.load_scene(io.BytesIO(source.data()), kind, process=False, skip_materials=True)
+    parts = scene.dump()
+    vertices = np.concatenate([np.zeros((0, 3)), *(part.vertices for part in parts)])
+    more = {}
+    if kind != "ply":  # these repeat a vertex for each triangle, or along seams
+        vertices = vertices[np.sort(np.unique(vertices + 0.0, axis=0, return_index=True)[1])]
+    elif parts:
+        data = next(iter(scene.geometry.values())).metadata["_ply_raw"]["vertex"]["data"]
+        more = {key: data[key] for key in data.dtype.names}
+    yield _frame(name, vertices, more)
+
+
+def _with_meshio(name: str, kind: str, source: Source, variable: str | None) -> Iterator[Frame]:
+    meshio = import_extra("meshio", "meshes")
+    _require_stated_sizes(source)
+    with source.as_file() as path, contextlib.redirect_stderr(io.StringIO()):
+        mesh = getattr(meshio, kind).read(str(path))
+    yield _frame(name, mesh.points, {k: v.squeeze() for k, v in mesh.point_data.items()})
+
+
+def _is_stl(source: Source) -> bool:
+    """The binary form has no signature, but its size follows from its count of triangles."""
+    if re.match(rb"\s*solid\b[^\n]*\s+facet\s+normal", source.head):
+        return True
+    size = 84 + 50 * int.from_bytes(source.head[80:84], "little")
+    is_packed = source.size < size and not source.is_text
+    return size > 84 and (
+        size == source.size or (is_packed and size == sum(map(len, source.pieces())))
+    )
+
+
+def _format(name: str, kind: str, signature: bytes | None) -> Format:
+    def claims(source: Source) -> bool:
+        return bool(re.match(signature, source.head)) if signature else _is_stl(source)
+
+    read = _with_trimesh if kind in ("ply", "stl", "glb") else _with_meshio
+    return Format(name, claims, partial(read, name, kind), has_library=True, has_lines=False)
+
+
+FORMATS = (
+    _format("binary PLY mesh", "ply", rb"ply\s+(comment.*\s+)*format binary"),
+    _format("glTF mesh", "glb", rb"glTF\x02"),
+    _format("VTK mesh", "vtk", rb"# vtk DataFile"),
+    _format("VTK mesh", "vtu", rb'(?s).{0,300}<VTKFile[^>]*"UnstructuredGrid"'),
+    _format("Gmsh mesh", "gmsh", rb"\s*\$MeshFormat"),
+    _format("STL mesh", "stl", None),
+)

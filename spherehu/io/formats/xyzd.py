@@ -1,20 +1,23 @@
 """Baranau's binary .xyzd, with the .nfo beside it."""
 
 import re
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 
-from spherehu.io.formats.frames import numbers
-from spherehu.io.formats.stored import Stored
-from spherehu.io.text import decode, read_bytes
+from spherehu.io.frame import Format, Frame, xyz_from
+from spherehu.io.numbers import line_of_numbers
+from spherehu.io.source import Source, read_bytes
+from spherehu.io.table import ColumnTable
+from spherehu.io.text import decode, suffix
 
 
-def read_xyzd(path: Path, data: bytes) -> Stored:
+def _read(source: Source, variable: str | None) -> Iterator[Frame]:
+    path, data = source.path, source.data()
     if len(data) % 32:
         raise ValueError("its size is no multiple of 32 bytes, the x, y, z and d of a sphere")
     values = np.frombuffer(data, "<f8").reshape(-1, 4)
-    stored = Stored("Baranau's .xyzd", values[:, :3], None, values[:, 3])
+    frame = Frame(ColumnTable(list(values.T), [*"xyz", "diameter"]), "Baranau's .xyzd", xyz_from(0))
     stem = path.name[: path.name.lower().rindex(".xyzd")]
     for beside in (path.with_name(f"{stem}.nfo"), path.with_name("packing.nfo")):
         if beside.is_file():
@@ -23,11 +26,19 @@ def read_xyzd(path: Path, data: bytes) -> Stored:
                 re.search(rf"(?im)^\s*{key}\s*:([^(\n]*)", text)
                 for key in ("N", "Dimensions", "Final Porosity")
             )
-            if count and numbers(count[1], 1)[0] != len(values):
+            if count and line_of_numbers(count[1], 1)[0] != len(values):
                 raise ValueError(
                     f"it holds {len(values)} spheres, but {beside.name} says {count[1].strip()}"
                 )
-            stored.cell = np.array(numbers(box[1], 2)) if box else None
-            stored.phi = 1 - numbers(porosity[1], 4)[0] if porosity else None
+            frame.cell = np.diag(line_of_numbers(box[1], 2)) if box else None
+            frame.phi = 1 - line_of_numbers(porosity[1], 4)[0] if porosity else None
             break
-    return stored
+    yield frame
+
+
+def _claims(source: Source) -> bool:
+    """It has no signature but its name."""
+    return suffix(source.path) == ".xyzd"
+
+
+FORMATS = (Format("Baranau's .xyzd", _claims, _read, has_lines=False, only_packings=True),)

@@ -1,6 +1,10 @@
 """Packings that the user brings."""
 
-from spherehu.generators.file import COLUMNS, PATH, SIZE, coordinates, split_coordinates
+from typing import Any
+
+from spherehu.generators.file import CHOOSING, COLUMNS, PATH, SIZE, coordinates, split_coordinates
+from spherehu.io.options import Options
+from spherehu.io.source import Source
 from spherehu.packings.files import DIAMETER, read_samples
 from spherehu.packings.generators.defaults import HARD_MEASURES
 from spherehu.parts.parameters import FRAME, Parameter
@@ -8,9 +12,10 @@ from spherehu.parts.specs import Generator, Sample
 
 
 def _read(
-    path: str, n: int | None, box: str | None, diameter: float | None, columns: str | None
+    path: str, n: int | None, box: str | None, diameter: float | None, **choosing: Any
 ) -> list[Sample]:
-    return read_samples(path, box=split_coordinates(box), diameter=diameter, columns=columns)
+    with Source(path) as source:
+        return read_samples(source, Options(**choosing), split_coordinates(box), diameter)
 
 
 GENERATORS = (
@@ -25,6 +30,7 @@ GENERATORS = (
             Parameter("box", coordinates, "the box: 1, 3 or 9 numbers", axis=False),
             DIAMETER,
             COLUMNS,
+            *CHOOSING,
         ),
         random=False,
         reads_files=True,

@@ -11,7 +11,8 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from spherehu.errors import unknown
-from spherehu.io.text import decode, read_bytes
+from spherehu.io.source import read_bytes
+from spherehu.io.text import decode
 from spherehu.parts.parameters import SEED
 
 _RESERVED = ("cache", "figures", "logs", "report.html", "run.json")

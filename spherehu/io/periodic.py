@@ -1,0 +1,53 @@
+"""Puts a shell together again that a periodic box has cut."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spherehu.io.sphere import Sphere, middle
+from spherehu.numerics.geometry import Array
+
+_SAMPLE = 20_000
+_CLEARLY_BETTER = 0.6  # of the thickness as it is stored
+
+
+def unwrapped(points: Array, cell: Array, periodic: Sequence[bool]) -> Array:
+    """The images of the points that lie best on a sphere; `points` itself unless that is better."""
+    if points.shape[1] != 3 or len(points) < 5 or not abs(np.linalg.det(cell)) > 0:
+        return points
+    some = np.random.default_rng(0).choice(points, _SAMPLE) if len(points) > _SAMPLE else points
+    if (as_stored := middle(some)).rms < 1e-4:
+        return points
+    fractions = some @ np.linalg.inv(cell)
+    turns = np.exp(2j * np.pi * fractions).mean(axis=0)
+    trials = []
+    for start in (_opposite_the_widest_gap(fractions), np.angle(turns) / (2 * np.pi)):
+        centre = np.where(periodic, start, fractions.mean(axis=0)) @ cell
+        for _ in range(2):
+            centre = (sphere := middle(nearest_images(some, centre, cell, periodic))).centre
+        trials.append(sphere)
+    best = min(trials, key=_thickness)
+    is_better = _thickness(best) < _CLEARLY_BETTER * _thickness(as_stored)
+    return nearest_images(points, best.centre, cell, periodic) if is_better else points
+
+
+def _thickness(sphere: Sphere) -> float:
+    """The mean distance from the shell, in which far strays count for little."""
+    offsets = np.abs(sphere.deviations - np.median(sphere.deviations))
+    return float(np.minimum(offsets, 0.5).mean() * sphere.radius)
+
+
+def _opposite_the_widest_gap(fractions: Array) -> Array:
+    ordered = np.sort(fractions % 1, axis=0)
+    gaps = np.diff(ordered, axis=0, append=ordered[:1] + 1)
+    return np.take_along_axis(ordered + gaps / 2, gaps.argmax(axis=0)[None], axis=0)[0] - 0.5
+
+
+def nearest_images(points: Array, centre: Array, cell: Array, periodic: Sequence[bool]) -> Array:
+    """Each point's image nearest the centre. In a tilted cell, rounding alone can miss it."""
+    offsets = points - centre
+    offsets -= np.rint(offsets @ np.linalg.inv(cell)) * periodic @ cell
+    if np.count_nonzero(cell) > 3:
+        for step in (np.indices((3, 3, 3)).reshape(3, -1).T - 1) * periodic @ cell:
+            offsets[2 * offsets @ step > step @ step * (1 + 1e-9)] -= step
+    return centre + offsets

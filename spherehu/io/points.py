@@ -1,0 +1,253 @@
+"""From a file's frames to unit vectors: finds each sphere, and says what it did to the rows."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spherehu.errors import counted
+from spherehu.io.advice import Doubt, Option, checked
+from spherehu.io.formats import format_of, frames_of
+from spherehu.io.mixtures import mixtures, unused_weights
+from spherehu.io.options import MERGE, Options
+from spherehu.io.periodic import nearest_images, unwrapped
+from spherehu.io.positions import Positions, find_positions
+from spherehu.io.selection import NoRows, Selection, is_on_radius
+from spherehu.io.source import Source
+from spherehu.io.sphere import (
+    WARN_ABOVE,
+    InABox,
+    NotOnSphere,
+    Sphere,
+    about,
+    as_a_shell,
+    fit_sphere,
+    middle,
+)
+from spherehu.io.where import Condition, spelt
+from spherehu.limits import MAX_POINTS
+from spherehu.numerics.geometry import Array, copies, normalize, real_array
+
+
+class HoldsAPacking(ValueError):
+    """Its format holds nothing else, or it fills a periodic box with no sphere in it."""
+
+
+class PointSet(NamedTuple):
+    points: Array
+    weights: Array | None
+    time: float | None
+
+
+def _meets_the_origin(sphere: Sphere) -> bool:
+    return bool(abs(np.linalg.norm(sphere.centre) / sphere.radius - 1) <= 2 * sphere.largest + 1e-9)
+
+
+class PointReader:
+    """Iterate it once for the frames, one at a time. Its attributes are complete after that.
+
+    `sphere` is that of the first frame.
+    """
+
+    def __init__(self, source: Source, options: Options) -> None:
+        self._source, self._options = source, options
+        self._counts: Counter[str] = Counter()
+        self._first_dropped, self._worst = 0, (0.0, 0.0)
+        self._empty: list[int] = []
+        self.notes: list[str] = []
+        self.description = ""
+        self.sphere: Sphere
+
+    def __iter__(self) -> Iterator[PointSet]:
+        try:
+            yield from self._sets()
+        except ValueError as error:
+            kind = HoldsAPacking if isinstance(error, HoldsAPacking) else ValueError
+            if isinstance(error, Doubt):
+                error = checked(error, self._attempt)
+            if isinstance(error, InABox) and not error.options and not self._counts["frames"]:
+                kind = HoldsAPacking
+            raise kind(f"{self._source.name}: {error}") from None
+
+    def _attempt(self, values: dict[str, Any]) -> None:
+        """Read the first frame, or the one that failed, with these options."""
+        options = self._options.advised(values)
+        if (done := self._counts["frames"]) and "frames" not in values and options.frame is None:
+            options = replace(options, frame=done + len(self._empty))
+        with contextlib.closing(PointReader(self._source, options)._sets()) as sets:
+            next(sets)
+
+    def _sets(self) -> Generator[PointSet, None, None]:
+        source, options = self._source, self._options
+        if (kind := format_of(source, options.skip)).only_packings:
+            raise HoldsAPacking(f"it is a packing, in the format of {kind.name}")
+        frames = frames_of(kind, source, options.variable)
+        selection = Selection(frames, options, partial(find_positions, options=options))
+        first, empty = None, NoRows()
+        with contextlib.closing(frames):
+            for index, item in selection:
+                try:
+                    if isinstance(item, NoRows):
+                        raise item
+                    found = self._on_sphere(
+                        item, index if selection.is_split else None, is_first=first is None
+                    )
+                except NoRows as error:
+                    empty = error
+                    self._empty.append(index)
+                    continue
+                first = first or (item.frame.description, item.description)
+                self._counts["frames"] += 1
+                yield found
+        if first is None:
+            raise Doubt(str(empty), self._if_merged(selection.is_split))
+        count = self._counts["frames"]
+        self.description = f"{first[0]}{f', {count} frames' if count > 1 else ''}; {first[1]}"
+        self.notes = list(dict.fromkeys([*self.notes, *selection.notes, *self._tallies()]))
+
+    def _if_merged(self, is_split: bool) -> list[Option]:
+        return [Option({"frames": MERGE}, "if the frames are one set")] if is_split else []
+
+    def _on_sphere(self, item: Positions, number: int | None, is_first: bool) -> PointSet:
+        """`number` is the frame's, if there are several."""
+        centre, present = self._centre(item), self._with_positions(item)
+        # A zero vector marks a missing point, except in a box.
+        is_zero = ~(present.vectors - (0 if centre is None else centre)).any(axis=1)
+        is_zero &= np.bool(item.frame.cell is None or centre is not None)
+        rows = self._by_radius(self._whole(present.take(~is_zero)), centre)
+        if not 2 <= len(rows.vectors) <= MAX_POINTS:
+            kind = NoRows if len(rows.vectors) < 2 else ValueError
+            raise kind(f"found {len(rows.vectors):,} points; need from 2 to {MAX_POINTS:,}")
+        sphere = fit_sphere(rows.vectors) if centre is None else about(rows.vectors, centre)
+        if centre is None and not sphere.fits:
+            if not (shell := self._on_radius(rows) and as_a_shell(rows.vectors)):
+                raise self._not_on_a_sphere(rows, sphere, number)
+            sphere = shell
+        if is_first:
+            mixed = map(str, mixtures(rows, self._options))
+            self.sphere, self.notes = (
+                sphere,
+                [*self.notes, *rows.notes, *mixed, *unused_weights(rows)],
+            )
+        if is_zero.any() and centre is None and _meets_the_origin(sphere):
+            rows = self._by_radius(present, sphere.centre)
+        else:
+            self._drop(present.lines[is_zero])
+        self._drop(item.lines[~np.isfinite(item.vectors).all(axis=1)])
+        points = normalize(rows.vectors - sphere.centre)
+        self._worst = max(self._worst, (sphere.largest, sphere.rms))
+        self._count_copies(points)
+        return PointSet(points, rows.weights, item.frame.time)
+
+    def _centre(self, item: Positions) -> Array | None:
+        if self._options.centre is None:
+            return None
+        centre = real_array(self._options.centre, "centre")
+        if centre.shape != item.vectors.shape[1:]:
+            raise ValueError(f"the centre needs {item.vectors.shape[1]} coordinates")
+        return centre
+
+    def _with_positions(self, item: Positions) -> Positions:
+        """Without the rows that have none, or have a weight of 0."""
+        item = item.take(np.isfinite(item.vectors).all(axis=1))
+        if np.abs(item.vectors).max(initial=0) > 1e150:
+            raise ValueError("its numbers are too large to be coordinates")
+        if item.weights is None:
+            return item
+        if (absent := np.isnan(item.weights) & item.vectors.any(axis=1)).any():
+            raise ValueError(f"line {item.lines[absent.argmax()]}: the weight is missing")
+        self._counts["weightless"] += int((item.weights == 0).sum())
+        return item.take((item.weights != 0) & ~np.isnan(item.weights))
+
+    def _whole(self, item: Positions) -> Positions:
+        """Joined, if a periodic box has cut it; about the given centre, if there is one."""
+        frame = item.frame
+        if frame.cell is None or not any(frame.periodic):
+            return item
+        if (vectors := unwrapped(item.vectors, frame.cell, frame.periodic)) is item.vectors:
+            return item
+        if self._options.centre is not None:
+            centre = np.asarray(self._options.centre, float)
+            vectors = nearest_images(vectors, centre, frame.cell, frame.periodic)
+        self.notes.append("the points were wrapped across the periodic box, and have been joined")
+        return replace(item, vectors=vectors)
+
+    def _on_radius(self, item: Positions) -> list[Condition]:
+        return [c for c in self._options.conditions if is_on_radius(c, item.frame.table)]
+
+    def _by_radius(self, item: Positions, centre: Array | None) -> Positions:
+        conditions = self._on_radius(item)
+        if not conditions or len(item.vectors) < 2:
+            return item
+        centre = middle(item.vectors).centre if centre is None else centre
+        radii = np.linalg.norm(item.vectors - centre, axis=1)
+        if not (rows := np.all([c.holds(radii) for c in conditions], axis=0)).any():
+            raise NoRows(
+                f"no row has {spelt(conditions)}; the radii run from {radii.min():.4g} to"
+                f" {radii.max():.4g}"
+            )
+        return item.take(rows)
+
+    def _not_on_a_sphere(self, item: Positions, sphere: Sphere, number: int | None) -> NotOnSphere:
+        frame, worst = item.frame, int(np.abs(sphere.deviations).argmax())
+        mixed = list(mixtures(item, self._options))
+        which = "" if number is None else f" of frame {number}"
+        problem = (
+            f"the points{which} are not on a sphere: they stray by {sphere.rms:.0%} of its radius"
+            f" (rms), and by {sphere.largest:.0%} at line {item.lines[worst]}"
+        )
+        problem = "; ".join([problem, *(mixture.text for mixture in mixed)])
+        options = [option for mixture in mixed for option in mixture.options]
+        if frame.cell is not None:
+            return InABox(
+                f"{problem}; so they are a packing (--packing), or a part of them is meant"
+                if options
+                else problem,
+                options,
+            )
+        if worst == 0 and not frame.table.headers and fit_sphere(item.vectors[1:]).fits:
+            options.append(Option({"skip": item.lines[0]}, "if that line holds no point"))
+        # Directions from a point within the cloud are sound. From one beside it they are not.
+        mean, size = item.vectors.mean(axis=0), np.linalg.norm(item.vectors.std(axis=0))
+        if np.linalg.norm(mean) < size:
+            origin = ",".join(["0"] * len(mean))
+            options.append(Option({"centre": origin}, "if only their directions count"))
+        options += self._if_merged(number is not None)
+        otherwise = "add --columns if they are not x, y, z, or --box if they are a packing"
+        return NotOnSphere(problem, options, otherwise)
+
+    def _drop(self, lines: Array) -> None:
+        if len(lines):
+            self._first_dropped = min(self._first_dropped or lines[0], lines[0])
+            self._counts["dropped"] += len(lines)
+
+    def _count_copies(self, points: Array) -> None:
+        counts = copies(points)[1]
+        if counts.min() == counts.max() > 1:
+            self.notes.append(
+                f"its rows are {counted(len(counts), 'point')}, {counts[0]} times each"
+            )
+        self._counts["duplicates"] += len(points) - len(counts)
+
+    def _tallies(self) -> Iterator[str]:
+        counts, (largest, rms) = self._counts, self._worst
+        if empty := self._empty:
+            which = ", ".join(map(str, empty[:10])) + (", ..." if empty[10:] else "")
+            frames = counted(len(empty), "frame")
+            yield f"left out {frames} with fewer than two points: {which} (counted from 0)"
+        if counts["dropped"]:
+            rows = counted(counts["dropped"], "row")
+            yield f"dropped {rows} with no position (the first is number {self._first_dropped})"
+        if counts["weightless"]:
+            yield f"dropped {counted(counts['weightless'], 'row')} with a weight of 0"
+        if counts["duplicates"]:
+            yield f"{counted(counts['duplicates'], 'duplicate point')} kept"
+        if largest > WARN_ABOVE:
+            yield (
+                f"the points stray from the sphere by up to {largest:.1%} of its radius "
+                f"({rms:.1%} rms), and were projected onto it"
+            )

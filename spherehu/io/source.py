@@ -1,0 +1,181 @@
+"""A file, standard input or some bytes: unpacked, within the limit of size, and read at will."""
+
+import bz2
+import contextlib
+import gzip
+import io
+import itertools
+import lzma
+import os
+import re
+import stat
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any, Self
+
+from spherehu.io.text import PathLike, decode, encoding_of, is_text, lines_of
+from spherehu.limits import MAX_FILE_BYTES, MAX_POINTS, require_memory
+
+Progress = Callable[[float], None]
+
+_COMPRESSION: dict[bytes, Any] = {
+    rb"\x1f\x8b\x08": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+_PIECE = 2**18  # bytes; also the head, from which a format is told
+
+
+def require_size(size: float, what: str = "the file is") -> None:
+    """Refuse what is larger than the limit once unpacked."""
+    if size > MAX_FILE_BYTES:
+        raise ValueError(f"{what} larger than the limit of {MAX_FILE_BYTES / 2**30:g} GiB")
+
+
+def require_rows(count: int, width: int = 3) -> None:
+    """Refuse a table or an array by the size that its header states, before it is read."""
+    if count > MAX_POINTS:
+        raise ValueError(f"it has {count:,} rows, more than the limit of {MAX_POINTS:,} points")
+    require_size(8 * count * width, "unpacked, it is")
+    require_memory(24 * count * width, "reading this file")
+
+
+class Source:
+    """Use it as a context. A pipe is copied to a temporary file, so that it can be read again."""
+
+    def __init__(
+        self, path: PathLike, content: bytes | None = None, progress: Progress | None = None
+    ) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(f"expected a file's path; got {type(path).__name__}")
+        self.path, self.progress, self._content = Path(path), progress, content
+        self.name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
+        self.skip = 0  # lines
+        self._on_disk: Path | None = None
+        self._open = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._open.close()
+
+    @cached_property
+    def _raw(self) -> IO[bytes]:
+        if self._content is not None:
+            return io.BytesIO(self._content)
+        try:
+            stream: IO[bytes] = sys.stdin.buffer if self.name == "standard input" else self._file()
+            if self._on_disk:
+                return stream
+            copy = self._open.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            copy.writelines(_limited(stream))
+        except OSError as error:
+            raise ValueError(f"cannot be read: {error.strerror or error}") from None
+        return copy
+
+    def _file(self) -> IO[bytes]:
+        path = self.path.expanduser()
+        stream = self._open.enter_context(path.open("rb"))
+        if stat.S_ISREG((status := os.fstat(stream.fileno())).st_mode):
+            require_size(status.st_size)
+            self._on_disk = path
+        return stream
+
+    @cached_property
+    def size(self) -> int:
+        """In bytes, as it is stored."""
+        return self._raw.seek(0, os.SEEK_END)
+
+    @cached_property
+    def _unpack(self) -> Any:
+        self._raw.seek(0)
+        start = self._raw.read(16)
+        return next((way for mark, way in _COMPRESSION.items() if re.match(mark, start)), None)
+
+    def pieces(self) -> Iterator[bytes]:
+        """From the start. A call ends the use of any earlier one."""
+        unpack, size = self._unpack, self.size
+        self._raw.seek(0)
+        try:
+            with unpack(self._raw) if unpack else contextlib.nullcontext(self._raw) as stream:
+                for count, piece in enumerate(_limited(stream)):
+                    if self.progress and count % 64 == 63:
+                        self.progress(self._raw.tell() / size)
+                    yield piece
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            problem = "the compressed file is damaged" if unpack else "cannot be read"
+            raise ValueError(f"{problem} ({error})") from None
+
+    @cached_property
+    def head(self) -> bytes:
+        return next(self.pieces(), b"")
+
+    def data(self) -> bytes:
+        return b"".join(self.pieces())
+
+    @contextlib.contextmanager
+    def as_file(self) -> Iterator[Path]:
+        """For a library that jumps about in a file, or wants its name."""
+        if not self._unpack and self._on_disk:
+            yield self._on_disk
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            with (Path(folder) / "unpacked").open("wb") as copy:
+                copy.writelines(self.pieces())
+            yield Path(copy.name)
+
+    @contextlib.contextmanager
+    def as_stream(self) -> Iterator[IO[bytes]]:
+        """The same, for one that takes an open file."""
+        with self.as_file() as path, path.open("rb") as stream:
+            yield stream
+
+    @cached_property
+    def encoding(self) -> str:
+        """Its name, which `text` corrects if it finds a legacy code page."""
+        return encoding_of(self.head).removesuffix("-sig")
+
+    @cached_property
+    def is_text(self) -> bool:
+        return is_text(self.head.decode(encoding_of(self.head), errors="replace"))
+
+    def lines(self) -> Iterator[str]:
+        """One by one, after those to `skip`."""
+        return itertools.islice(lines_of(self.pieces(), encoding_of(self.head)), self.skip, None)
+
+    def first_lines(self) -> list[str]:
+        """Those of `lines` that begin within the head; none of a binary file."""
+        return self._head_lines[self.skip :]
+
+    @cached_property
+    def _head_lines(self) -> list[str]:
+        return list(lines_of([self.head], encoding_of(self.head))) if self.is_text else []
+
+    def first_text(self, size: int = 20_000) -> str:
+        """The start of `first_lines`, as one text."""
+        return "\n".join(self.first_lines()[:size])[:size]
+
+    def text(self) -> str:
+        """All of it, after the lines to `skip`."""
+        text, self.encoding = decode(self.data())
+        return "".join(text.split("\n", self.skip)[self.skip :])
+
+
+def _limited(stream: IO[bytes]) -> Iterator[bytes]:
+    size = 0
+    while piece := stream.read(_PIECE):
+        require_size(size := size + len(piece))
+        yield piece
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file, or of standard input for "-", unpacked if it is compressed."""
+    with Source(path) as source:
+        if not (data := source.data()).strip():
+            raise ValueError("the file is empty")
+    return data
