@@ -8,4 +8,4 @@ dependencies:
   - make
   - pip:
       - --constraint constraints.txt
-      - --editable ..[packings,slurm,s3]
+      - --editable ..[formats,packings,slurm,s3]

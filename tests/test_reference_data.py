@@ -103,3 +103,41 @@ def test_the_structure_factor_is_its_authors(reference_data):
     np.testing.assert_allclose(
         inside.structure_factor[order], theirs[their_order], atol=1e-6, rtol=0
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "separation"),
+    [
+        ("biosemi64.txt", 67, 16.776),
+        ("mpas.nc", 162, 15.633),
+        ("kang2010.xml", 50, None),
+        ("particles.star", 139, None),
+        ("pdb1auy.ent.gz", 180, None),
+    ],
+)
+def test_other_formats_read_by_themselves(reference_data, name, size, separation):
+    found = sh.read_file(reference_data / "formats" / name)
+    assert found.points.shape == (size, 3)
+    assert found.radius == pytest.approx(129 if "pdb" in name else 1, rel=0.025)
+    if separation:
+        assert np.degrees(sh.local_order(found.points).separation) == pytest.approx(
+            separation, abs=1e-3
+        )
+
+
+def test_a_vesicle_leads_to_its_leaflets(reference_data):
+    path = reference_data / "formats" / "dppc_vesicle.gro.gz"
+    with pytest.raises(ValueError, match="name=PO4") as caught:
+        sh.read_file(path)
+    outer, inner = (
+        sh.read_file(path, where=w) for w in re.findall("'(name=PO4.*?)'", str(caught.value))
+    )
+    assert 3000 < len(outer.points) + len(inner.points) <= 3072
+    assert 3.5 < outer.radius - inner.radius < 4.5  # nm, as a DPPC bilayer is thick
+
+
+def test_a_hoomd_trajectory_is_a_packing(reference_data):
+    with Source(reference_data / "formats" / "lj.gsd") as source:
+        samples = read_samples(source, Options(), diameter=0.8)
+    assert [len(sample.value) for sample in samples] == [1000] * 10
+    np.testing.assert_array_equal(samples[0].value.cell, 20 * np.eye(3))

@@ -44,13 +44,17 @@ def measure_all(
         for name, measure, context in chosen:
             progress(name.replace("_", " ") + (f", from frame {count:,}" if count else ""))
             for key, computed in measure.compute(batch, context).items():
-                parts[key].append(np.asarray(computed, float))
+                parts[name, key].append(np.asarray(computed, float))
         count += len(batch)
     data: dict[str, Any] = {"samples": count}
-    for _, measure, _ in chosen:
+    for name, measure, _ in chosen:
         for key, (dims, text) in {**measure.variables, **measure.details}.items():
-            if sum(map(len, parts[key])) == count:
-                data[key] = ("seed", *dims), np.concatenate(parts.pop(key)), {"description": text}
+            if sum(map(len, parts[name, key])) == count:
+                data[key] = (
+                    ("seed", *dims),
+                    np.concatenate(parts.pop((name, key))),
+                    {"description": text},
+                )
     attributes = {"space": space, "axes": [], "generator": "file"}
     return xr.Dataset(data, coords, attributes | {"fluctuating": False, "chained": ""})
 

@@ -8,11 +8,11 @@ from spherehu.io.sphere import Sphere, middle
 from spherehu.numerics.geometry import Array
 
 _SAMPLE = 20_000
-_CLEARLY_BETTER = 0.6  # of the thickness as it is stored
+_CLEARLY_SMALLER = 0.9
 
 
 def unwrapped(points: Array, cell: Array, periodic: Sequence[bool]) -> Array:
-    """The images of the points that lie best on a sphere; `points` itself unless that is better."""
+    """The images of the points that fill the smallest shell; `points` itself if that is it."""
     if points.shape[1] != 3 or len(points) < 5 or not abs(np.linalg.det(cell)) > 0:
         return points
     some = np.random.default_rng(0).choice(points, _SAMPLE) if len(points) > _SAMPLE else points
@@ -26,15 +26,17 @@ def unwrapped(points: Array, cell: Array, periodic: Sequence[bool]) -> Array:
         for _ in range(2):
             centre = (sphere := middle(nearest_images(some, centre, cell, periodic))).centre
         trials.append(sphere)
-    best = min(trials, key=_thickness)
-    is_better = _thickness(best) < _CLEARLY_BETTER * _thickness(as_stored)
-    return nearest_images(points, best.centre, cell, periodic) if is_better else points
+    best = min(trials, key=_volume)
+    if not _volume(best) < _CLEARLY_SMALLER * _volume(as_stored):
+        return points
+    images = nearest_images(points, best.centre, cell, periodic)
+    return images if np.ptp(images - points, axis=0).max() > 1e-6 * best.radius else points
 
 
-def _thickness(sphere: Sphere) -> float:
-    """The mean distance from the shell, in which far strays count for little."""
+def _volume(sphere: Sphere) -> float:
+    """Of the shell that the points fill, in which far strays count for little."""
     offsets = np.abs(sphere.deviations - np.median(sphere.deviations))
-    return float(np.minimum(offsets, 0.5).mean() * sphere.radius)
+    return float(np.minimum(offsets, 0.5).mean() * sphere.radius**3)
 
 
 def _opposite_the_widest_gap(fractions: Array) -> Array:

@@ -107,6 +107,8 @@ def _is_array(column: Any) -> bool:
 
 def holds_numbers(words: Sequence[str]) -> bool:
     """Whether some are numbers, and no more than those are other text."""
+    if (plain := _quickly(words)) is not None:
+        return bool(np.isfinite(plain).any())
     found = [parse(word) for word in words]
     present = sum(item is not None and not np.isnan(item.value) for item in found)
     return present > 0 and present >= found.count(None)

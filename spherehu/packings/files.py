@@ -100,7 +100,7 @@ def _largest_diameter(
     unit: Packing, condition: str = "or less, on which φ and the pores depend"
 ) -> Option:
     step = 10.0 ** (np.floor(np.log10(unit.closest)) - 5)
-    return Option({"diameter": f"{np.floor(unit.closest / step) * step:.6g}"}, condition)
+    return Option({"diameter": f"{np.floor(unit.closest / step + 1e-6) * step:.6g}"}, condition)
 
 
 def _require_alike(unit: Packing, name: str, kinds: Array) -> None:

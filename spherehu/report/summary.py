@@ -65,6 +65,8 @@ def _class(values: dict[str, Any]) -> str:
         return f"none: S levels off at about {values['S0']:.2g}{remark}"
     if math.isnan(exponent):
         return "I: S has a gap" if name == "I" else name
+    if name == UNDECIDED and values["spectral_exponent_high"] - values["spectral_exponent_low"] > 4:
+        return name
     interval = "{spectral_exponent_low:.2f} to {spectral_exponent_high:.2f}".format(**values)
     if name == UNDECIDED:
         return f"{name}: if S vanishes as k^γ, then γ is {interval} (95 %)"

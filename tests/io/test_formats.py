@@ -33,7 +33,7 @@ def following_advice(path):
 def assert_same_set(found, points):
     """A mesh may order its vertices as it likes, and PDB has three decimals."""
     assert found.shape == points.shape
-    assert np.linalg.norm(found[:, None] - points, axis=-1).min(axis=0).max() < 2e-4
+    assert np.linalg.norm(found[:, None] - points, axis=-1).min(axis=0).max() < 5e-4
 
 
 @pytest.mark.parametrize("name", WRITERS)

@@ -39,6 +39,10 @@ FILES = {
         f'27\nLattice="{FLAT}" Properties=species:S:1:pos:R:3:radius:R:1\n'
         + rows(CENTRES, "X ", " 1")
     ),
+    "extended xyz, with a key l": (
+        f"27\nl=12 lattice={CELL.tolist()} Properties=species:S:1:pos:R:3:radius:R:1\n"
+        + rows(CENTRES, "X ", " 1")
+    ),
     "dump": f"{DUMP}x y z radius\n" + rows(CENTRES, "{} ", " 1"),
     "scaled dump": f"{DUMP}xs ys zs diameter\n" + rows(primitive.fractions, "{} ", " 2"),
     "data": (
@@ -90,8 +94,9 @@ def test_xyzd_says_when_the_contact_diameter_is_used(tmp_path, stored):
         (FILES["dump"].replace("pp pp pp", "pp pp ff"), "not periodic"),
         (FILES["torquato-jiao"].replace("27", "28", 1), "says 28"),
         (FILES["data"].replace(" # sphere", ""), "atom style"),
+        (FILES["extended xyz"].replace("R:1", "R:1 pbc=[T, T, F]"), "not periodic in z"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_bad_files_name_their_cause(tmp_path, content, cause):
     (tmp_path / "p").write_text(content)
@@ -104,3 +109,14 @@ def test_a_written_packing_reads_back(tmp_path):
     found = packings.read(tmp_path / "p.xyz")
     np.testing.assert_array_equal(found.centres, primitive.centres)
     np.testing.assert_array_equal(found.cell, primitive.cell)
+
+
+def test_types_that_touch_only_each_other_are_not_taken_as_equal(tmp_path):
+    sites = np.indices((6, 6, 6)).reshape(3, -1).T
+    lines = (f"{'AB'[sum(site) % 2]} {site[0]} {site[1]} {site[2]}\n" for site in sites)
+    (tmp_path / "p").write_text("216\nbox = 6\n" + "".join(lines))
+    with pytest.raises(ValueError, match=r"seem unequal.*1\.41421.*--diameter 1 if"):
+        packings.read(tmp_path / "p")
+    assert packings.read(tmp_path / "p", where="species=A", diameter=1.4).phi == pytest.approx(
+        np.pi / 12 * 1.4**3
+    )

@@ -7,7 +7,7 @@ from spherehu.io.frame import Format, Frame
 from spherehu.io.source import Source
 from spherehu.io.text_table import TextTable
 
-_START = re.compile(r"\s*((?:[\[{(]\s*)+)[-+.\d]")
+_START = re.compile(r"\s*((?:[\[{(]\s*)+)(?:[-+.\d]|$)")
 _CLOSE = r"[\]})]\s*"
 _DEEPEST = 100
 
@@ -20,7 +20,9 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
         raise RecursionError
     for part in re.split(rf"{_CLOSE},?\s*{_CLOSE}", text) if depth >= 3 else [text]:
         if re.search(r"\d", part):
-            lines = re.sub(r"[\[{(]", " ", re.sub(f"{_CLOSE},?", "\n", part)).split("\n")
+            lines = re.sub(r"[\[{(]", " ", re.sub(f"{_CLOSE},?", "\n", part.lstrip(", "))).split(
+                "\n"
+            )
             yield Frame(TextTable(lines), "nested lists")
 
 

@@ -105,7 +105,8 @@ def _assembled(atoms: Atoms, structure: Any) -> Atoms:
         for assembly in list(structure.assemblies)[:1]
         for g in assembly.generators
     ]
-    require_rows(count := sum(len(rows) * len(operators) for rows, operators in steps), 12)
+    count = sum(len(rows) * len(operators) for rows, operators in steps)
+    require_rows(count or len(places), len(atoms))
     if not count:
         return atoms | {"copy": np.ones(len(places), int)}
     copies = [(rows, operator.transform) for rows, operators in steps for operator in operators]

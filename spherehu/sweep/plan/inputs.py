@@ -176,5 +176,5 @@ def pooling(cells: Mapping[str, Sequence[Selection]]) -> Iterator[tuple[bool, st
         yield (False, text) if first.labels else (True, text + advice)
     file, frames = max((s for some in cells.values() for s in some), key=lambda s: len(s[1]))
     if len(frames) > 1:
-        text = f"{len(frames):,} frames of {file.name} are pooled as independent samples"
+        text = f"{len(frames):,} frames of {file.name} are pooled as samples"
         yield False, f"{text}; `frame: all` follows them in time instead"
