@@ -43,8 +43,10 @@ def to_vectors(
         latitude = np.where(abs(second) > 1 + 1e-9, np.pi, np.arcsin(second.clip(-1, 1)))
         plain = replace(columns, values=np.column_stack([first * _RADIANS[unit], latitude]))
         return to_vectors(("lon", "lat"), plain, names, "radians", True, notes)[0], f"in {unit}"
-    if re.search(r"(?i)(?<![a-z])(w|west)(?![a-z])", names[0]):
-        first = -first
+    first = -first if _counts_towards("w|west", "e|east", names[0]) else first
+    second = (
+        -second if roles[1] == "lat" and _counts_towards("s|south", "n|north", names[1]) else second
+    )
     unit, second_unit = _units(roles, first, second, columns.marks, names, units)
     around, other = first * _RADIANS[unit], second * _RADIANS[second_unit]
     kind, meaning = "latitude", ""
@@ -65,6 +67,17 @@ def to_vectors(
     words = unit if unit == second_unit else f"{unit} and {second_unit}"
     polar = np.pi / 2 - other if kind == "latitude" else other
     return from_angles(polar, around), f"in {words}{meaning}"
+
+
+def _counts_towards(side: str, usual: str, name: str) -> bool:
+    """As "Longitude (deg W)" does, and neither "Lon (E/W)" nor "Lon (west negative)"."""
+    words = set(re.findall("[a-z]+", name.lower()))
+    is_sexagesimal = {"m", "s"} <= words
+    return (
+        bool(words & set(side.split("|")))
+        and not words & {*usual.split("|"), "negative", "neg"}
+        and not is_sexagesimal
+    )
 
 
 def _is_within(angle: Array, kind: str) -> Array:

@@ -62,6 +62,8 @@ def stored_packings(source: Source, options: Options) -> Iterator[Stored]:
 
 
 def _centres(frame: Frame, options: Options) -> Positions:
+    if frame.no_packing:
+        raise ValueError(frame.no_packing)
     if frame.cell is not None and not all(frame.periodic):
         sides = " and ".join(axis for axis, p in zip("xyz", frame.periodic, strict=True) if not p)
         raise ValueError(f"its box is not periodic in {sides}, as a packing's must be")

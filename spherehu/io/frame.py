@@ -29,6 +29,10 @@ class Frame:
         Of spheres, where they are not a column of the table.
     count
         The number of points that the file states, if the format has not checked it.
+    may_be_frames
+        A column of which only the user knows whether it numbers frames.
+    no_packing
+        Why it cannot be read as one.
     """
 
     table: Table
@@ -42,6 +46,8 @@ class Frame:
     diameters: Array | None = None
     phi: float | None = None
     count: int | None = None
+    may_be_frames: str | None = None
+    no_packing: str = ""
     notes: list[str] = field(default_factory=list)
 
 

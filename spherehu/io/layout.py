@@ -29,6 +29,9 @@ class Layout:
         labels = [index for index, column in enumerate(columns) if _may_be_labels(column)]
         if sum(self.numeric) - sum(self.numeric[index] for index in labels) >= 2:
             self.numeric = [n and index not in labels for index, n in enumerate(self.numeric)]
+        self._begins_with_labels = not self.numeric[0] or all(
+            w.strip(' "').isdigit() for w in columns[0][1:]
+        )
         self.compass = {
             index
             for index in range(1, self.width)
@@ -70,8 +73,8 @@ class Layout:
             names = re.findall(r"[^\s,;(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line)
             if len(names) > self.width:
                 names = re.split(r"\s{2,}|\t", line.strip())
-        if len(names) == self.width - 1 and self.numeric[-1]:  # no name over the row labels
-            names = ["", *names]
+        if len(names) == self.width - 1 and self.numeric[-1]:
+            names = ["", *names] if self._begins_with_labels else [*names, ""]
         is_too_long = self.separator == " " and len(trimmed(names)) > self.width
         is_too_short = len(names) < len(np.trim_zeros(np.array(self.numeric), "b"))
         if is_too_long or is_too_short or not re.search(r"\w", line):

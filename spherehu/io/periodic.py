@@ -19,6 +19,8 @@ def unwrapped(points: Array, cell: Array, periodic: Sequence[bool]) -> Array:
     if (as_stored := middle(some)).rms < 1e-4:
         return points
     fractions = some @ np.linalg.inv(cell)
+    if as_stored.fits and np.ptp(fractions, axis=0).max() > 1.1:  # wider than the box, so not cut
+        return points
     turns = np.exp(2j * np.pi * fractions).mean(axis=0)
     trials = []
     for start in (_opposite_the_widest_gap(fractions), np.angle(turns) / (2 * np.pi)):

@@ -211,9 +211,10 @@ class PointReader:
             )
         if worst == 0 and not frame.table.headers and fit_sphere(item.vectors[1:]).fits:
             options.append(Option({"skip": item.lines[0]}, "if that line holds no point"))
-        # Directions from a point within the cloud are sound. From one beside it they are not.
+        # Directions from a point within the cloud are sound. From one beside it they are not,
+        # and a flat cloud is more likely a map.
         mean, size = item.vectors.mean(axis=0), np.linalg.norm(item.vectors.std(axis=0))
-        if np.linalg.norm(mean) < size:
+        if np.linalg.norm(mean) < size and np.ptp(item.vectors, axis=0).min() > 0:
             origin = ",".join(["0"] * len(mean))
             options.append(Option({"centre": origin}, "if only their directions count"))
         options += self._if_merged(number is not None)

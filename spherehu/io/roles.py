@@ -85,6 +85,13 @@ def is_angle(name: str) -> bool:
     return (role := _role(name)) is not None and any(role[0] in pair for pair in PAIRS)
 
 
+def _partners(first: int, options: list[dict[int, tuple[str, ...]]]) -> list[int]:
+    """The columns whose names have the same rest. Of repeated names, the nth goes with the nth."""
+    alike = [[i for i, rest in option.items() if rest == options[0][first]] for option in options]
+    place = alike[0].index(first)
+    return [columns[min(place, len(columns) - 1)] for columns in alike if columns]
+
+
 def candidates(names: Sequence[str]) -> list[Choice]:
     """Every set of columns that gives positions, each with the weights if a column is named so."""
     found: dict[str, dict[int, tuple[str, ...]]] = {}
@@ -94,10 +101,7 @@ def candidates(names: Sequence[str]) -> list[Choice]:
     choices = []
     for roles in (CARTESIAN, *PAIRS):
         options = [found.get(role, {}) for role in roles]
-        groups = [
-            [first, *(i for option in options[1:] for i, other in option.items() if other == rest)]
-            for first, rest in options[0].items()
-        ]
+        groups = [_partners(first, options) for first in options[0]]
         groups = [group for group in groups if len(group) >= len(roles)]
         if roles == CARTESIAN:
             # "x y z" is the position, and "vx vy vz" beside it is something else.
@@ -105,7 +109,7 @@ def candidates(names: Sequence[str]) -> list[Choice]:
         elif not groups and all(options):
             groups = [[a, b] for a in options[0] for b in options[1]]
         choices += [dict(zip(roles, group, strict=False)) for group in groups]
-    lower = [name.strip().lower() for name in names]
+    lower = [without_unit(name).strip().lower() for name in names]
     if not choices and {"l", "b"} <= set(lower):
         choices = [{"lon": lower.index("l"), "lat": lower.index("b")}]
     # Beside u and v, a w is a velocity; beside h, it is a width.

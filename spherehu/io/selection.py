@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from spherehu.io.advice import Doubt, Option
 from spherehu.io.frame import CutShort, Frame
 from spherehu.io.numbers import numbers_or_nan
 from spherehu.io.options import MERGE, Options
@@ -129,6 +130,12 @@ class Selection:
     def _split(self, item: Positions) -> Iterator[Positions]:
         """By the column that was named, or by one that is evidently that of frames."""
         table, wanted = item.frame.table, self._options.frames
+        if wanted is None and (name := item.frame.may_be_frames):
+            options = [
+                Option({"frames": name}, "if each row is one"),
+                Option({"frames": MERGE}, "if not"),
+            ]
+            raise Doubt("its columns are matrices, whose rows may be frames", options)
         if wanted is not None and item.choice is None:
             raise ValueError("--frames needs a table with a row for each point")
         index = (
@@ -138,8 +145,8 @@ class Selection:
             yield item
             return
         self.is_split, groups = True, _groups(item.entries(index))
-        name = names_of(table)[index] or index + 1
-        if wanted is None and len(groups) > 1 and _is_doubtful(str(name), groups):
+        name = names_of(table)[index] or str(index + 1)
+        if wanted is None and len(groups) > 1 and _is_doubtful(name, groups):
             self.notes.append(
                 f"took the column {name!r} to number {len(groups):,} frames; if its rows are one"
                 f" set, add --frames {MERGE}"
@@ -151,7 +158,7 @@ class Selection:
     def _evident_column(self, item: Positions) -> int | None:
         """A `frame` needs points in most of its values. A `time` needs sets of about one size."""
         table = item.frame.table
-        for name in (*_FRAME_NAMES, *_TIME_NAMES) if item.choice else ():
+        for name in (*_FRAME_NAMES, "time", "step") if item.choice else ():
             if (index := find_column(table, name)) is None or not table.numeric[index]:
                 continue
             sizes = np.array([len(rows) for rows in _groups(item.entries(index))])
@@ -179,7 +186,14 @@ def _some_of(entries: Array) -> str:
 
 
 def _groups(entries: Array) -> list[Array]:
-    """The rows of each value: numbers in rising order, and words as they first appear."""
+    """The rows of each value: numbers in rising order, and words as they first appear.
+
+    A blank takes the value above it, as the merged cells of a spreadsheet mean.
+    """
+    if entries.dtype.kind == "U":
+        entries = entries[
+            np.maximum.accumulate(np.where(entries == "", 0, np.arange(len(entries))))
+        ]
     numbers = numbers_or_nan(entries)
     if np.isnan(numbers).any():
         _, first, places = np.unique(entries, return_index=True, return_inverse=True)

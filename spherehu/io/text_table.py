@@ -17,7 +17,7 @@ from spherehu.numerics.geometry import Array
 _COMMENT = ("#", "%", "//", "!")
 _SURVEYED, _LONGEST_HEADER = 400, 200  # lines
 _TOTALS = re.compile(
-    r'(?i)(^|[,;|\t])[ "]*((grand |sub)?totals?|sum|summe|gesamt|mean|average):?"?'
+    r'(?i)^[ ",;|\t]*((grand |sub)?totals?|sum|summe|gesamt|mean|average|median|min|max|std):?"?'
     r"([,;|\t]| +[-\d.]|$)"
 )
 
@@ -64,7 +64,7 @@ class TextTable:
     def _leave_out_totals(self) -> None:
         for index in reversed(range(len(self._lines))):
             if _is_content(self._lines[index]):
-                if not _TOTALS.search(self._lines[index]):
+                if not _TOTALS.match(self._lines[index]):
                     return
                 self.notes.append(f"ignored line {index + self._offset}, which sums up the others")
                 self._lines[index] = ""

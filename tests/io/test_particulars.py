@@ -15,7 +15,21 @@ from spherehu.numerics.geometry import from_angles
 from tests.families import group
 from tests.io.test_choosing import refused
 from tests.io.test_formats import assert_same_set, first_advice
-from tests.io.test_read import INDEX, LAT, LON, PLAIN, POINTS, X, Y, Z, read, rows, sexagesimal
+from tests.io.test_read import (
+    FEATURES,
+    INDEX,
+    LAT,
+    LON,
+    PLAIN,
+    POINTS,
+    X,
+    Y,
+    Z,
+    read,
+    rows,
+    saved,
+    sexagesimal,
+)
 
 HOURS = sexagesimal(LON % 360 / 15)
 TEXTS = {
@@ -87,7 +101,7 @@ def test_lines_do_not_depend_on_how_a_stream_is_cut(size):
 def test_a_catalogue_with_split_angles_or_two_systems():
     from astropy.table import Table
 
-    def saved(table):
+    def votable(table):
         table.write(buffer := io.BytesIO(), format="votable")
         return buffer.getvalue()
 
@@ -99,7 +113,7 @@ def test_a_catalogue_with_split_angles_or_two_systems():
         [*ra, np.where(LAT < 0, "-", "+"), *dec],
         names=["RAh", "RAm", "RAs", "DE-", "DEd", "DEm", "DEs"],
     )
-    np.testing.assert_allclose(read(saved(split)).points, POINTS, atol=1e-8)
+    np.testing.assert_allclose(read(votable(split)).points, POINTS, atol=1e-8)
     both = Table(
         [LON[::-1] % 360, LAT, LON % 360, LAT], names=["RA1950", "DE1950", "RAJ2000", "DEJ2000"]
     )
@@ -107,7 +121,7 @@ def test_a_catalogue_with_split_angles_or_two_systems():
         both.colnames, ["ra", "dec", "ra;meta.main", "dec;meta.main"], strict=True
     ):
         both[name].meta["ucd"] = f"pos.eq.{ucd}"
-    np.testing.assert_allclose(read(saved(both)).points, POINTS, atol=1e-8)
+    np.testing.assert_allclose(read(votable(both)).points, POINTS, atol=1e-8)
 
 
 def test_several_sheets_are_asked_about():
@@ -147,3 +161,84 @@ def test_an_assembly_by_chain_or_by_atom():
     found, centre = read("\n".join(lines)), atoms.mean(axis=0)
     assert_same_set(found.points, turns @ centre / np.linalg.norm(centre))
     assert len(read("\n".join(lines), **first_advice(found.notes[0])).points) == 180
+
+
+WKT = [f"POINT ({lon} {lat})" for lon, lat in zip(LON, LAT, strict=True)]
+LOOK_ALIKES = {
+    "places called Point": "name\tlat\tlon\n" + rows(["Dana Point"] * 20, LAT, LON, sep="\t"),
+    "a geometry in a remark": "lon,lat,note\n"
+    + rows(LON, LAT, ["from POINT (1 2)"] * 2 + ["-"] * 18),
+    "a geometry in a comment": "# as in POINT (0 0)\n" + rows(WKT),
+    "both sides in a header": "Lon (E/W),Lat (N/S)\n" + rows(LON, LAT),
+    "degrees south": "lon (west negative),Latitude (°S)\n" + rows(LON, -LAT),
+    "an unnamed last column": "lon,lat\n" + rows(LON, LAT, 50 * X),
+    "closing statistics": "name,lon,lat\n"
+    + rows(["a"] * 20, LON, LAT)
+    + "Mean,1,2\nMin,3,4\nMax,5,6\n",
+    "a kind called Total": "lon,lat,eclipse\n" + rows(LON, LAT, ["Total"] * 20),
+    "a temperature": "x,y,z,T\n" + rows(X, Y, Z, [300, 301] * 10),
+    "bounds beside the points": json.dumps(
+        {"points": POINTS.tolist(), "bounds": {k: [-1, 1] for k in "xyz"}}
+    ),
+    "a point under each name": json.dumps(
+        {f"p{i}": point for i, point in enumerate(POINTS.tolist())}
+    ),
+    "geojson in an envelope": json.dumps(
+        {"result": {"type": "FeatureCollection", "features": FEATURES}}
+    ),
+    "polydata": "# vtk DataFile Version 3.0\nball\nASCII\nDATASET POLYDATA\nPOINTS 20 float\n"
+    + PLAIN,
+}
+
+
+@pytest.mark.parametrize("name", LOOK_ALIKES)
+def test_what_only_looks_like_something_else(name):
+    np.testing.assert_allclose(read(LOOK_ALIKES[name]).points, POINTS, atol=2e-8)
+
+
+def test_a_table_of_geometries_keeps_its_columns_and_repeated_names_pair_in_order():
+    table = "id,weight,start,end\n" + rows(INDEX, 2 + X, WKT, WKT[::-1])
+    found = refused(table, "several columns", where="id<11")
+    np.testing.assert_allclose(found.points, POINTS[:10], atol=1e-8)
+    assert "may hold weights" in found.notes[0]
+    twice = "lon,lat,lon,lat\n" + rows(LON, LAT, LON[::-1], LAT / 2)
+    np.testing.assert_allclose(
+        refused(twice, "lon=1,lat=2 or .*lon=3,lat=4").points, POINTS, atol=1e-8
+    )
+
+
+def test_matrices_of_coordinates_are_frames_by_their_axis_or_by_asking(tmp_path):
+    named = {axis: np.array([values] * 3) for axis, values in zip("xyz", POINTS.T, strict=True)}
+    for engine in ("scipy", "h5netcdf"):
+        data = xr.Dataset({axis: (("time", "particle"), values) for axis, values in named.items()})
+        data.to_netcdf(tmp_path / engine, engine=engine)
+        assert sh.read_points(tmp_path / engine).shape == (3, 20, 3)
+    assert refused(saved(np.savez, **named), "may be frames").points.shape == (3, 20, 3)
+    merged_cells = "frame,x,y,z\n" + "".join(rows([k] + [""] * 19, X, Y, Z) for k in range(2))
+    assert read(merged_cells).points.shape == (2, 20, 3)
+
+
+def test_arrays_beside_the_points_are_not_taken_for_them(tmp_path):
+    import h5py
+
+    both = saved(
+        np.savez, surface_points=POINTS, theta=Z[:9] + 1, phi=X[:9] + 2, extra=np.array([{}, {}])
+    )
+    np.testing.assert_allclose(refused(both, "several arrays").points, POINTS)
+    with h5py.File(tmp_path / "p", "w") as file:
+        file.update({"a/pos": POINTS, "b/pos": -POINTS, "b/weight": 2 + X})
+    assert sh.read_file(tmp_path / "p", variable="a/pos").point_weights is None
+
+
+def test_sky_coordinates_and_a_shell_that_is_wider_than_its_box():
+    from astropy.coordinates import SkyCoord
+    from astropy.table import Table
+
+    Table({"c": SkyCoord(LON, LAT, unit="deg"), "m": X}).write(
+        text := io.StringIO(), format="ascii.ecsv"
+    )
+    np.testing.assert_allclose(read(text.getvalue()).points, POINTS, atol=1e-8)
+    rough = '20\nLattice="1 0 0 0 1 0 0 0 1"\n' + rows(
+        ["C"] * 20, *POINTS.T * (5 + 0.01 * (-1) ** INDEX), sep=" "
+    )
+    np.testing.assert_allclose(read(rough).points, POINTS, atol=1e-3)

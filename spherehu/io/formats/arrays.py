@@ -1,6 +1,7 @@
 """Finds the points among the named arrays of a file, reading no more of them than it must."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -14,7 +15,9 @@ from spherehu.io.source import require_rows, require_size
 from spherehu.io.table import ColumnTable
 from spherehu.numerics.geometry import Array
 
-_NOT_POSITIONS = ("vel", "force", "normal", "image", "face", "tri", "cell_", "box", "colo")
+_NOT_POSITIONS = re.compile(
+    r"(?i)(?<![a-z])(vel|force|normal|image|face|tri|cell_|box|colo|bounds)"
+)
 
 
 @dataclass
@@ -25,6 +28,7 @@ class Lazy:
     dtype: np.dtype[Any]
     read: Callable[[Any], Array]
     unit: str = ""
+    first_axis: str = ""  # its name, if it has one
 
     def __getitem__(self, index: Any) -> Array:
         shape = self.shape if index is ... else self.shape[1:]
@@ -48,23 +52,29 @@ def table_of(arrays: Arrays) -> ColumnTable:
 
 
 def frames_in(arrays: Arrays, kind: str, variable: str | None) -> Iterator[Frame]:
-    """From arrays that are named like columns; or else from one array of points, or of frames."""
+    """From arrays that are named like columns, or from one array of points or of frames."""
     arrays = {name: array for name, array in arrays.items() if math.prod(array.shape) > 1}
     tables = _named_like_columns(arrays)
-    if (tables and variable is None) or variable in tables:
-        yield Frame(table_of(tables[one_of(tables, [], variable, "table")]), kind)
-        return
     numeric = {k: a for k, a in arrays.items() if a.dtype.kind in "iuf" or a.dtype.names}
-    if not numeric:
+    if not numeric and not tables:
         raise ValueError("it holds no array of real numbers")
-    name = one_of(numeric, _likely(numeric), variable, "array")
+    sizes = {name: math.prod(arrays[name].shape) for name in tables}
+    name = one_of({**numeric, **tables}, likely(sizes, numeric), variable, "array")
+    if name in tables:
+        yield _from_columns(tables[name], kind)
+        return
     array = numeric[name]
     description = f"{kind}{f', variable {name!r},' if name else ''} of shape {array.shape}"
     if len(array.shape) > 3:
         raise ValueError(f"the array has shape {array.shape}; expected (N, 3) or (samples, N, 3)")
     require_size(math.prod(array.shape) * array.dtype.itemsize, "unpacked, it is")
+    beside = {k: a for k, a in arrays.items() if _group(k) == _group(name)}
     for index in range(array.shape[0]) if len(array.shape) == 3 else [...]:
-        yield Frame(_table(array[index], arrays), description)
+        yield Frame(_table(array[index], beside), description)
+
+
+def _group(name: str) -> str:
+    return name.rpartition("/")[0]
 
 
 def _named_like_columns(arrays: Arrays) -> dict[str, Arrays]:
@@ -72,7 +82,7 @@ def _named_like_columns(arrays: Arrays) -> dict[str, Arrays]:
     groups: dict[tuple[str, tuple[int, ...]], dict[str, Any]] = defaultdict(dict)
     for name, array in arrays.items():
         if not array.dtype.names:
-            groups[name.rpartition("/")[0], array.shape][name] = array
+            groups[_group(name), array.shape][name] = array
     found: dict[str, Arrays] = {}
     for group in groups.values():
         if choices := roles.candidates([column_name(*item) for item in group.items()]):
@@ -80,31 +90,46 @@ def _named_like_columns(arrays: Arrays) -> dict[str, Arrays]:
     return found
 
 
-def _likely(arrays: Arrays) -> list[str]:
-    """Those shaped like points; of these, any that are neither integers nor named otherwise."""
-    shaped = [
-        k for k, a in arrays.items() if a.dtype.names or (len(a.shape) > 1 and 3 in a.shape[-2:])
-    ]
-    real = [name for name in shaped if arrays[name].dtype.kind not in "iu"] or shaped
-    return [
-        name for name in real if not any(word in name.lower() for word in _NOT_POSITIONS)
-    ] or real
+def _from_columns(arrays: Arrays, kind: str) -> Frame:
+    """Matrices may be the rows of a grid, or frames. Only the name of their first axis can tell."""
+    first = next(iter(arrays.values()))
+    if len(first.shape) == 1 or math.prod(first.shape[1:]) in (1, math.prod(first.shape)):
+        return Frame(table_of(arrays), kind)
+    axis = getattr(first, "first_axis", "")
+    name = "frame" if re.search("(?i)time|frame|step|sample", axis) else "row"
+    rows = np.broadcast_to(np.arange(first.shape[0]), first.shape[::-1]).T
+    return Frame(table_of({**arrays, name: rows}), kind, may_be_frames=None if axis else name)
+
+
+def likely(tables: Mapping[str, int], arrays: Arrays) -> list[str]:
+    """Of tables that name positions, by their sizes, and of arrays: those that may be the points.
+
+    An array with a table's size holds more about that table's points, and a tiny table is metadata.
+    """
+    matrices = {k: a for k, a in arrays.items() if a.dtype.names or len(a.shape) > 1}
+    real = {k: a for k, a in matrices.items() if a.dtype.kind not in "iu"}
+    shaped = [k for k, a in (real or matrices).items() if a.dtype.names or 3 in a.shape[-2:]]
+    plain = [name for name in shaped if not _NOT_POSITIONS.search(name)]
+    if not tables:
+        return plain or shaped or list(real)
+    others = {name: max(arrays[name].shape[-2:]) for name in plain if name in real}
+    sizes = {
+        k: n for k, n in others.items() if n not in tables.values() and 3 * n not in tables.values()
+    }
+    sizes |= tables
+    return [name for name, size in sizes.items() if size > 4 or max(sizes.values()) <= 4]
 
 
 def _table(values: Array, arrays: Arrays) -> ColumnTable:
-    """With the file's other arrays that have a value for each point, such as weights or types."""
+    """With the other arrays that have a value for each point, such as weights or types."""
     if values.dtype.names:
         return ColumnTable.of({key: values[key] for key in values.dtype.names})
     values = np.ma.filled(np.ma.atleast_2d(values).astype(float), np.nan)
-    if 3 in values.shape and max(values.shape) > 3:
-        points = values if values.shape[1] == 3 else values.T
-        others = {
-            k: a for k, a in arrays.items() if a.shape == (len(points),) and not a.dtype.names
-        }
-        columns = {column_name(k, a): a[...] for k, a in others.items()}
-        if columns := {k: c for k, c in columns.items() if k.lower() not in ("x", "y", "z")}:
-            table = ColumnTable.of(dict(zip("xyz", points.T, strict=True)) | columns)
-            if len(roles.candidates(table.headers[0])) == 1:
-                return table
-        return ColumnTable(list(points.T))
-    return ColumnTable(list(values.T) if len(values) > 1 else list(values))
+    if 3 not in values.shape or max(values.shape) == 3:
+        return ColumnTable(list(values.T) if len(values) > 1 else list(values))
+    points = values if values.shape[1] == 3 else values.T
+    others = {k: a for k, a in arrays.items() if a.shape == (len(points),) and not a.dtype.names}
+    columns = {column_name(k, a): a[...] for k, a in others.items() if k.lower() not in "xyz"}
+    table = ColumnTable.of(dict(zip("xyz", points.T, strict=True)) | columns)
+    is_named = columns and len(roles.candidates(table.headers[0])) == 1
+    return table if is_named else ColumnTable(list(points.T))

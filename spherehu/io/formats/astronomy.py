@@ -42,6 +42,11 @@ def _frame(table: Any, description: str) -> Frame:
         columns = {"ra (deg)": 15 * ra, "dec (deg)": sign * dec}
     is_joined = bool(columns)
     for name, column in table.columns.items():
+        if hasattr(column, "spherical"):  # a SkyCoord
+            columns |= {
+                f"{name}.{k} (deg)": getattr(column.spherical, k).deg for k in ("lon", "lat")
+            }
+            continue
         unit, values = str(getattr(column, "unit", None) or ""), np.ma.asarray(column)
         if unit in _SMALL_ANGLES and values.dtype.kind in "iuf" and roles.is_angle(name):
             unit, values = "deg", values * _SMALL_ANGLES[unit]

@@ -47,7 +47,10 @@ def by_convention(content: Content, variable: str | None) -> Frame | None:
         return Frame(
             ColumnTable.of(dict(zip(names, array[...].T, strict=False))), "ESMF mesh, centres"
         )
-    return _regular(content) if variable is None else None
+    has_points = any(
+        len(a.shape) == 2 and a.shape[1] == 3 < a.shape[0] for a in content.arrays.values()
+    )
+    return _regular(content) if variable is None and not has_points else None
 
 
 def _mpas(content: Content) -> Places:

@@ -33,7 +33,8 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
             continue  # a blank line between frames, or after them
         require_rows(count := int(line_of_numbers(lines.take(), lines.number - 1)[0]))
         numbers, rows = lines.number + np.arange(count), [lines.take() for _ in range(count)]
-        box = line_of_numbers(lines.take(), lines.number - 1)
+        has_box = lines.line is not None and bool(lines.line.strip())
+        box = line_of_numbers(lines.take(), lines.number - 1) if has_box else [0.0] * 3
         if len(box) not in (3, 9) or not count or not _ATOM.match(rows[-1]):
             raise ValueError(f"line {lines.number - 1}: expected the box, after {count} atoms")
         width = rows[-1].index(".", 25) - 24  # from one decimal point to the next

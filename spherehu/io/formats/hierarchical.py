@@ -1,7 +1,7 @@
 """netCDF and HDF5, and MATLAB 7.3, which is HDF5: their variables, whatever the convention."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -46,15 +46,20 @@ def _unpacked(data: Any, attributes: Mapping[str, Any], index: Any) -> Array:
     return masked
 
 
-def _add(content: Content, name: str, data: Any, attributes: Mapping[str, Any]) -> None:
+def _add(
+    content: Content, name: str, data: Any, attributes: Mapping[str, Any], axes: Sequence[str]
+) -> None:
     content.attributes[name] = texts = _texts(attributes)
     read = partial(_unpacked, data, attributes)
-    content.arrays[name] = Lazy(data.shape, data.dtype, read, texts.get("units", ""))
+    content.arrays[name] = Lazy(
+        data.shape, data.dtype, read, texts.get("units", ""), "".join(axes[:1])
+    )
 
 
 def _frames(content: Content, kind: str, variable: str | None) -> Iterator[Frame]:
     known = by_convention(content, variable)
-    yield from [known] if known else frames_in(content.arrays, kind, variable)
+    arrays = {name: array for name, array in content.arrays.items() if name not in content.axes}
+    yield from [known] if known else frames_in(arrays, kind, variable)
 
 
 def _netcdf(source: Source, variable: str | None) -> Iterator[Frame]:
@@ -64,8 +69,8 @@ def _netcdf(source: Source, variable: str | None) -> Iterator[Frame]:
         content, file = Content(), netcdf_file(stream, mmap=True)
         try:
             content.attributes[""] = _texts(vars(file))
-            for name in file.variables:
-                _add(content, name, file.variables[name].data, vars(file.variables[name]))
+            for name, item in file.variables.items():
+                _add(content, name, item.data, vars(item), item.dimensions)
             content.axes = {name for name, v in file.variables.items() if v.dimensions == (name,)}
             yield from _frames(content, "netCDF", variable)
         finally:
@@ -100,7 +105,8 @@ def _hdf5(source: Source, variable: str | None) -> Iterator[Frame]:
         content.attributes[""] = _texts(file.attrs)
         for name, item in _datasets(file).items():
             if not _texts(item.attrs).get("NAME", "").startswith(_ONLY_A_DIMENSION):
-                _add(content, name, item, item.attrs)
+                axes = [scale.name for axis in list(item.dims)[:1] for scale in axis.values()]
+                _add(content, name, item, item.attrs, axes)
                 content.axes |= {name} if item.is_scale else set()
         yield from _frames(content, "HDF5", variable)
 

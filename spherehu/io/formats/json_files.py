@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from spherehu.io import roles
-from spherehu.io.formats.arrays import frames_in
+from spherehu.io.formats.arrays import frames_in, likely
 from spherehu.io.formats.well_known_text import GEOGRAPHIC, LON_LAT
 from spherehu.io.frame import Format, Frame, one_of
 from spherehu.io.source import Source
@@ -19,6 +19,8 @@ from spherehu.numerics.geometry import Array
 _GEOJSON = re.compile(
     r"(?i)\s*(feature(collection)?|geometrycollection|(multi)?(point|linestring|polygon))\s*"
 )
+Columns = dict[str, list[Any]]
+
 _DEEPEST = 100
 _NO_POSITION = (np.nan, np.nan)
 
@@ -42,56 +44,97 @@ def _load(source: Source) -> Any:
 
 
 def _read(source: Source, variable: str | None) -> Iterator[Frame]:
-    document = _load(source)
-    if _is_geojson(document[0] if isinstance(document, list) and document else document):
-        yield _geojson(document)
-        return
-    parts = dict(_parts(document, ()))
-    tables = {name: part for name, part in parts.items() if isinstance(part, ColumnTable)}
-    named = [name for name, table in tables.items() if roles.candidates(names_of(table))]
-    arrays = {name: part for name, part in parts.items() if name not in tables}
-    if variable in tables or (variable is None and (named or not arrays)):
-        name = one_of(tables, named, variable, "table")
-        yield Frame(tables[name], "JSON table" + (f" {name!r}" if name != "." else ""))
-    else:
-        yield from frames_in(arrays, "JSON", variable)
+    parts = dict(_parts(_load(source), ()))
+    frames = {name: part for name, part in parts.items() if isinstance(part, Frame)}
+    arrays = {name: part for name, part in parts.items() if name not in frames}
+    named = {
+        name: len(frame.table.entries(0)[0])
+        for name, frame in frames.items()
+        if roles.candidates(names_of(frame.table))
+    }
+    name = one_of(parts, likely(named, arrays), variable, "table")
+    yield from [frames[name]] if name in frames else frames_in(arrays, "JSON", name)
 
 
-def _parts(node: Any, path: tuple[str, ...]) -> Iterator[tuple[str, ColumnTable | Array]]:
+def _parts(node: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Frame | Array]]:
     """Every table and array, by its path."""
     if len(path) > _DEEPEST:
         raise RecursionError
     name = ".".join(path) or "."
     items = list(node.items() if isinstance(node, dict) else enumerate(node))
-    children = [child for _, child in items]
-    if isinstance(node, list) and (array := _numbers(node)) is not None:
+    if _is_geojson(node[0] if isinstance(node, list) and node else node):
+        yield name, _geojson(node)
+    elif (array := _array_of(node)) is not None:
         yield name, array
-        return
-    if isinstance(node, dict) and {"columns", "data"} <= set(node):  # as pandas splits a table
-        children = [dict(zip(node["columns"], row, strict=False)) for row in node["data"]]
-    if len(children) > 1 and all(isinstance(child, dict) for child in children):
-        records = [dict(_fields(child, "", 0)) for child in children]
-        keys = list(dict.fromkeys(key for record in records for key in record))
-        if isinstance(node, dict) and len(node) == len(records) and roles.candidates(list(node)):
-            columns = zip(node, records, strict=True)  # a mapping for each, as pandas writes them
-            yield name, _table({k: [record.get(key) for key in keys] for k, record in columns})
-            return
-        if 0 < len(keys) < 1000 and (roles.candidates(keys) or not _has_lists(children[0])):
-            yield name, _table({key: [record.get(key) for record in records] for key in keys})
-            return
+    elif columns := _records_of(node) or _lists_of(node):
+        yield name, Frame(_table(columns), f"JSON table {name!r}" if path else "JSON table")
+        yield from _beside(columns, items, path) if isinstance(node, dict) else ()
+    else:
+        yield from _beside({}, items, path)
+
+
+def _beside(
+    columns: Columns, items: list[tuple[Any, Any]], path: tuple[str, ...]
+) -> Iterator[tuple[str, Frame | Array]]:
     for key, child in items:
-        if isinstance(child, dict | list):
+        if (
+            isinstance(child, dict | list)
+            and key not in columns
+            and (not columns or _has_lists({key: child}))
+        ):
             yield from _parts(child, (*path, str(key)))
-    lists = {str(key): child for key, child in items if isinstance(child, list) and len(child) > 1}
-    if isinstance(node, dict) and (
-        choices := roles.candidates(list(lists))
-    ):  # a list for each column
-        size = len(list(lists.values())[next(iter(choices[0].values()))])
-        yield name, _table({key: child for key, child in lists.items() if len(child) == size})
+
+
+def _array_of(node: Any) -> Array | None:
+    """Nested lists of numbers, or three numbers under each of many names."""
+    if isinstance(node, list):
+        return _numbers(node)
+    array = _numbers(list(node.values())) if len(node) > 3 else None
+    return (
+        array
+        if array is not None and array.shape[1:] == (3,) and not roles.candidates(list(node))
+        else None
+    )
+
+
+def _records_of(node: Any) -> Columns | None:
+    """A list of records, a record under each of many names, or pandas' `split` and `columns`."""
+    children = list(node.values() if isinstance(node, dict) else node)
+    if isinstance(node, dict) and {"columns", "data"} <= set(node):
+        children = [dict(zip(node["columns"], row, strict=False)) for row in node["data"]]
+    if len(children) < 2 or not all(isinstance(child, dict) for child in children):
+        return None
+    records = [dict(_fields(child, "", 0)) for child in children]
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    if isinstance(node, dict) and len(node) == len(records) and roles.candidates(list(node)):
+        return {
+            name: [cells.get(key) for key in keys]
+            for name, cells in zip(node, records, strict=True)
+        }
+    is_table = roles.candidates(keys) or not any(map(_has_lists, children))
+    return (
+        {key: [record.get(key) for record in records] for key in keys}
+        if is_table and len(keys) < 1000
+        else None
+    )
+
+
+def _lists_of(node: Any) -> Columns | None:
+    """A list for each column."""
+    items = node.items() if isinstance(node, dict) else ()
+    lists = {key: child for key, child in items if isinstance(child, list) and len(child) > 1}
+    if not (choices := roles.candidates(list(lists))):
+        return None
+    size = len(list(lists.values())[next(iter(choices[0].values()))])
+    return {key: child for key, child in lists.items() if len(child) == size}
 
 
 def _has_lists(record: dict[str, Any]) -> bool:
-    return any(isinstance(value, list) and len(value) > 4 for value in record.values())
+    """Whether a long list lies anywhere within it."""
+    inner = (value for value in record.values() if isinstance(value, dict))
+    return any(isinstance(v, list) and len(v) > 4 for v in record.values()) or any(
+        map(_has_lists, inner)
+    )
 
 
 def _numbers(nested: list[Any]) -> Array | None:
@@ -116,7 +159,7 @@ def _fields(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[s
             yield from ((f"{prefix}{key}_{end}", x) for end, x in zip(endings, value, strict=False))
 
 
-def _table(columns: dict[str, list[Any]]) -> ColumnTable:
+def _table(columns: Columns) -> ColumnTable:
     return ColumnTable.of({name: np.fromiter(values, object) for name, values in columns.items()})
 
 

@@ -54,15 +54,24 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
     style = next(iter(lines[start].partition("#")[2].lower().split()), None)
     style = style or {5: "atomic", 8: "atomic", 6: "charge", 9: "charge"}.get(len(table.numeric))
     before = _ATOM_STYLES.get(style or "", "").split()
+    unclear = (
+        f"line {first - 1}: name the atom style, as in `Atoms # sphere`; known are"
+        f" {', '.join(_ATOM_STYLES)}"
+    )
+    is_full_or_sphere = not style and len(table.numeric) in (7, 10)  # which differ only before x
+    before = ["id", "", "", ""] if is_full_or_sphere else before
     if not before or len(table.numeric) < len(before) + 3:
-        raise ValueError(
-            f"line {first - 1}: name the atom style, as in `Atoms # sphere`; known are"
-            f" {', '.join(_ATOM_STYLES)}"
-        )
+        raise ValueError(unclear)
     table.headers = [[*before, "x", "y", "z"]]
     if (rows := len(table.entries(0)[0])) != count[0]:
         raise ValueError(f"its header says {count[0]:.0f} atoms, but it has {rows}")
-    yield Frame(table, "LAMMPS data", xyz_from(len(before)), cell=cell)
+    yield Frame(
+        table,
+        "LAMMPS data",
+        xyz_from(len(before)),
+        cell=cell,
+        no_packing=unclear if is_full_or_sphere else "",
+    )
 
 
 FORMATS = (Format("LAMMPS data", _claims, _read),)

@@ -56,6 +56,24 @@ def _with_meshio(name: str, kind: str, source: Source, variable: str | None) -> 
     yield _frame(name, mesh.points, {k: v.squeeze() for k, v in mesh.point_data.items()})
 
 
+def _polydata(source: Source, variable: str | None) -> Iterator[Frame]:
+    """The one kind of legacy VTK that meshio does not read."""
+    if not (points := re.search(rb"POINTS (\d+) (float|double)\s*?\n", data := source.data())):
+        raise ValueError("the VTK file has no POINTS")
+    require_rows(count := int(points[1]))
+    if re.search(rb"(?m)^BINARY", data[: points.start()]):
+        values = np.frombuffer(
+            data, ">f4" if points[2] == b"float" else ">f8", 3 * count, points.end()
+        )
+    else:
+        values = np.array(data[points.end() :].split(None, 3 * count)[: 3 * count], float)
+    yield _frame("VTK mesh", values.reshape(count, 3).astype(float), {})
+
+
+def _is_polydata(source: Source) -> bool:
+    return bool(re.match(rb"(?s)# vtk DataFile.{0,400}DATASET POLYDATA", source.head))
+
+
 def _is_stl(source: Source) -> bool:
     """The binary form has no signature, but its size follows from its count of triangles."""
     if re.match(rb"\s*solid\b[^\n]*\s+facet\s+normal", source.head):
@@ -78,6 +96,7 @@ def _format(name: str, kind: str, signature: bytes | None) -> Format:
 FORMATS = (
     _format("binary PLY mesh", "ply", rb"ply\s+(comment.*\s+)*format binary"),
     _format("glTF mesh", "glb", rb"glTF\x02"),
+    Format("VTK mesh", _is_polydata, _polydata, has_library=True, has_lines=False),
     _format("VTK mesh", "vtk", rb"# vtk DataFile"),
     _format("VTK mesh", "vtu", rb'(?s).{0,300}<VTKFile[^>]*"UnstructuredGrid"'),
     _format("Gmsh mesh", "gmsh", rb"\s*\$MeshFormat"),

@@ -13,12 +13,12 @@ _DEEPEST = 100
 
 
 def _read(source: Source, variable: str | None) -> Iterator[Frame]:
-    """With three levels of brackets, the middle ones hold the frames."""
+    """Each list of lists of numbers is a frame."""
     text = source.text().replace("\n", " ")
     depth = len(re.sub(r"\s", "", start[1])) if (start := _START.match(text)) else 0
     if depth > _DEEPEST:
         raise RecursionError
-    for part in re.split(rf"{_CLOSE},?\s*{_CLOSE}", text) if depth >= 3 else [text]:
+    for part in re.split(rf"{_CLOSE},?\s*{_CLOSE}", text) if depth >= 2 else [text]:
         if re.search(r"\d", part):
             lines = re.sub(r"[\[{(]", " ", re.sub(f"{_CLOSE},?", "\n", part.lstrip(", "))).split(
                 "\n"

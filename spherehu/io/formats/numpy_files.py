@@ -1,4 +1,4 @@
-"""Array files: .npy, .npz, and MATLAB's .mat up to v7. Nothing is ever unpickled."""
+"""Array files: .npy, .npz, and MATLAB's .mat from v5 to v7. Nothing is ever unpickled."""
 
 import contextlib
 import math
@@ -20,8 +20,6 @@ def _lazy(stream: IO[bytes]) -> Lazy:
     is_first_version = npy.read_magic(stream) == (1, 0)
     header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
     (shape, is_fortran, dtype), start = header(stream), stream.tell()
-    if dtype.hasobject:
-        raise ValueError("it holds Python objects, which are never loaded; save plain numbers")
 
     def values(first: int, own: tuple[int, ...]) -> Array:
         size = math.prod(own) * dtype.itemsize
@@ -38,9 +36,15 @@ def _lazy(stream: IO[bytes]) -> Lazy:
     return Lazy(shape, dtype, read)
 
 
+def _without_objects(arrays: dict[str, Lazy]) -> dict[str, Lazy]:
+    if not (plain := {name: array for name, array in arrays.items() if not array.dtype.hasobject}):
+        raise ValueError("it holds Python objects, which are never loaded; save plain numbers")
+    return plain
+
+
 def _npy(source: Source, variable: str | None) -> Iterator[Frame]:
     with source.as_stream() as stream:
-        yield from frames_in({"": _lazy(stream)}, ".npy array", variable)
+        yield from frames_in(_without_objects({"": _lazy(stream)}), ".npy array", variable)
 
 
 def zip_names(source: Source) -> list[str]:
@@ -69,12 +73,15 @@ def _npz(source: Source, variable: str | None) -> Iterator[Frame]:
         streams = {
             name[:-4]: members.enter_context(archive.open(name)) for name in archive.namelist()
         }
-        yield from frames_in({k: _lazy(s) for k, s in streams.items()}, ".npz archive", variable)
+        yield from frames_in(
+            _without_objects({k: _lazy(s) for k, s in streams.items()}), ".npz archive", variable
+        )
 
 
 def _frames_first(array: Array) -> Array:
     """MATLAB counts frames along the last axis, and has no vectors."""
-    return np.moveaxis(array, 2, 0) if array.ndim == 3 and array.shape[2] != 3 else array.squeeze()
+    has_frames_last = array.ndim == 3 and (array.shape[2] != 3 or array.shape[1] == 3)
+    return np.moveaxis(array, 2, 0) if has_frames_last else array.squeeze()
 
 
 def _mat(source: Source, variable: str | None) -> Iterator[Frame]:
@@ -85,8 +92,11 @@ def _mat(source: Source, variable: str | None) -> Iterator[Frame]:
             sum(8 * math.prod(shape) for _, shape, _ in whosmat(stream)), "unpacked, it is"
         )
         content = {k: v for k, v in loadmat(stream).items() if isinstance(v, np.ndarray)}
-    for struct in [value for value in content.values() if value.dtype.names and value.size == 1]:
-        content |= {name: np.asarray(struct[name].item()) for name in struct.dtype.names or ()}
+    for outer, struct in [(k, v) for k, v in content.items() if v.dtype.names and v.size == 1]:
+        for name in struct.dtype.names or ():
+            content[f"{outer}/{name}" if name in content else name] = np.asarray(
+                struct[name].item()
+            )
     arrays = {k: _frames_first(v) for k, v in content.items() if v.dtype.kind in "iufU"}
     yield from frames_in(arrays, "MATLAB file", variable)
 

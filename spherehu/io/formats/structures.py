@@ -81,14 +81,18 @@ def _atoms(model: Any) -> Atoms:
         )
         for chain in model
         for residue in chain
-        for atom in residue
-        if not atom.has_altloc() or atom.altloc in "Aa1"  # one of its conformations
+        for atom in _one_conformation(residue)
     ]
     if not rows:
         raise ValueError("it holds no atoms")
     return {
         name: np.array(column) for name, column in zip(_NAMES, zip(*rows, strict=True), strict=True)
     }
+
+
+def _one_conformation(residue: Any) -> list[Any]:
+    first = {atom.name: atom.altloc for atom in reversed(list(residue))}
+    return [atom for atom in residue if not atom.has_altloc() or atom.altloc == first[atom.name]]
 
 
 def _assembled(atoms: Atoms, structure: Any) -> Atoms:

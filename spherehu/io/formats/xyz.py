@@ -8,8 +8,9 @@ import numpy as np
 
 from spherehu.io.formats.lines import Lines
 from spherehu.io.frame import Format, Frame, xyz_from
-from spherehu.io.numbers import DECIMAL, is_number, parse
+from spherehu.io.numbers import DECIMAL, is_number, numbers_or_nan, parse
 from spherehu.io.source import Source
+from spherehu.io.table import Table
 from spherehu.numerics.geometry import Array
 
 _QUOTED = r'"(?:\\.|[^"\\])*"' + r"|'[^']*'"
@@ -57,7 +58,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
         lines.take()
         comment = lines.take()
         table, pairs = lines.table(int(count)), _pairs(comment)
-        names = _names(pairs.get("properties"), table.numeric)
+        names = _names(pairs.get("properties"), table)
         table.headers = [names]
         flags = re.findall(r"\w+", pairs.get("pbc", "T"))
         periodic = [
@@ -85,10 +86,14 @@ def _pairs(comment: str) -> dict[str, str]:
     }
 
 
-def _names(properties: str | None, numeric: list[bool]) -> list[str]:
+def _names(properties: str | None, table: Table) -> list[str]:
     """Only `pos` is x, y and z, whatever the other properties are called."""
+    numeric = table.numeric
     if properties is None:
-        names = [*(["species"] if len(numeric) > 3 or not numeric[0] else []), "x", "y", "z"]
+        has_label = not numeric[0] or (
+            len(numeric) > 3 and not (numbers_or_nan(table.entries(0)[0][:50]) % 1).any()
+        )
+        names = [*(["species"] if has_label else []), "x", "y", "z"]
     elif not re.fullmatch(r"([^:]+:[^:]+:\d{1,3}:)+", properties.rstrip(":") + ":"):
         raise ValueError(f"Properties={properties[:60]} is not a list of name:type:columns")
     else:
