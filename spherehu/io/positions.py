@@ -31,7 +31,7 @@ class Positions:
     choice: Choice | None = None
     notes: list[str] = field(default_factory=list)
 
-    def take(self, rows: Array) -> "Positions":
+    def take(self, rows: Array | np.bool) -> "Positions":
         weights = None if self.weights is None else self.weights[rows]
         return replace(self, vectors=self.vectors[rows], weights=weights, lines=self.lines[rows])
 
