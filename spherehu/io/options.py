@@ -18,7 +18,7 @@ VARIABLE = Parameter("variable", str, "which array, table or sheet of a file tha
 WHERE = Parameter(
     "where", lambda text: spelt(parse_where(text)), "which rows: `type=1`, `name=PO4,radius>8`"
 )
-SKIP = Parameter("skip", int, "lines to leave out at the top of a text or a sheet", 0, minimum=0)
+SKIP = Parameter("skip", int, "lines to leave out at the top of a text or a sheet", minimum=0)
 FRAMES = Parameter("frames", str, "`merge` for one set, or the column that numbers the frames")
 _FRAME = Parameter("frame", int, "")
 
@@ -33,7 +33,7 @@ class Options:
     variable: str | None = None
     frame: int | None = None
     where: str | Sequence[str] | None = None
-    skip: int = 0
+    skip: int | None = None
     frames: str | None = None
 
     def __post_init__(self) -> None:

@@ -156,21 +156,36 @@ class Selection:
             yield replace(part, description=f"{item.description}, by {name!r}")
 
     def _evident_column(self, item: Positions) -> int | None:
-        """A `frame` needs points in most of its values. A `time` needs sets of about one size."""
+        """A `frame` needs points in most of its values. A `time` needs the same points again."""
         table = item.frame.table
         for name in (*_FRAME_NAMES, "time", "step") if item.choice else ():
             if (index := find_column(table, name)) is None or not table.numeric[index]:
                 continue
-            sizes = np.array([len(rows) for rows in _groups(item.entries(index))])
+            groups = _groups(item.entries(index))
+            sizes = np.array([len(rows) for rows in groups])
             if name in _FRAME_NAMES:
-                are_sets = sizes.min() > 1 or (sizes == 1).sum() < 0.01 * sizes.sum()
-            else:
-                are_sets = len(sizes) > 1 and np.median(sizes) >= max(10, 0.8 * sizes.max())
-            if are_sets:
-                return index
-            if len(sizes) > 1 and name in _FRAME_NAMES:
+                if sizes.min() > 1 or (sizes == 1).sum() < 0.01 * sizes.sum():
+                    return index
                 self.notes.append(f"read the rows as one set, since many a {name} has only one")
+            elif len(sizes) > 1 and np.median(sizes) >= max(10, 0.8 * sizes.max()):
+                if _are_the_same_points(*(item.vectors[rows] for rows in groups[:2])):
+                    return index
+                option = Option({"frames": name}, f"if its {len(sizes):,} values are frames")
+                self.notes.append(f"read the rows as one set, whatever their {name}; add {option}")
         return None
+
+
+def _are_the_same_points(first: Array, second: Array) -> bool:
+    """Whether they have hardly moved, or row by row have kept their distances, as in a rotation."""
+    from scipy.spatial import cKDTree, distance
+
+    first, second = (points[np.isfinite(points).all(axis=1)] for points in (first, second))
+    if (count := min(len(first), len(second))) < 2:
+        return False
+    tree, rows = cKDTree(first), np.linspace(0, count - 1, 30).astype(int)
+    near = 0.3 * np.median(tree.query(first, [2])[0])
+    changes = distance.pdist(first[rows]) - distance.pdist(second[rows])
+    return bool(min(np.median(tree.query(second)[0]), np.quantile(abs(changes), 0.9) * 3) < near)
 
 
 def _is_doubtful(name: str, groups: list[Array]) -> bool:

@@ -139,6 +139,9 @@ def test_frames_by_a_column_or_merged():
     )
     events = "time,x,y,z\n" + rows(np.arange(100) // 3, *SHELL.T)
     assert read(events).points.shape == (100, 3)
+    years = "time,x,y,z\n" + rows(np.arange(100) % 4, *SHELL.T)
+    assert read(years).points.shape == (100, 3)
+    assert read(years, **first_advice(read(years).notes[0])).points.shape == (4, 25, 3)
 
 
 def test_frames_that_failed_or_are_cut_short_are_named():

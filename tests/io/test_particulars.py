@@ -242,3 +242,13 @@ def test_sky_coordinates_and_a_shell_that_is_wider_than_its_box():
         ["C"] * 20, *POINTS.T * (5 + 0.01 * (-1) ** INDEX), sep=" "
     )
     np.testing.assert_allclose(read(rough).points, POINTS, atol=1e-3)
+
+
+def test_a_small_molecules_cif_and_vtk_without_cells():
+    import ase.io
+
+    atoms = ase.Atoms("C20", 3 * POINTS, cell=[8, 9, 11], pbc=True)
+    ase.io.write(buffer := io.BytesIO(), atoms, format="cif")
+    np.testing.assert_allclose(read(buffer.getvalue()).points, POINTS, atol=1e-4)
+    bare = LOOK_ALIKES["polydata"].replace("POLYDATA", "UNSTRUCTURED_GRID")
+    np.testing.assert_allclose(read(bare).points, POINTS, atol=1e-8)

@@ -32,11 +32,11 @@ _MODULES = (
 )
 
 
-def format_of(source: Source, skip: int = 0) -> Format:
+def format_of(source: Source, skip: int | None = None) -> Format:
     """The format that claims what follows the first `skip` lines."""
     if not source.head.strip() and len(source.head) < 4096:
         raise ValueError("the file is empty, so it has no numbers")
-    source.skip = skip
+    source.skip = skip or 0
     modules = (import_module(f"{__name__}.{name}") for name in _MODULES)
     found = next(kind for module in modules for kind in module.FORMATS if kind.claims(source))
     if skip and not found.has_lines:

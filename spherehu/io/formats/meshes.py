@@ -57,7 +57,7 @@ def _with_meshio(name: str, kind: str, source: Source, variable: str | None) -> 
 
 
 def _polydata(source: Source, variable: str | None) -> Iterator[Frame]:
-    """The one kind of legacy VTK that meshio does not read."""
+    """meshio reads no legacy VTK without cells, so these two kinds are read here."""
     if not (points := re.search(rb"POINTS (\d+) (float|double)\s*?\n", data := source.data())):
         raise ValueError("the VTK file has no POINTS")
     require_rows(count := int(points[1]))
@@ -71,7 +71,8 @@ def _polydata(source: Source, variable: str | None) -> Iterator[Frame]:
 
 
 def _is_polydata(source: Source) -> bool:
-    return bool(re.match(rb"(?s)# vtk DataFile.{0,400}DATASET POLYDATA", source.head))
+    kind = re.match(rb"(?s)# vtk DataFile.{0,400}DATASET (POLYDATA|UNSTRUCTURED)", source.head)
+    return kind is not None and (kind[1] == b"POLYDATA" or b"\nCELLS" not in source.data())
 
 
 def _is_stl(source: Source) -> bool:

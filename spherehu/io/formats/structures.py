@@ -48,8 +48,22 @@ def _models(source: Source, gemmi: Any) -> Iterator[tuple[Any, Any]]:
             yield from ((first, model) for model in structure)
 
 
+def _small_structure(source: Source, gemmi: Any) -> Iterator[Frame]:
+    """The sites of a small molecule's CIF as they are listed, without its space group's copies."""
+    small = gemmi.make_small_structure_from_block(gemmi.cif.read_string(source.text())[0])
+    places = np.array([site.orth(small.cell).tolist() for site in small.sites]).reshape(-1, 3)
+    columns = dict(zip("xyz", places.T, strict=True)) | {
+        "element": [s.element.name for s in small.sites]
+    }
+    cell = np.array(small.cell.orth.mat.tolist()).T if len(small.symops) <= 1 else None
+    yield Frame(ColumnTable.of(columns), "CIF, sites", xyz_from(0), cell=cell)
+
+
 def _read(source: Source, variable: str | None) -> Iterator[Frame]:
     gemmi, kind = import_extra("gemmi", "molecules"), "PDB" if _is_pdb(source) else "mmCIF"
+    if "_atom_site_fract_x" in source.first_text():
+        yield from _small_structure(source, gemmi)
+        return
     for structure, model in _models(source, gemmi):
         atoms = _assembled(_atoms(model), structure)
         chains, copies = _chains(atoms), int(atoms["copy"].max(initial=1))

@@ -91,7 +91,7 @@ def _names(properties: str | None, table: Table) -> list[str]:
     numeric = table.numeric
     if properties is None:
         has_label = not numeric[0] or (
-            len(numeric) > 3 and not (numbers_or_nan(table.entries(0)[0][:50]) % 1).any()
+            len(numeric) > 3 and not (numbers_or_nan(table.entries(0)[0][:50]) % 1 > 0).any()
         )
         names = [*(["species"] if has_label else []), "x", "y", "z"]
     elif not re.fullmatch(r"([^:]+:[^:]+:\d{1,3}:)+", properties.rstrip(":") + ":"):
