@@ -3,7 +3,7 @@ BIN := .venv/bin
 PINNED := --constraint envs/constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run install test test-seeds test-slurm test-clusters validate lint format bench reference revisions pins
+.PHONY: run install test test-slow test-seeds test-slurm test-clusters validate lint format bench reference revisions pins
 
 run: .venv/runnable  ## the default sweep; ends with the path of its report
 	$(BIN)/spherehu sweep config/config.yaml --out results
@@ -24,6 +24,9 @@ $(BIN)/pip:
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+test-slow: install  ## whole studies that take most of a minute each
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 test-seeds: install  ## the tests on random searches and chains, with ten other seeds
 	for shift in 1 2 3 4 5 6 7 8 9 10; do \

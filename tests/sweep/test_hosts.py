@@ -32,6 +32,7 @@ def results(out):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_own_code_gives_one_folder_from_the_command_line_and_from_python(tmp_path):
     (home := tmp_path / "home").mkdir()
     write_models(home)
@@ -143,6 +144,7 @@ onsuccess:
 """
 
 
+@pytest.mark.slow
 def test_as_a_module_it_runs_the_users_study_alone(tmp_path):
     (tmp_path / "settings").mkdir()
     flag = tmp_path / "licence"

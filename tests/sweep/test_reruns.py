@@ -5,6 +5,8 @@ import re
 import shutil
 import sys
 
+import pytest
+
 import spherehu as sh
 from tests.runs import (
     ROOT,
@@ -19,6 +21,7 @@ from tests.runs import (
 )
 
 
+@pytest.mark.slow
 def test_a_rerun_computes_only_what_changed(tmp_path):
     out = tmp_path / "out {x} $(y) 'z'"
     grid = {"generator": "mitchell", "n": [10, 20], "k": [2, "2N"], "samples": 30}

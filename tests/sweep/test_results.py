@@ -224,6 +224,7 @@ def assert_labelled_and_portable(data, path):
 
 
 @pytest.mark.chaotic
+@pytest.mark.slow
 def test_every_kind_of_sweep_reaches_the_report(tmp_path):
     sh.packings.write(tmp_path / "fcc.xyz", sh.packings.generate("fcc", 32))
     page = run_study(tmp_path, SWEEPS).report()
