@@ -124,6 +124,13 @@ def _designed_exponent(windows: Sequence[Window]) -> float | None:
     return None
 
 
+def _of_an_exact_power(exponent: float) -> Classification:
+    name = "II" if abs(exponent - 1) < _EXACT else "I" if exponent > 1 else "III"
+    rival = _BESIDE_II[0] if name == "II" else 1
+    margin = CHI2_95 * ((exponent - rival) / _EXACT) ** 2
+    return Classification(name, margin, Interval(exponent, exponent - _EXACT, exponent + _EXACT))
+
+
 def classify(windows: Sequence[Window], verdict: str) -> Classification:
     """From the windows of one or more sizes, and the verdict on the last and largest."""
     largest = windows[-1]
@@ -133,8 +140,7 @@ def classify(windows: Sequence[Window], verdict: str) -> Classification:
     if largest.own_limit.low > 0 and margin >= _DECISIVE:
         return Classification(NO, margin, Interval(0, 0, 0))
     if (exact := _designed_exponent(windows)) is not None and exact > EXPONENTS[0]:
-        name = "II" if abs(exact - 1) < _EXACT else "I" if exact > 1 else "III"
-        return Classification(name, np.inf, Interval(exact, exact - _EXACT, exact + _EXACT))
+        return _of_an_exact_power(exact)
     windows = _collapsed(windows)
     profile, exponent, shift = _exponent(windows)
     # A floor with k² above it is the usual way not to be hyperuniform. It rivals II and III, while
@@ -157,8 +163,8 @@ def _of_sizes(windows: Array, verdicts: Array, is_used: Array) -> tuple[str | fl
     rows = zip(*map(np.atleast_1d, (windows, verdicts, is_used)), strict=True)
     judged = [(window, verdict) for window, verdict, used in rows if used and verdict]
     found = Classification(UNDECIDED if judged else "")
-    if fitted := [(window, verdict) for window, verdict in judged if window][-_SIZES:]:
-        found = classify([window for window, _ in fitted], fitted[-1][1])
+    if largest := [(window, verdict) for window, verdict in judged if window][-_SIZES:]:
+        found = classify([window for window, _ in largest], largest[-1][1])
     return found.name, found.margin, *found.exponent
 
 

@@ -18,7 +18,7 @@ from spherehu.fits.judgement import (
     over_cells,
 )
 from spherehu.fits.lines import sphere_dim
-from spherehu.fits.low_limit import Interval, choose_window
+from spherehu.fits.low_limit import Interval, Window, choose_window
 from spherehu.fits.waves import SHORTEST_GAP, ZERO, Waves, excess_scatter, without_silence
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.harmonics import multiplicity
@@ -80,19 +80,29 @@ def _judge(
         return _too_short(
             f"The set's symmetry forbids every degree up to ℓ = {first - 1}", first, dim
         )
-    used = waves.reach.astype(int) - 1
-    scatter = excess_scatter(values[used], errors[used], waves.freedom, samples)
-    # More scatter than χ² means a symmetry that was not found, which also shifts each mean.
-    shift = (scatter - 1) / multiplicity(waves.reach, dim)
-    waves = replace(waves, freedom=1 / (scatter / waves.freedom + shift**2 / 2))
+    waves = _with_scatter_of_samples(waves, values, errors)
     fit = choose_window(waves)
-    limit, reach = fit.limit, int(fit.bands.reach[-1])
-    subject = f"S(ℓ) over ℓ = 1 to {reach}"
-    curve = np.full(len(values), np.nan)
+    curve, reach = np.full(len(values), np.nan), int(fit.bands.reach[-1])
     curve[:reach] = fit.curve_at(table(np.arange(1.0, reach + 1), n, dim))
-    beyond, height = _level_beyond_a_trend(waves), values[used[:SHORTEST_GAP]].max()
-    lowest = values[: max(window(n, dim) // 2, 4, used[:2].max() + 1)]
-    if len(used) > 1 and window(n, dim) >= 4 and lowest.max() < threshold <= limit.high:
+    return replace(_conclude(fit, waves, values, threshold), curve=curve)
+
+
+def _with_scatter_of_samples(waves: Waves, values: Array, errors: Array) -> Waves:
+    """More scatter than χ² means a symmetry that was not found, which also shifts each mean."""
+    used = waves.reach.astype(int) - 1
+    scatter = excess_scatter(values[used], errors[used], waves.freedom, waves.samples)
+    shift = (scatter - 1) / multiplicity(waves.reach, waves.dim)
+    return replace(waves, freedom=1 / (scatter / waves.freedom + shift**2 / 2))
+
+
+def _conclude(fit: Window, waves: Waves, values: Array, threshold: float) -> Judgement:
+    """The fit's verdict, checked against S as it stands: its size, a trend, and a short silence."""
+    limit, reach, allowed = fit.limit, int(fit.bands.reach[-1]), waves.reach.astype(int)
+    subject, widest = f"S(ℓ) over ℓ = 1 to {reach}", window(waves.n, waves.dim)
+    lowest = values[: max(widest // 2, 4, allowed[:2].max())]
+    stays_low = len(allowed) > 1 and widest >= 4 and lowest.max() < threshold
+    beyond, height = _level_beyond_a_trend(waves), values[allowed[:SHORTEST_GAP] - 1].max()
+    if stays_low and threshold <= limit.high:
         # The ragged S of an ordered set gives a wide interval, but it tends to no more than it is.
         limit, reach = Interval(*(min(end, lowest.max()) for end in limit)), len(lowest)
     elif beyond is not None and height > threshold:
@@ -103,10 +113,9 @@ def _judge(
             f"{subject} extrapolates to {comparison}, and the density varies across the sphere."
         )
         advice = " More points with the same trend would not decide." if name == UNDECIDED else ""
-        return Judgement(name, reason + advice, limit, fit, curve, uneven=True)
-    if limit.high < threshold and (doubt := _if_silenced(values, reach, dim, threshold)):
-        return doubt
-    return replace(judge(fit, limit, subject, threshold), curve=curve)
+        return Judgement(name, reason + advice, limit, fit, uneven=True)
+    doubt = _if_silenced(values, reach, waves.dim, threshold) if limit.high < threshold else None
+    return doubt or judge(fit, limit, subject, threshold)
 
 
 def _if_silenced(values: Array, reach: int, dim: int, threshold: float) -> Judgement | None:

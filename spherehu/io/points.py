@@ -43,10 +43,6 @@ class PointSet(NamedTuple):
     time: float | None
 
 
-def _meets_the_origin(sphere: Sphere) -> bool:
-    return bool(abs(np.linalg.norm(sphere.centre) / sphere.radius - 1) <= 2 * sphere.largest + 1e-9)
-
-
 class PointReader:
     """Iterate it once for the frames, one at a time. Its attributes are complete after that.
 
@@ -115,10 +111,9 @@ class PointReader:
     def _on_sphere(self, item: Positions, number: int | None, is_first: bool) -> PointSet:
         """`number` is the frame's, if there are several."""
         centre, present = self._centre(item), self._with_positions(item)
-        # A zero vector marks a missing point, except in a box.
         is_zero = ~(present.vectors - (0 if centre is None else centre)).any(axis=1)
-        is_zero &= np.bool(item.frame.cell is None or centre is not None)
-        rows = self._by_radius(self._whole(present.take(~is_zero)), centre)
+        whole = self._whole(present)
+        rows = self._by_radius(whole.take(~is_zero), centre)
         if not 2 <= len(rows.vectors) <= MAX_POINTS:
             kind = NoRows if len(rows.vectors) < 2 else ValueError
             raise kind(f"found {len(rows.vectors):,} points; need from 2 to {MAX_POINTS:,}")
@@ -128,13 +123,13 @@ class PointReader:
                 raise self._not_on_a_sphere(rows, sphere, number)
             sphere = shell
         if is_first:
-            mixed = map(str, mixtures(rows, self._options))
-            self.sphere, self.notes = (
-                sphere,
-                [*self.notes, *rows.notes, *mixed, *unused_weights(rows)],
-            )
-        if is_zero.any() and centre is None and _meets_the_origin(sphere):
-            rows = self._by_radius(present, sphere.centre)
+            self.sphere = sphere
+            self.notes += [*rows.notes, *map(str, mixtures(rows, self._options))]
+            self.notes += unused_weights(rows)
+        # A zero vector marks a missing point, unless the sphere passes through it.
+        distances = np.linalg.norm(whole.vectors[is_zero] - sphere.centre, axis=1) / sphere.radius
+        if centre is None and (abs(distances - 1) <= 2 * sphere.largest + 1e-9).any():
+            rows = self._by_radius(whole, sphere.centre)
         else:
             self._drop(present.lines[is_zero])
         self._drop(item.lines[~np.isfinite(item.vectors).all(axis=1)])

@@ -85,6 +85,12 @@ def test_a_shell_among_other_types_names_its_own(other):
     assert any("joined" in note for note in found.notes)
 
 
+def test_an_atom_at_the_origin_is_a_point_only_if_the_sphere_passes_through_it():
+    assert "dropped 1 row" in read(dump(9 * SHELL, [[0.0, 0, 0]])).notes[0]
+    through = read(dump(9 * (SHELL - SHELL[40]) % 30))
+    np.testing.assert_allclose(through.points, SHELL, atol=1e-8)
+
+
 def test_types_on_one_sphere_are_noted():
     found = read(dump(9 * SHELL[::2] + 15, 9 * SHELL[1::2] + 15))
     assert len(found.points) == 100
