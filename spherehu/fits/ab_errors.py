@@ -19,17 +19,24 @@ from spherehu.parts.reduction import Reduction
 
 # The spread of fewer samples is itself too uncertain, and so is the worth of correlated ones.
 _FEW, _FEW_IF_CORRELATED = 4, 8
+_OF_THE_CEILING = 0.5
 _HIGHEST = 500  # the variance that a degree adds falls as ℓ⁻⁵ S²
 
 
-def _variances(values: Array, curve: Array, modes: Array, order: float, dim: int) -> Array:
+def _variances(
+    values: Array, curve: Array, ceiling: float, modes: Array, order: float, dim: int
+) -> Array:
     """Of one sample's S(1..lmax)."""
     if not np.isfinite(values).all():
         return values
     symmetry = symmetry_of(values, dim, order, modes)
     gain = symmetry.gain(dim)
-    # A value that is low by chance would make its own error low, so the curve is its floor. Beyond
-    # the curve, what exceeds 1 is a peak of order, which does not scatter.
+    # A value that is low by chance would make its own error low. So the curve is its floor, and
+    # as that follows such values, so is a share of what S₀ may be. Beyond the curve, what exceeds
+    # 1 is a peak of order, which does not scatter.
+    curve = np.maximum(
+        curve, np.nan_to_num(np.fmin(_OF_THE_CEILING * ceiling, np.fmax.reduce(curve)))
+    )
     level = np.where(np.isnan(curve), np.minimum(values, gain), np.maximum(values, curve * gain))
     return 2 * level**2 / np.maximum(symmetry.modes, 1)
 
@@ -58,9 +65,10 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
         _variances,
         low.structure_factor,
         low.structure_factor_fit,
+        low.S0_high,
         *measured_symmetry(low),
         dim,
-        input_core_dims=[["ell"], ["ell"], ["ell"], [], []],
+        input_core_dims=[["ell"], ["ell"], [], ["ell"], [], []],
         output_core_dims=[["ell"]],
         vectorize=True,
     )

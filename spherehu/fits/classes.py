@@ -23,8 +23,9 @@ from spherehu.parts.reduction import Reduction
 _DECISIVE = 6.0  # lead in deviance
 _BESIDE_II = 0.88, 1.25  # γ = 1 cannot be proved; class II means that these are ruled out
 _SCAN = (EXPONENTS[0], 0.3, 0.5, 0.75, 1, 1.25, 2, 4, EXPONENTS[1])
-_PRECISE = 0.07  # width of the interval of a pure power's γ
-_HIDDEN_BEND = 0.9  # times that width
+# A bend that hides in a pure power shifts γ by so many widths of its interval, or more beyond a
+# precise one. The allowance stands for a slight bend only.
+_HIDDEN_BEND, _PRECISE, _STRONG_BEND = 0.9, 0.06, 0.3
 _TRACE = 0.1  # of one point; a floor below that is the curve's misfit
 _EXACT = 0.005  # in log S, over all bands together; and then in γ
 _SIZES = 5
@@ -92,8 +93,8 @@ def _exponent(windows: Sequence[Window]) -> tuple[_Profile, Interval, float]:
     if pure.least() > bending.least() + CHI2_95 + len(windows):
         return bending, bending.interval(), 0
     value, low, high = pure.interval()
-    if high - low < _PRECISE:
-        shift = _HIDDEN_BEND * (high - low)
+    shift = (high - low) * max(_HIDDEN_BEND, (high - low) / _PRECISE)
+    if shift < _STRONG_BEND:
         return pure, Interval(value, low - shift, high + shift), shift
     wide = bending.interval()
     return bending, Interval(value, min(wide.low, value), max(wide.high, value)), 0

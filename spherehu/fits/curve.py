@@ -34,7 +34,9 @@ _PRECISION = np.array([0, 0, 1, 0, 0, 3.5, 0, 60.0, 0])
 _MIX_COST, _MIX_COST_FOR_A_CLASS, _SLIGHT_MIX = 3.0, 9.0, 0.1
 # No data rule out that S changes below the longest waves. So a curve pays for making its change
 # late, on the way to k = 0: nothing if g(0.35) is that of a straight line, and in full from 0.85.
-_LATE_AT, _LATE_FROM, _LATE_TO = 0.35, 0.36, 0.85
+# The more modes there are, the later a change they would show, so the later it may be for free.
+_LATE_AT, _LATE_TO = 0.35, 0.85
+_MODES, _LATE_FROM = (1200, 5000, 50_000), (0.36, 0.56, 0.62)
 _LATE_COST = 8.5  # about the least at which 97 % of sets of 1,000 independent points are decided
 _ENOUGH_POINTS = 950
 _UNLIKE_NOISE = 1.8
@@ -63,7 +65,8 @@ class Fitter:
     """Fits the curve to one window, with any of its parameters held."""
 
     def __init__(self, waves: Waves, late_is_free: bool = False) -> None:
-        late = 0.0 if late_is_free else _late_cost(waves)
+        free_up_to = float(np.interp(np.log(waves.freedom.sum()), np.log(_MODES), _LATE_FROM))
+        late = free_up_to, 0.0 if late_is_free else _late_cost(waves)
         self._data = waves.table - waves.table[-1], waves.values, waves.freedom, late
         self.highest_limit = _FARTHEST * float(waves.values.max())
         lowest = np.average(waves.values[:2], weights=waves.freedom[:2])
@@ -103,10 +106,12 @@ class Fitter:
 def _late_cost(waves: Waves) -> float:
     """Few points get the benefit of the doubt, and so does S near 1, where strong noise ends.
 
-    More samples count for less than more points, since they bring no longer waves.
+    More samples count for less than more points, since they bring no longer waves. In a
+    large set, the noise that could hide below the longest waves would be of many spacings.
     """
     level = np.average(waves.values, weights=waves.freedom)
     doubt = min(waves.n * waves.samples**0.7 / _ENOUGH_POINTS, 1) ** 0.85
+    doubt *= max(waves.n / _ENOUGH_POINTS, 1) ** 0.15
     return float(_LATE_COST * doubt * np.interp(abs(np.log2(level)), [0, 1], [1, _UNLIKE_NOISE]))
 
 
@@ -167,7 +172,7 @@ def _normal_equations(
     table: Array,
     values: Array,
     freedom: Array,
-    late: float,
+    late: tuple[float, float],
     mix: float,
     model: Array,
     slopes: Array,
@@ -188,7 +193,7 @@ def _normal_equations(
     total += cost
     for row in range(count + 1):
         if row == count:
-            cost, pull, weight = _ramp(g, _LATE_FROM, _LATE_TO, late)
+            cost, pull, weight = _ramp(g, late[0], _LATE_TO, late[1])
         else:
             ratio = values[row] / model[row]
             log = np.log(ratio)
@@ -233,7 +238,7 @@ def _descend(
     table: Array,
     values: Array,
     freedom: Array,
-    late: float,
+    late: tuple[float, float],
     mix: float,
 ) -> float:
     """Levenberg and Marquardt's method within bounds, on `p` in place. Gives the deviance."""

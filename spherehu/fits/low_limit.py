@@ -13,7 +13,7 @@ from spherehu.numerics.geometry import Array
 
 CHI2_95 = 3.841
 _COST_OF_A_BAND = 3.5  # deviance for each that the window leaves out; one that fits adds about 1
-_SHAPE_PARAMETERS = 2.0  # what the curve gains over a constant by chance
+_SHAPE_PARAMETERS = 3.0  # what the curve gains over a constant by chance
 _SHOWN = 4.0  # by so much a fall must beat a constant, with its cost paid
 _ONE_DEFECT = 1.5  # one missing point adds 1/N to S, and the poles of a grid up to this many times
 

@@ -52,7 +52,7 @@ def test_sizes_share_their_evidence():
     windows = [drawn(lambda k: 0.01 * k, 2000, 3, seed)["_window"].item() for seed in range(5)]
     one, five = (classify(some, YES).exponent for some in (windows[:1], windows))
     assert five.low < 1 < five.high
-    assert five.high - five.low < 0.7 * (one.high - one.low)
+    assert five.high - five.low < 0.85 * (one.high - one.low)
 
 
 def test_the_harmonic_ensemble_is_of_class_ii_from_small_sizes():
@@ -101,3 +101,17 @@ def test_a_crystal_of_small_spheres_is_judged_below_its_first_peak():
     crystal = sh.packings.generate("fcc", 500)
     small = sh.packings.Packing(crystal.centres, crystal.cell, crystal.diameter / 4)
     assert sh.packings.verdict(sh.packings.structure_factor(small, 2.5)).verdict == YES
+
+
+@pytest.mark.parametrize(
+    ("model", "n", "samples", "wrong"),
+    [
+        (lambda k: 0.1 * k**0.85, 10_000, 1, "II"),
+        (lambda k: 0.1 * k**0.5, 10_000, 1, NO),
+        (noisy(0.001, 0.2), 1000, 100, "I"),  # a floor of one defect
+        (lambda k: 0.02 + 0.03 * k**2 / (1 + k**2), 6000, 1, "III"),
+    ],
+)
+def test_the_nearest_rival_is_seldom_chosen(model, n, samples, wrong):
+    found = [drawn(model, n, samples, seed).hyperuniformity_class.item() for seed in range(12)]
+    assert found.count(wrong) <= 1

@@ -233,3 +233,10 @@ def test_the_grid_that_is_most_even_among_neighbours_is_not_called_hyperuniform(
     )
     assert result.verdict != YES
     assert result["_uneven"]
+
+
+def test_the_interval_allows_for_the_chance_in_a_count_of_defects():
+    """Exactly 25 vacancies, where a process that leaves 25 on average leaves 25 ± 10."""
+    spectrum = sh.theory.structure_factor("uniform", 2500, 50) / 100
+    result = sh.verdict(spectrum)
+    np.testing.assert_allclose([result.S0_low, result.S0_high], [0.006, 0.014], atol=5e-4)
