@@ -20,6 +20,7 @@ from spherehu.parts.reduction import Reduction
 WATCHED = ("structure_factor", "cap_variance", "number_variance")  # the first that is measured
 _WAVES = 12  # that are watched
 _SLOWEST = 4
+_GROUPS = (1, 2, _SLOWEST, _WAVES)  # of longest waves, tested together: often only a few are slow
 _CANDIDATES = 64  # among which they are chosen, since a gap or a symmetry silences some
 _SIGNIFICANT = 3.0  # standard errors
 _SHORT = 3  # a series worth fewer samples than this is too short to show how far it would wander
@@ -30,8 +31,6 @@ def effective_samples(series: Array, freedom: Array) -> float:
 
     Its columns are S at rising wave numbers, each with `freedom` degrees of freedom.
     """
-    from scipy.special import chdtr
-
     count, mean = len(series), series.mean(axis=0)
     is_loud = mean > max(1e-6 * mean[:_CANDIDATES].mean(), 1e-10)
     if count < 2 or not is_loud.any():
@@ -48,15 +47,21 @@ def effective_samples(series: Array, freedom: Array) -> float:
     is_ordered = likeness * np.sqrt(count + 1) > _SIGNIFICANT
     # χ² tells how far independent samples differ, so it sees those that hardly move at all.
     change = steps / np.maximum(spread, 2 / freedom[watched])
-    pairs = len(watched) * (count // 2)
-    is_frozen = change.mean() < 0.25 and chdtr(pairs, pairs * change.mean()) < 1e-3
     worth = [float(count)]
-    if is_ordered or is_frozen:
+    if is_ordered or any(_is_frozen(change[:waves], count) for waves in _GROUPS):
         worth = [_worth(*column) for column in zip(series.T[:_SLOWEST], change, strict=False)]
     pinned = _shared_variance(mean[watched], spread, freedom[watched], watched, count)
     return float(
         min(worth[0], 1 / np.mean(np.reciprocal(worth)), count / (1 + pinned * (count - 1)))
     )
+
+
+def _is_frozen(change: Array, count: int) -> bool:
+    """Whether the steps of some waves, as shares of those between independent samples, are tiny."""
+    from scipy.special import chdtr
+
+    pairs = len(change) * (count // 2)
+    return bool(change.mean() < 0.35 and chdtr(pairs, pairs * change.mean()) < 5e-3)
 
 
 def _shared_variance(
