@@ -97,7 +97,9 @@ def test_bozic(tmp_path):
         )
         assert (ordered.verdict == "not hyperuniform").mean() < 0.05
     for name in ("spiral", "thomson"):
-        assert (result(name).verdict.sel(n=slice(100, None)) == "hyperuniform").all()
+        verdicts = result(name).verdict.sel(n=slice(33, None))
+        icosahedral = verdicts.n.isin([72, 122])  # too few allowed degrees to decide
+        assert (verdicts[~icosahedral] == "hyperuniform").all()
 
 
 def test_del_bono(tmp_path):
