@@ -39,5 +39,4 @@ def test_two_errors_of_a_and_b_cover_the_truth(kind):
             [abs(found[x] - exact[x]).item() < 2 * found[f"{x}_err"].item() for x in "AB"]
         )
     print(f"\n{kind}: A and B covered in", np.mean(covered, axis=0).round(3))
-    # A short series can hide that its longest waves are slow: see docs/verdict.md.
-    assert (np.mean(covered, axis=0) >= (0.85 if kind == "frames" else 0.9)).all()
+    assert (np.mean(covered, axis=0) >= 0.9).all()
