@@ -61,7 +61,9 @@ def _is_frozen(change: Array, count: int) -> bool:
     from scipy.special import chdtr
 
     pairs = len(change) * (count // 2)
-    return bool(change.mean() < 0.35 and chdtr(pairs, pairs * change.mean()) < 5e-3)
+    if pairs < 2 or change.mean() >= 0.35:  # one step alone is often small by chance
+        return False
+    return bool(chdtr(pairs, pairs * change.mean()) < 5e-3)
 
 
 def _shared_variance(

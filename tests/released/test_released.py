@@ -40,6 +40,7 @@ def assert_values_stay(tmp_path, names):
         xr.testing.assert_equal(now[list(then.data_vars)], then)
 
 
+@pytest.mark.slow
 def test_a_folder_opens_reports_and_grows_by_one_size(tmp_path, old):
     out = tmp_path / "results"
     state = json.loads(run([*SPHEREHU, "status", out, "--json"], tmp_path).stdout)

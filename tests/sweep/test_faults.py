@@ -93,6 +93,7 @@ def test_a_run_survives_ctrl_c_a_killed_driver_killed_workers_and_damaged_blocks
     assert_same_results(out, tmp_path / "undisturbed", SLOW)
 
 
+@pytest.mark.slow
 def test_a_cell_that_raises_stops_no_other(tmp_path):
     discs = {
         "generator": "fluid",

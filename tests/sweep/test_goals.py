@@ -42,6 +42,7 @@ def test_every_cell_reaches_the_goal_and_a_tighter_one_computes_only_the_rest(tm
     assert store(out, "s").identical(loose)
 
 
+@pytest.mark.slow
 def test_the_rounds_depend_neither_on_the_jobs_nor_on_interruptions(tmp_path):
     run_study(tmp_path / "whole", sweeps := until(0.02, min=20))
     out = tmp_path / "out"

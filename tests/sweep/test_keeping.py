@@ -24,6 +24,7 @@ SEARCH = {"generator": "thomson", "n": [8, 9], "effort": 0.05, "measures": ["ene
 
 
 @pytest.mark.parametrize("region_bytes", [2**24, 5000])
+@pytest.mark.slow
 def test_a_finished_store_stands_in_for_the_cache(tmp_path, monkeypatch, region_bytes):
     monkeypatch.setattr("spherehu.sweep.store.stores.REGION_BYTES", region_bytes)
     out = tmp_path / "out"
@@ -84,6 +85,7 @@ def fail_where(monkeypatch, condition):
 
 
 @pytest.mark.parametrize("sizes", [{42, 162}, {12, 42, 92}, {12, 42, 92, 162}], ids=str)
+@pytest.mark.slow
 def test_failed_cells_are_nan_and_the_rest_is_fitted_and_drawn(tmp_path, monkeypatch, sizes):
     measures = [
         "structure_factor",
