@@ -25,7 +25,7 @@ $(BIN)/pip:
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-test-slow: install  ## whole studies that take most of a minute each
+test-slow: install  ## whole studies, of up to a minute or two each
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 test-seeds: install  ## the tests on random searches and chains, with ten other seeds

@@ -26,8 +26,13 @@ def name(page):
     return page.relative_to(ROOT).as_posix()
 
 
+def case(page):
+    runs_studies = page.name in ("tutorial.md", "sweeps.md")
+    return pytest.param(page, marks=[pytest.mark.slow] if runs_studies else [])
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name
+    "page", [case(page) for page in PAGES if BLOCK.search(page.read_text())], ids=name
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
