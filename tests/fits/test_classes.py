@@ -110,6 +110,7 @@ def test_a_crystal_of_small_spheres_is_judged_below_its_first_peak():
         (lambda k: 0.1 * k**0.5, 10_000, 1, NO),
         (noisy(0.001, 0.2), 1000, 100, "I"),  # a floor of one defect
         (lambda k: 0.02 + 0.03 * k**2 / (1 + k**2), 6000, 1, "III"),
+        (lambda k: 0.02 + 0.03 * k**2 / (1 + k**2), 1000, 10, "III"),
     ],
 )
 def test_the_nearest_rival_is_seldom_chosen(model, n, samples, wrong):
