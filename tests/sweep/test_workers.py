@@ -29,7 +29,8 @@ pytestmark = pytest.mark.cluster
 
 def test_a_sample_that_crashes_its_workers_fails_no_other_cell(tmp_path):
     config = write_config(tmp_path, {"s": sleepy(tmp_path, "crashing", n=list(range(10, 18)))})
-    done = sweep(config, tmp_path / "out", "--cores", "1", code=1)
+    impatient = {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "10ms"}  # less than any restart
+    done = sweep(config, tmp_path / "out", "--cores", "1", code=1, **impatient)
     ((cell, cause),) = done["sweeps"]["s"]["failed"].items()
     assert cell == "n=13"
     assert "its workers died 9 times" in cause

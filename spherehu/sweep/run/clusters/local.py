@@ -11,17 +11,22 @@ from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from typing import Any
 
+import dask
 from distributed import Client, LocalCluster
 
 from spherehu.sweep.run.clusters.closing import closing_quietly
 from spherehu.sweep.run.pool import Pool
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "DUCC0")}
+# A worker that dies is restarted by its nanny. dask would close that nanny for good if the worker
+# is absent 15 s after a death: after a slow restart, or because it has just died again.
+_KEEP_NANNIES = {"distributed.deploy.lost-worker-timeout": "365 days"}
 
 
 def local_pool(cores: int, options: dict[str, Any], stack: contextlib.ExitStack) -> Pool:
     """`options` are the client's."""
     stack.enter_context(_main_not_imported())
+    stack.enter_context(dask.config.set(_KEEP_NANNIES))
     cluster = stack.enter_context(closing_quietly(_local(cores)))
     stack.callback(_stop_workers, cluster)
     return Pool(stack.enter_context(closing_quietly(Client(cluster, **options))), is_ours=True)
