@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from spherehu.measures.discrepancy import discrepancy as discrepancy
     from spherehu.measures.energy import energy as energy
     from spherehu.measures.local_order import local_order as local_order
+    from spherehu.measures.mode_spectrum import mode_spectrum as mode_spectrum
     from spherehu.measures.pair_distribution import pair_distribution as pair_distribution
     from spherehu.measures.structure_factor import first_peak as first_peak
     from spherehu.measures.structure_factor import multipoles as multipoles
@@ -46,6 +47,7 @@ _PLACES = {
     "fit_residual": "fits.residual:fit_residual",
     "generate": "generators:generate",
     "local_order": "measures.local_order:local_order",
+    "mode_spectrum": "measures.mode_spectrum:mode_spectrum",
     "multipoles": "measures.structure_factor:multipoles",
     "packings": "packings",
     "pair_distribution": "measures.pair_distribution:pair_distribution",

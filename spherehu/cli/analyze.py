@@ -15,6 +15,7 @@ import click
 if TYPE_CHECKING:
     from spherehu.io.options import Options
     from spherehu.io.source import Source
+    from spherehu.regions.view import View
     from spherehu.report.summary import Finding
 
 _LARGE_FILE = 2**21  # bytes from which a run takes long enough to want progress
@@ -53,6 +54,15 @@ def _numbers(
     "--frames", metavar="merge|COLUMN", help="One set of all frames, or frames by a column."
 )
 @click.option("--frame", type=int, help="One frame, from 0.  [default: all; the last of a packing]")
+@click.option(
+    "--region",
+    multiple=True,
+    help="Where points can be: auto, cap:LON,LAT,RADIUS, lat:FROM,TO, a HEALPix mask or GeoJSON.",
+)
+@click.option("--exclude", multiple=True, help="Where they cannot be, in the same forms.")
+@click.option("--detrend", type=int, metavar="DEGREE", help="Remove a smooth trend in density.")
+@click.option("--surface", metavar="ellipsoid|MESH", help="What they lie on, if not a sphere.")
+@click.option("--axes", is_flag=True, help="Each point stands for itself and its antipode.")
 @click.option("--packing", is_flag=True, help="The file holds spheres in a periodic box.")
 @click.option("--box", metavar="L|LX,LY,LZ|9 NUMBERS", callback=_numbers, help="A packing's box.")
 @click.option("--diameter", type=float, help="A packing's sphere diameter.")
@@ -62,6 +72,10 @@ def analyze(
     report: Path | None,
     threshold: float,
     lmax: int | None,
+    region: tuple[str, ...],
+    exclude: tuple[str, ...],
+    detrend: int | None,
+    axes: bool,
     packing: bool,
     box: list[float] | None,
     diameter: float | None,
@@ -74,6 +88,7 @@ def analyze(
     from spherehu.fits.judgement import THRESHOLD
     from spherehu.io.options import Options
     from spherehu.io.source import Source
+    from spherehu.regions.view import View
     from spherehu.report import summary
 
     THRESHOLD.normalize(threshold)
@@ -82,12 +97,15 @@ def analyze(
     if report and report.resolve() == file.resolve():
         raise ValueError("the report would overwrite the input file")
     options = Options(**reading)
+    view = View.of(region, exclude, detrend, options.surface, axes)
     with (
         _progress(file) as show,
         Source(file, progress=lambda x: show(f"reading, {x:.0%}")) as source,
     ):
         may_be_points = not (packing or box or diameter is not None)
-        found = _points(source, options, threshold, lmax, show) if may_be_points else None
+        found = _points(source, options, view, threshold, lmax, show) if may_be_points else None
+        if view and not found:
+            raise ValueError("a packing has no --region, --exclude, --detrend, --surface or --axes")
         found = found or _packing(source, options, box, diameter, threshold, show)
         if report:
             from spherehu.io.write import write_atomically
@@ -109,6 +127,7 @@ def _name(source: "Source") -> str:
 def _points(
     source: "Source",
     options: "Options",
+    view: "View",
     threshold: float,
     lmax: int | None,
     show: Callable[[str], None],
@@ -123,14 +142,22 @@ def _points(
         first = next(sets)
     except HoldsAPacking:
         return None
-    from spherehu.analysis import analyze_sets
+    from spherehu.analysis import analyze_samples
+    from spherehu.analysis.sets import Samples
 
-    result = analyze_sets(itertools.chain([first], sets), lmax, None, threshold, show)
     sphere = reader.sphere
-    result = result.assign(
-        centre=("axis", sphere.centre), radius=sphere.radius, deviation=sphere.largest
+    if view:
+        show("region")
+    samples = Samples(itertools.chain([first], sets), view, reader.positions - sphere.centre)
+    result = analyze_samples(samples, lmax, None, threshold, show)
+    if not view.surface:
+        result = result.assign(
+            centre=("axis", sphere.centre), radius=sphere.radius, deviation=sphere.largest
+        )
+    seen = samples.first
+    return Finding(
+        _name(source), reader.description, reader.notes, result, seen.value, seen.scene, view
     )
-    return Finding(_name(source), reader.description, reader.notes, result, first[0])
 
 
 def _packing(

@@ -6,9 +6,11 @@ import xarray as xr
 from spherehu.fits.extrapolation import N_MIN, described_limit, limit_over
 from spherehu.fits.lines import cap_share, has_axis, sine, sphere_dim
 from spherehu.numerics.geometry import Array, as_angles
+from spherehu.parts.labels import whole_n
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.reduction import Reduction
 
+_SMALLEST_CAP = 5  # points; if no cap of a region holds as many, its rim is all of it
 _NEGLIGIBLE = 0.01  # change of A or B over all N
 _VARIABLES = {
     "A": "weight of the random term of σ²: 1 for independent points, 0 if hyperuniform",
@@ -51,9 +53,19 @@ def fit_ab(variance: xr.DataArray) -> xr.Dataset:
 
 def terms(like: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """The two terms at A = B = 1, on the coordinates of `like`."""
-    dim, n = sphere_dim(like), like.coords["n"]
+    dim, n = sphere_dim(like), whole_n(like)
     share = cap_share(like.theta, dim)
     return n * share * (1 - share), (n ** (1 / dim) * sine(like.theta)) ** (dim - 1) / 48**0.5
+
+
+def _fitted_terms(like: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """They are 0 for the caps that are too large for a region, which leaves those out."""
+    f, g = terms(like)
+    if "equivalent_n" not in like.coords:
+        return f, g
+    fits = (like.cap_variance if isinstance(like, xr.Dataset) else like).notnull()
+    fits = fits.where((fits.sum("theta") >= 2) & ((f * fits).max("theta") >= _SMALLEST_CAP))
+    return f * fits, g * fits
 
 
 def ab_curve(fit: xr.Dataset, a: str = "A", b: str = "B") -> xr.DataArray:
@@ -73,7 +85,7 @@ def _enough(theta: Array) -> bool:
 
 
 def _gram(like: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-    f, g = terms(like)
+    f, g = _fitted_terms(like)
     return (f * f).sum("theta"), (f * g).sum("theta"), (g * g).sum("theta")
 
 
@@ -81,9 +93,11 @@ def solve(
     variance: xr.DataArray, like: xr.Dataset | None = None
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """A and B, for the N and θ of `like` if the variance does not carry them."""
-    f, g = terms(variance if like is None else like)
+    f, g = _fitted_terms(variance if like is None else like)
     ff, fg, gg = _gram(variance if like is None else like)
     determinant = ff * gg - fg**2
+    if "equivalent_n" in variance.coords:
+        variance = variance.fillna(0)
     a = xr.dot(variance, (gg * f - fg * g) / determinant, dim="theta", optimize=False)
     b = xr.dot(variance, (ff * g - fg * f) / determinant, dim="theta", optimize=False)
     return a.drop_attrs(), b.drop_attrs()

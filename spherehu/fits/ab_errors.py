@@ -10,16 +10,18 @@ import xarray as xr
 
 from spherehu.fits.ab import fit_window, solve
 from spherehu.fits.degrees import measured_symmetry, symmetry_of
-from spherehu.fits.lines import sphere_dim
+from spherehu.fits.lines import share_seen, sphere_dim
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.harmonics import cap_window
 from spherehu.parts import registry
+from spherehu.parts.labels import whole_n
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
 
 # The spread of fewer samples is itself too uncertain, and so is the worth of correlated ones.
 _FEW, _FEW_IF_CORRELATED = 4, 8
 _OF_THE_CEILING = 0.5
+_ROOM = 0.4  # of a region
 _HIGHEST = 500  # the variance that a degree adds falls as ℓ⁻⁵ S²
 
 
@@ -54,13 +56,29 @@ def _is_random(summary: xr.Dataset) -> xr.DataArray:
     return summary.coords.get("perturb", xr.DataArray(0)) > 0
 
 
+def _without_gaps(low: xr.Dataset) -> xr.Dataset:
+    """The degrees that a region hides are taken to be as the longest of its modes."""
+    longest = low.mode_spectrum_fit.isel(mode=0, drop=True)
+    curve = low.structure_factor_fit.where(
+        low.ell > low.mode_degree.isel(mode=0, drop=True), longest
+    )
+    values = curve.where(curve.notnull(), low.structure_factor.clip(min=0).fillna(1))
+    return low.assign(structure_factor=values, structure_factor_fit=curve)
+
+
+def _share_of_centres(summary: xr.Dataset) -> xr.DataArray | float:
+    """About the share of the sphere in which the centres of the caps that count most can lie."""
+    return _ROOM * share_seen(summary) if "mode_spectrum" in summary else 1.0
+
+
 def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     worth = summary.effective_samples
     is_few = worth < xr.where(worth < summary.samples, _FEW_IF_CORRELATED, _FEW)
     is_few = is_few & _is_random(summary)
     if not is_few.any():
         return xr.Dataset()
-    low, dim = fit_window(summary, options).isel(ell=slice(1, _HIGHEST + 1)), sphere_dim(summary)
+    low, dim = fit_window(summary, options).isel(ell=slice(1, None)), sphere_dim(summary)
+    low = _without_gaps(low) if "mode_spectrum" in low else low.isel(ell=slice(_HIGHEST))
     variances = xr.apply_ufunc(
         _variances,
         low.structure_factor,
@@ -80,7 +98,8 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     ).assign_coords(theta=low.theta)
     result = xr.Dataset()
     for name, weights in zip(("A_err", "B_err"), solve(windows, low), strict=True):
-        variance = xr.dot((summary.n * weights) ** 2, variances, dim="ell")
+        variance = xr.dot((whole_n(summary) * weights) ** 2, variances, dim="ell")
+        variance = variance / _share_of_centres(summary)
         error = np.fmax(summary[name], (variance / summary.effective_samples) ** 0.5)
         result[name] = summary[name].where(~is_few, error)
     return result

@@ -30,7 +30,7 @@ def fit_cells(
 ) -> xr.Dataset:
     """The step after `fit_samples`, which gave the `patches`."""
     fits = fits or registry.reductions(means.attrs["space"])
-    summary = means.assign(joined(means, patches))
+    summary = _with_whole_n(means.assign(joined(means, patches)), means)
     for reduction in fits:
         if reduction.suits(summary):
             with np.errstate(all="ignore"):  # cells that do not exist are NaN throughout
@@ -42,6 +42,13 @@ def fit_cells(
                 summary[name] = ordered.drop_attrs(deep=False).assign_attrs(description=text)
     # Arithmetic drops the attributes of some coordinates.
     return summary.assign_coords(means.coords)
+
+
+def _with_whole_n(data: xr.Dataset, means: xr.Dataset) -> xr.Dataset:
+    """As a coordinate, the mean `equivalent_n` goes along with every array, as `n` does."""
+    if "equivalent_n" not in means.data_vars:
+        return data
+    return data.drop_vars("equivalent_n").assign_coords(equivalent_n=means.equivalent_n.variable)
 
 
 def without_working_variables(summary: xr.Dataset) -> xr.Dataset:
@@ -64,7 +71,7 @@ def fit_samples(
     def derive(chunk: xr.Dataset, region: Region) -> dict[str, xr.DataArray]:
         chunk = chunk.assign({name: chunk[name].load() for name in needed})
         own_means = means.isel(dict(zip(axes, region, strict=False))).load()
-        found = {}
+        chunk, found = _with_whole_n(chunk, own_means), {}
         for reduction, per_sample in active:
             with np.errstate(all="ignore"):
                 added = per_sample(chunk, own_means, options)

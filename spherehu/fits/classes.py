@@ -186,7 +186,7 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
 
 CLASSES = Reduction(
     "classes",
-    ("structure_factor", "verdict"),
+    ("verdict",),
     _compute,
     None,
     _VARIABLES,

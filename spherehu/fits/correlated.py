@@ -4,12 +4,14 @@ The longest waves are the slowest, so their memory is taken for that of every re
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spherehu.fits.lines import sphere_dim
 from spherehu.fits.means import FEW_CHAINS, batch_size
+from spherehu.fits.modes import group_sizes, grouped
 from spherehu.fits.waves import MODEL_ERROR, bumps
 from spherehu.numerics.autocorrelation import correlation_time
 from spherehu.numerics.geometry import Array
@@ -17,7 +19,8 @@ from spherehu.numerics.harmonics import multiplicity
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
 
-WATCHED = ("structure_factor", "cap_variance", "number_variance")  # the first that is measured
+# The first of these that is measured is watched.
+WATCHED = ("mode_spectrum", "structure_factor", "cap_variance", "number_variance")
 _WAVES = 12  # that are watched
 _SLOWEST = 4
 _GROUPS = (1, 2, _SLOWEST, _WAVES)  # of longest waves, tested together: often only a few are slow
@@ -96,6 +99,10 @@ def _worth(series: Array, change: float) -> float:
 
 def _series(samples: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray] | None:
     """The longest waves along `wave`, and their degrees of freedom, which may be unknown."""
+    if "mode_spectrum" in samples:
+        dims: dict[str, Any] = {"input_core_dims": [["mode"]], "output_core_dims": [["wave"]]}
+        values = xr.apply_ufunc(grouped, samples.mode_spectrum.load(), **dims)
+        return values, xr.DataArray(group_sizes(samples.sizes["mode"]), dims="wave")
     if "structure_factor" in samples and "ell" in samples.structure_factor.dims:
         values = samples.structure_factor.isel(ell=slice(1, _CANDIDATES + 1)).rename(ell="wave")
         modes = xr.apply_ufunc(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spherehu.fits.waves import Waves
+from spherehu.fits.waves import LATE, Waves
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import kernel
 
@@ -35,11 +35,13 @@ _MIX_COST, _MIX_COST_FOR_A_CLASS, _SLIGHT_MIX = 3.0, 9.0, 0.1
 # No data rule out that S changes below the longest waves. So a curve pays for making its change
 # late, on the way to k = 0: nothing if g(0.35) is that of a straight line, and in full from 0.85.
 # The more modes there are, the later a change they would show, so the later it may be for free.
-_LATE_AT, _LATE_TO = 0.35, 0.85
+_LATE_TO = 0.85
 _MODES, _LATE_FROM = (1200, 5000, 50_000), (0.36, 0.56, 0.62)
 _LATE_COST = 8.5  # about the least at which 97 % of sets of 1,000 independent points are decided
 _ENOUGH_POINTS = 950
 _UNLIKE_NOISE = 1.8
+# The x at which a change counts as late, the g from which and up to which that costs, and how much.
+_Late = tuple[float, float, float, float]
 
 
 class Curve(NamedTuple):
@@ -51,7 +53,7 @@ class Curve(NamedTuple):
     def at(self, table: Array, last: Array) -> Array:
         """S at the rows of a `Waves.table`, if the window ends at the row `last`."""
         values = np.empty(len(table))
-        _evaluate(self.parameters, table - last, values, np.empty((len(table) + 1, _SIZE)))
+        _evaluate(self.parameters, table - last, LATE, values, np.empty((len(table) + 1, _SIZE)))
         return values
 
     def keeps_falling(self, table: Array) -> bool:
@@ -66,11 +68,13 @@ class Fitter:
 
     def __init__(self, waves: Waves, late_is_free: bool = False) -> None:
         free_up_to = float(np.interp(np.log(waves.freedom.sum()), np.log(_MODES), _LATE_FROM))
-        late = free_up_to, 0.0 if late_is_free else _late_cost(waves)
-        self._data = waves.table - waves.table[-1], waves.values, waves.freedom, late
+        start, end = map(float, np.interp([free_up_to, _LATE_TO], [LATE, 1], [waves.late, 1]))
+        late = waves.late, start, end, 0.0 if late_is_free else _late_cost(waves)
+        data = np.array([waves.values, waves.freedom, waves.floor])
+        self._data: tuple[Array, Array, _Late] = waves.table - waves.table[-1], data, late
         self.highest_limit = _FARTHEST * float(waves.values.max())
-        lowest = np.average(waves.values[:2], weights=waves.freedom[:2])
-        end, span = np.log(waves.values[-1]), np.log(waves.k[-1] / waves.k[0])
+        lowest = np.average(waves.above_floor[:2], weights=waves.freedom[:2])
+        end, span = np.log(waves.above_floor[-1]), np.log(waves.k[-1] / waves.k[0])
         self._starts = np.array(
             [
                 [lowest / 2, end, 2, -1, 0.3, 0, 0.5, 0, 0],
@@ -109,10 +113,11 @@ def _late_cost(waves: Waves) -> float:
     More samples count for less than more points, since they bring no longer waves. In a
     large set, the noise that could hide below the longest waves would be of many spacings.
     """
-    level = np.average(waves.values, weights=waves.freedom)
     doubt = min(waves.n * waves.samples**0.7 / _ENOUGH_POINTS, 1) ** 0.85
     doubt *= max(waves.n / _ENOUGH_POINTS, 1) ** 0.15
-    return float(_LATE_COST * doubt * np.interp(abs(np.log2(level)), [0, 1], [1, _UNLIKE_NOISE]))
+    return float(
+        _LATE_COST * doubt * np.interp(abs(np.log2(waves.level)), [0, 1], [1, _UNLIKE_NOISE])
+    )
 
 
 @kernel
@@ -127,12 +132,12 @@ def _levelling(u: float, q: float) -> tuple[float, float, float]:
 
 
 @kernel
-def _evaluate(p: Array, table: Array, values: Array, slopes: Array) -> float:
-    """Fill in S and the slopes of log S. Gives g at `_LATE_AT`, whose slopes are the next row."""
+def _evaluate(p: Array, table: Array, late: float, values: Array, slopes: Array) -> float:
+    """Fill in S and the slopes of log S. Gives g at x = `late`, whose slopes are the next row."""
     gamma, m, g = p[EXPONENT], p[_MIX], 0.0
     whole, whole_by_u, whole_by_q = _levelling(np.exp(p[_BEND]), p[_FORM])
     for row in range(len(table) + 1):
-        x = max(np.log(_LATE_AT), table[0, 0])
+        x = max(np.log(late), table[0, 0])
         if row < len(table):
             x = table[row, 0] + p[_SHIFT_DOWN] * table[row, 1] + p[_SHIFT_UP] * table[row, 2]
         h, by_u, by_q = _levelling(np.exp(p[_BEND] + gamma * x), p[_FORM])
@@ -170,17 +175,16 @@ def _ramp(value: float, start: float, end: float, cost: float) -> tuple[float, f
 def _normal_equations(
     p: Array,
     table: Array,
-    values: Array,
-    freedom: Array,
-    late: tuple[float, float],
+    data: Array,
+    late: _Late,
     mix: float,
     model: Array,
     slopes: Array,
     out: Array,
 ) -> float:
     """Gives the deviance, and in `out` the upper triangle for a step, and its right-hand side."""
-    count = len(values)
-    g = _evaluate(p, table, model, slopes)
+    count, values, freedom, floor = len(table), data[0], data[1], data[2]
+    g = _evaluate(p, table, late[0], model, slopes)
     total = 0.0
     for i in range(_SIZE):
         offset = max(p[i] - 2, 0.0) if i == EXPONENT else p[i]
@@ -193,13 +197,15 @@ def _normal_equations(
     total += cost
     for row in range(count + 1):
         if row == count:
-            cost, pull, weight = _ramp(g, late[0], _LATE_TO, late[1])
+            cost, pull, weight = _ramp(g, late[1], late[2], late[3])
         else:
-            ratio = values[row] / model[row]
+            ratio = values[row] / (model[row] + floor[row])
             log = np.log(ratio)
             cost, pull = freedom[row] * (ratio - 1 - log), freedom[row] / 2 * (ratio - 1)
             # With this weight, one step takes log S of a lone wave all the way.
             weight = pull / log if abs(log) > 1e-6 else freedom[row] / 2
+            share = model[row] / (model[row] + floor[row])
+            pull, weight = pull * share, weight * share**2
         total += cost
         for i in range(_SIZE):
             out[i, _SIZE] += pull * slopes[row, i]
@@ -236,26 +242,25 @@ def _descend(
     lower: Array,
     upper: Array,
     table: Array,
-    values: Array,
-    freedom: Array,
-    late: tuple[float, float],
+    data: Array,
+    late: _Late,
     mix: float,
 ) -> float:
     """Levenberg and Marquardt's method within bounds, on `p` in place. Gives the deviance."""
     model, slopes, trial = (
-        np.empty(len(values)),
-        np.empty((len(values) + 1, _SIZE)),
+        np.empty(len(table)),
+        np.empty((len(table) + 1, _SIZE)),
         np.empty(_SIZE),
     )
     here, there = np.empty((_SIZE, _SIZE + 1)), np.empty((_SIZE, _SIZE + 1))
-    deviance = _normal_equations(p, table, values, freedom, late, mix, model, slopes, here)
+    deviance = _normal_equations(p, table, data, late, mix, model, slopes, here)
     damping, idle = 0.01, 0
     for _ in range(80):
         for i in range(_SIZE):
             for j in range(_SIZE + 1):
                 there[i, j] = here[i, j]
         _step(p, lower, upper, damping, there, trial)
-        found = _normal_equations(trial, table, values, freedom, late, mix, model, slopes, there)
+        found = _normal_equations(trial, table, data, late, mix, model, slopes, there)
         idle = idle + 1 if abs(deviance - found) < 2e-3 else 0
         damping = damping / 4 if found < deviance else damping * 8
         if found < deviance:

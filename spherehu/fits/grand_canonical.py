@@ -29,4 +29,8 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     )
 
 
-REDUCTIONS = (Reduction("grand_canonical", ("cap_variance",), _compute, _per_sample, order=-1),)
+REDUCTIONS = (
+    Reduction(
+        "grand_canonical", ("cap_variance",), _compute, _per_sample, order=-1, whole_sphere=True
+    ),
+)

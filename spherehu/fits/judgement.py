@@ -32,7 +32,10 @@ _MOST_DOUBLINGS = 15
 
 @dataclass(frozen=True)
 class Judgement:
-    """`curve` is the fit at each ℓ or k of the spectrum. Without data there is only a reason."""
+    """`curve` is the fit at each ℓ or k of the spectrum. Without data there is only a reason.
+
+    `rests_on` is the highest wave that has counted, within the window or beyond it.
+    """
 
     verdict: str
     reason: str
@@ -41,6 +44,7 @@ class Judgement:
     curve: Array | float = np.nan
     needed: tuple[float, float] = (np.nan, np.nan)
     uneven: bool = False
+    rests_on: float = np.nan
 
     def scalars(self) -> dict[str, Any]:
         reach = self.window.bands.reach[-1] if self.window else np.nan
@@ -93,7 +97,9 @@ def _growth(
 
     def decides(truth: Window, factor: float) -> bool:
         bands = grow(truth, factor)
-        return fitted(replace(bands, values=truth.curve_at(bands.table))).excludes(threshold)
+        return fitted(replace(bands, values=truth.curve_at(bands.table) + bands.floor)).excludes(
+            threshold
+        )
 
     too_few, enough = 0, _MOST_DOUBLINGS + 1
     while enough - too_few > 1:

@@ -45,6 +45,11 @@ def sphere_dim(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
     return data.coords["dim"] if "dim" in data.coords else xr.DataArray(2)
 
 
+def share_seen(summary: xr.Dataset) -> xr.DataArray | float:
+    """The share of the sphere that the region covers."""
+    return summary.points_seen / summary.equivalent_n if "points_seen" in summary else 1.0
+
+
 def cap_share(theta: xr.DataArray, dim: xr.DataArray) -> xr.DataArray:
     """`geometry.cap_fraction` for labelled angles and dimensions."""
     if (dim == 2).all():

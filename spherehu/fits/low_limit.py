@@ -90,7 +90,7 @@ class Window:
         share of about 1/N.
         """
         value = float(self.best.parameters[LIMIT])
-        defects = value * self.bands.n * self.bands.samples
+        defects = value * self.bands.n * self.bands.share * self.bands.samples
         return CHI2_95 * value**2 * (defects / (1 + defects**2) + self.bands.n**-2.0)
 
     def _excess(self, limit: float, near: Curve) -> tuple[float, Curve]:
@@ -148,7 +148,7 @@ def fitted(bands: Waves) -> Window:
     """The window of all these bands. S that is seen to keep falling may do so late for free."""
     fitter = Fitter(bands)
     best = fitter.fit()
-    level = float(np.average(bands.values, weights=bands.freedom))
+    level = bands.level
     if best.keeps_falling(bands.table) and _if_constant(bands, level) > best.deviance + _SHOWN:
         fitter = Fitter(bands, late_is_free=True)
         best = fitter.fit(near=best)
@@ -156,5 +156,5 @@ def fitted(bands: Waves) -> Window:
 
 
 def _if_constant(bands: Waves, level: float) -> float:
-    ratio = bands.values / level
+    ratio = bands.values / (level + bands.floor)
     return float(bands.freedom @ (ratio - 1 - np.log(ratio)))

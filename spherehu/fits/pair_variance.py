@@ -5,6 +5,7 @@ import xarray as xr
 
 from spherehu.fits.lines import sphere_dim
 from spherehu.numerics.geometry import Array, angle_density, cap_fraction, cap_overlap, gauss_nodes
+from spherehu.parts.labels import whole_n
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
 
@@ -22,7 +23,8 @@ def _for_dimension(summary: xr.Dataset, dim: int) -> xr.Dataset:
     share = summary.theta.copy(data=cap_fraction(theta, dim))
     # Only g₂ − 1 is integrated: the uniform part is known, and would swamp the rest.
     excess = xr.dot(g2 - 1, xr.DataArray(overlap, dims=("theta", "angle")), dim="angle")
-    variance = summary.n * share * (1 - share) + summary.n * (summary.n - 1) * excess
+    n = whole_n(summary)
+    variance = n * share * (1 - share) + n * (n - 1) * excess
     return xr.Dataset({"g2": g2, "cap_variance_from_g2": variance})
 
 
@@ -51,5 +53,6 @@ REDUCTIONS = (
                 "σ² from the binned g₂ (Meyra Eq. 4); it needs bins well below the spacing"
             ),
         },
+        whole_sphere=True,
     ),
 )

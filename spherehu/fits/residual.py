@@ -6,6 +6,7 @@ import xarray as xr
 from spherehu.fits.ab import ab_curve, fit_ab
 from spherehu.fits.lines import sphere_dim
 from spherehu.numerics.geometry import Array
+from spherehu.parts.labels import whole_n
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
 from spherehu.theory.estimates import peak_degree
@@ -37,7 +38,7 @@ def _fit(residual: xr.DataArray, ell0: float | None) -> xr.Dataset:
     residual = residual.sortby("theta").transpose(..., "theta").drop_attrs()
     cells = residual.isel(theta=0, drop=True)
     theta, values = residual.theta.values, residual.values.reshape(-1, residual.theta.size)
-    n = residual.n.broadcast_like(cells).transpose(*cells.dims).values.reshape(-1, 1)
+    n = whole_n(residual).broadcast_like(cells).transpose(*cells.dims).values.reshape(-1, 1)
     degree = peak_degree(n) if ell0 is None else np.full(n.shape, ell0)
     wave = -n / (2 * np.pi * degree) * np.sin(theta) * np.sin((2 * degree + 1) * theta)
     k = np.arange(-40, 41)
@@ -77,4 +78,8 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     return _fit(summary.cap_variance - ab_curve(summary), None).where(on_s2)
 
 
-REDUCTIONS = (Reduction("residual", ("cap_variance", "A"), _compute, None, _VARIABLES, order=1),)
+REDUCTIONS = (
+    Reduction(
+        "residual", ("cap_variance", "A"), _compute, None, _VARIABLES, order=1, whole_sphere=True
+    ),
+)

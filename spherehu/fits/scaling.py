@@ -6,6 +6,7 @@ import xarray as xr
 from spherehu.fits.extrapolation import N_MIN
 from spherehu.fits.grand_canonical import ensemble_variance
 from spherehu.fits.lines import cap_share, fit_line, has_axis, log, sine, sphere_dim
+from spherehu.parts.labels import whole_n
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.reduction import Reduction
 
@@ -39,7 +40,7 @@ _REGIMES = {
 
 def scaled_radius(like: xr.Dataset) -> xr.DataArray:
     """a√ρ = sin θ √(N/4π)."""
-    return sine(like.theta) * (like.n / (4 * np.pi)) ** 0.5
+    return sine(like.theta) * (whole_n(like) / (4 * np.pi)) ** 0.5
 
 
 def delta_weights(like: xr.Dataset, options: Values) -> xr.DataArray:
@@ -83,7 +84,7 @@ def _delta(summary: xr.Dataset, options: Values) -> xr.Dataset:
             "delta": delta,
             "delta_err": summary["_delta_sem"].where(delta.notnull()),
             "scaled_variance": variance
-            / (summary.n * cap_share(summary.theta, sphere_dim(summary))),
+            / (whole_n(summary) * cap_share(summary.theta, sphere_dim(summary))),
             "scaled_radius": scaled_radius(summary).where(on_s2),
         }
     )
@@ -106,7 +107,7 @@ def _at(data: xr.DataArray, angles: xr.DataArray) -> xr.DataArray:
 def large_cap_level(summary: xr.Dataset, name: str = "cap_variance") -> xr.DataArray:
     """σ²/(N^(1/d) sin θ)^(d−1), averaged over π/4 ≤ θ ≤ π/2."""
     dim = sphere_dim(summary)
-    rim = (summary.n ** (1 / dim) * sine(summary.theta)) ** (dim - 1)
+    rim = (whole_n(summary) ** (1 / dim) * sine(summary.theta)) ** (dim - 1)
     return (summary[name] / rim).sel(theta=slice(np.pi / 4, np.pi / 2 + 1e-9)).mean("theta")
 
 
@@ -120,7 +121,7 @@ def _regimes(summary: xr.Dataset, options: Values) -> xr.Dataset:
     )
     # Nearby angles are strongly correlated, so their mean is taken to be as uncertain as each.
     level, level_error = large_cap_level(summary), large_cap_level(summary, "cap_variance_sem")
-    angle = summary.n ** (-0.5 / dim)
+    angle = whole_n(summary) ** (-0.5 / dim)
     small, small_error = (
         _at(summary[name], angle) for name in ("cap_variance", "cap_variance_sem")
     )
@@ -131,7 +132,7 @@ def _regimes(summary: xr.Dataset, options: Values) -> xr.Dataset:
         ),
         # The factor 1 − a tends to 1, and makes the exponent of independent points 0 at any N.
         "small_cap_exponent": fit_line(
-            log_n, log(small / (summary.n * share * (1 - share))), small_error / small, "n"
+            log_n, log(small / (whole_n(summary) * share * (1 - share))), small_error / small, "n"
         ),
         "threshold_exponent": _threshold(summary),
         "log_slope": fit_line(log_n, level, level_error, "n"),
@@ -143,10 +144,11 @@ def _threshold(summary: xr.Dataset) -> xr.Dataset:
     last = (summary.n * (summary.samples > 0)).argmax("n")
     largest = summary[["cap_variance", "cap_variance_sem"]].isel(n=last)
     dim = sphere_dim(summary)
-    angles = xr.DataArray(_T, dims="t") * largest.n ** (-1 / dim)
+    angles = xr.DataArray(_T, dims="t") * whole_n(largest) ** (-1 / dim)
     variance, error = (_at(largest[name], angles) for name in largest.data_vars)
     # Against sin θ, which is θ in the limit, and has less of the sphere's curvature before it.
-    return fit_line(log(sine(angles)), log(variance), error / variance, "t").drop_vars("n")
+    line = fit_line(log(sine(angles)), log(variance), error / variance, "t")
+    return line.drop_vars(["n", "equivalent_n"], errors="ignore")
 
 
 REDUCTIONS = (
@@ -158,6 +160,7 @@ REDUCTIONS = (
         _DELTA,
         _DELTA_OPTIONS,
         errors=("delta_err",),
+        whole_sphere=True,
     ),
     Reduction(
         "regimes",
@@ -165,5 +168,6 @@ REDUCTIONS = (
         _regimes,
         variables=_REGIMES | {f"{name}_err": f"standard error of {name}" for name in _REGIMES},
         options=(N_MIN,),
+        whole_sphere=True,
     ),
 )

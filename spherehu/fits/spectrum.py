@@ -2,19 +2,20 @@
 
 import xarray as xr
 
-from spherehu.fits.lines import sphere_dim
+from spherehu.fits.lines import share_seen, sphere_dim
 from spherehu.measures.structure_factor import above_noise, first_peak
+from spherehu.parts.labels import whole_n
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
 
 
 def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     spectrum = summary.structure_factor
-    clear = above_noise(spectrum, summary.samples)
+    clear = above_noise(spectrum, summary.samples * share_seen(summary))
     return xr.Dataset(
         {
             "ell0": first_peak(clear).where(sphere_dim(summary) == 2),
-            "multipoles": (spectrum * summary.n) ** 0.5,
+            "multipoles": (spectrum.clip(min=0) * whole_n(summary)) ** 0.5,
         }
     )
 

@@ -9,8 +9,10 @@ import xarray as xr
 
 from spherehu.fits.degrees import measured_symmetry, symmetry_of, window
 from spherehu.fits.lines import sphere_dim
+from spherehu.fits.modes import SPECTRA, Modes, over_modes
 from spherehu.numerics.geometry import Array, gauss_nodes
 from spherehu.numerics.harmonics import multiplicity
+from spherehu.parts.labels import whole_n
 from spherehu.parts.parameters import Values
 from spherehu.parts.reduction import Reduction
 
@@ -26,7 +28,7 @@ def _tests(
     spectrum: Array, free: Array, order: float, n: int, dim: int, samples: float
 ) -> tuple[float, float, float]:
     """From the mean S(0..lmax). Points that come in opposite pairs are tested as axes."""
-    from scipy.special import chdtr, chdtrc
+    from scipy.special import chdtrc
 
     if not np.isfinite(spectrum).all() or spectrum[0] < 2:
         return np.nan, np.nan, np.nan
@@ -38,10 +40,23 @@ def _tests(
     freedom = samples * multiplicity(ell, dim) / max(1 - copies / spectrum[0], 0.5)
     sums = freedom * values[ell - 1] / copies
     upper = dict(zip(ell, chdtrc(freedom, sums), strict=True))
-    ends = np.unique(np.ceil(len(ell) / 2 ** np.arange(len(ell).bit_length() + 1))).astype(int) - 1
+    return _nested(freedom, sums), upper.get(1, 1.0), upper.get(2, np.nan)
+
+
+def _of_modes(modes: Modes) -> float:
+    waves = modes.waves()
+    return _nested(waves.freedom, waves.freedom * waves.values)
+
+
+def _nested(freedom: Array, sums: Array) -> float:
+    """The p-value of all these χ² together, of their first half, of their first quarter, ..."""
+    from scipy.special import chdtr, chdtrc
+
+    count = len(sums)
+    ends = np.unique(np.ceil(count / 2 ** np.arange(count.bit_length() + 1))).astype(int) - 1
     freedom, sums = np.cumsum(freedom)[ends], np.cumsum(sums)[ends]
     tail = np.minimum(chdtr(freedom, sums), chdtrc(freedom, sums)).min()
-    return _any_as_far(max(tail, _SMALLEST), freedom), upper.get(1, 1.0), upper.get(2, np.nan)
+    return _any_as_far(max(tail, _SMALLEST), freedom)
 
 
 def _any_as_far(tail: float, freedom: Array) -> float:
@@ -64,11 +79,13 @@ def _any_as_far(tail: float, freedom: Array) -> float:
 
 
 def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
+    if "mode_spectrum" in summary:
+        return xr.Dataset({"p_uniform": over_modes(_of_modes, summary).astype(float)})
     outputs = xr.apply_ufunc(
         _tests,
         summary.structure_factor,
         *measured_symmetry(summary),
-        summary.n,
+        whole_n(summary),
         sphere_dim(summary),
         summary.effective_samples,
         input_core_dims=[["ell"], ["ell"], [], [], [], []],
@@ -79,5 +96,5 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
 
 
 REDUCTIONS = (
-    Reduction("uniformity", ("structure_factor", "effective_samples"), _compute, None, _VARIABLES),
+    Reduction("uniformity", ("effective_samples",), _compute, None, _VARIABLES, any_of=SPECTRA),
 )

@@ -14,12 +14,15 @@ from spherehu.numerics.geometry import Array
 
 ZERO = 1e-13  # S below this is rounding
 MODEL_ERROR = 0.012  # no curve is trusted to follow a band more closely
+LATE = 0.35
 SHORTEST_GAP = 6  # waves; a symmetry silences up to five at the start of a spectrum
 _ERROR_OF_A_SHIFT = 0.7  # which is 4 % at ℓ = 1
 _BAND_RATIO = 1.15
 _SILENT = 1e-4  # of the mean
 _MEDIAN_OF_CHI2 = 0.455
-_ARRAYS = ("k", "values", "freedom", "shifts", "reach")
+_ERROR_OF_A_FLOOR = 0.05
+_LEAST_SHARE = 0.01  # of a value that is taken to lie above its floor
+_ARRAYS = ("k", "values", "freedom", "shifts", "reach", "floor")
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,9 @@ class Waves:
 
     `shifts`, of shape `(2, waves)`, are two ways in which log k is open to doubt. `reach` is the
     highest ℓ or k that went into each value. A window holds at least the `narrowest` waves. The
-    values are means over `samples` independent sets of `n` points in `dim` dimensions.
+    values are means over `samples` independent sets of `n` points in `dim` dimensions. `floor` is
+    the part of each value that is known to have leaked in from short waves. Below `late` times the
+    last k, the waves are too few to show much. They see a `share` of the points.
     """
 
     k: Array
@@ -40,6 +45,21 @@ class Waves:
     n: int
     dim: int
     samples: float
+    floor: Any = 0.0
+    late: float = LATE
+    share: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "floor", self.floor + np.zeros(len(self.k)))
+
+    @property
+    def level(self) -> float:
+        """The mean of S over all of them."""
+        return float(np.average(self.above_floor, weights=self.freedom))
+
+    @property
+    def above_floor(self) -> Array:
+        return np.maximum(self.values - self.floor, _LEAST_SHARE * self.values)
 
     def __len__(self) -> int:
         return len(self.k)
@@ -51,12 +71,14 @@ class Waves:
         """Each run of equal numbers in `band` as one wave."""
         starts = np.flatnonzero(np.diff(band, prepend=-1))
         freedom = np.add.reduceat(self.freedom, starts)
-        k, values, shifts = (
+        k, values, shifts, floor = (
             np.add.reduceat(array * self.freedom, starts, axis=-1) / freedom
-            for array in (self.k, self.values, self.shifts)
+            for array in (self.k, self.values, self.shifts, self.floor)
         )
         reach = np.maximum.reduceat(self.reach, starts)
-        return replace(self, k=k, values=values, freedom=freedom, shifts=shifts, reach=reach)
+        return replace(
+            self, k=k, values=values, freedom=freedom, shifts=shifts, reach=reach, floor=floor
+        )
 
     @cached_property
     def table(self) -> Array:
@@ -125,6 +147,9 @@ def banded(waves: Waves) -> Waves:
     pooled = waves.pooled(band)
     # Where k itself is in doubt, at the lowest degrees, so is the form of the curve.
     error = np.hypot(MODEL_ERROR, _ERROR_OF_A_SHIFT * pooled.shifts[1])
+    error = np.hypot(
+        error, _ERROR_OF_A_FLOOR * pooled.floor / np.maximum(pooled.values, pooled.floor)
+    )
     return replace(pooled, freedom=trusted(pooled.freedom, error))
 
 

@@ -28,7 +28,9 @@ from spherehu.numerics.potentials import (
 )
 from spherehu.parts.own.finding import Functions, is_own
 from spherehu.parts.own.roles import as_potential
-from spherehu.parts.parameters import Parameter
+from spherehu.parts.parameters import AXES, Parameter
+
+Objective = Callable[[Array], tuple[float, Array]]
 
 POTENTIAL = Parameter("potential", str, "the pair potential", "v3", choices=POTENTIALS)
 ALPHA = Parameter("alpha", float, "exponent α of the potential", 7, above=0, maximum=500)
@@ -62,6 +64,7 @@ def relax(
     tolerance: float = 1e-8,
     method: str = "lbfgs",
     max_steps: int = 20_000,
+    axes: bool = False,
 ) -> Array:
     """The local minimum of the energy that `points` on S² descend to. Warns if it is not reached.
 
@@ -70,6 +73,7 @@ def relax(
     α is 7 unless given, and the last two have none. A function of r serves as a potential too.
     It has converged when no net force exceeds `tolerance` times the force between the closest pair.
     Beyond 4,000 points, a steep potential is cut off smoothly where 10⁻⁴ of its pressure is left.
+    With `axes`, each point stands for itself and its antipode, and repels the others' antipodes.
 
     >>> import spherehu as sh
     >>> grid = relax(sh.generate("icosahedral", h=4, k=4), "v3", alpha=7)
@@ -84,7 +88,7 @@ def relax(
         for text in ignored_alpha(pair, alpha):
             warnings.warn(text, SpherehuWarning, stacklevel=2)
     return relaxation(
-        points, pair, alpha, tolerance=tolerance, method=method, max_steps=max_steps
+        points, pair, alpha, tolerance=tolerance, method=method, max_steps=max_steps, axes=axes
     ).points
 
 
@@ -96,31 +100,34 @@ def relaxation(
     tolerance: float = 1e-8,
     method: str = "lbfgs",
     max_steps: int = 20_000,
+    axes: bool = False,
 ) -> Relaxation:
     """`relax`, with the report of its convergence."""
     unit = as_points(points, only_s2="relaxation")
+    axes = bool(AXES.normalize(axes))
+    count = 2 * len(unit) if axes else len(unit)
     if isinstance(potential, OwnPotential):
         potential.table(2, hard_core=False)
         pair = Law(OWN, own=potential.evaluate)
     else:
-        pair = law(POTENTIAL.normalize(potential), ALPHA.normalize(alpha), len(unit))
+        pair = law(POTENTIAL.normalize(potential), ALPHA.normalize(alpha), count)
     tolerance, left = TOLERANCE.normalize(tolerance), MAX_STEPS.normalize(max_steps)
     memory = 10 if METHOD.normalize(method) == "lbfgs" else 0
-    require_memory(4000 * len(unit), "relaxation")
-    spacing = float(hexagonal_spacing(len(unit)))
+    require_memory(4000 * count, "relaxation")
+    spacing = float(hexagonal_spacing(count))
     # A steep potential is approached through gentler ones, whose minima lie close by.
     exponents = [pair.alpha]
     while memory and exponents[0] > 24:
         exponents.insert(0, float(round(exponents[0] / 2)))
-    with resumable(_Relaxing, lambda: _start(unit, spacing, exponents)) as state:
+    with resumable(_Relaxing, lambda: _start(unit, spacing, exponents, axes)) as state:
         while state.exponents:
             exponent = state.exponents[0]
             goal = tolerance if exponent == pair.alpha else max(tolerance, 1e-4)
             # In units of the closest pair's energy nothing overflows, whatever α is.
             scaled = pair._replace(alpha=exponent, length=state.closest)
-            with _objective(scaled, len(unit), spacing) as objective:
+            with _objective(scaled, count, spacing) as objective:
                 done = minimize(
-                    objective,
+                    _of_axes(objective) if axes else objective,
                     state.columns,
                     tolerance=goal * scaled.largest_force(state.closest),
                     reach=0.2 * spacing * min(1, 12 / max(exponent, 1)),
@@ -129,7 +136,7 @@ def relaxation(
                     pausable=True,
                 )
             state.steps += done.steps
-            state.closest = _closest(state.columns)
+            state.closest = _closest(state.columns, axes)
             force = done.force and done.force / scaled.largest_force(state.closest)
             if force <= goal or not done.converged or not done.steps:
                 del state.exponents[0]
@@ -156,22 +163,27 @@ class _Relaxing:
     steps: int = 0
 
 
-def _start(unit: Array, spacing: float, exponents: list[float]) -> _Relaxing:
+def _start(unit: Array, spacing: float, exponents: list[float], axes: bool) -> _Relaxing:
     order = _memory_order(unit)
     columns = np.ascontiguousarray(unit[order].T)
-    if (closest := _closest(columns)) < 1e-14:
-        raise ValueError("two points coincide, so the energy is infinite; remove or perturb one")
+    if (closest := _closest(columns, axes)) < 1e-14:
+        what = "axes" if axes else "points"
+        raise ValueError(f"two {what} coincide, so the energy is infinite; remove or perturb one")
     if closest < _CROWDED * spacing:
-        spread_out(columns, 0.8 * spacing)
-        closest = _closest(columns)
+        spread_out(columns, 0.8 * spacing, axes=axes)
+        closest = _closest(columns, axes)
     return _Relaxing(order, columns, closest, exponents)
 
 
-def spread_out(columns: Array, diameter: float, evaluations: int = 60) -> None:
+def spread_out(columns: Array, diameter: float, evaluations: int = 60, axes: bool = False) -> None:
     """Push crowded points `(3, N)` apart as soft discs, whose forces stay finite."""
     discs = NeighbourList(Law(SOFT, diameter), diameter, diameter)
     minimize(
-        discs, columns, tolerance=0.02 / diameter, reach=0.3 * diameter, evaluations=evaluations
+        _of_axes(discs) if axes else discs,
+        columns,
+        tolerance=0.02 / diameter,
+        reach=0.3 * diameter,
+        evaluations=evaluations,
     )
 
 
@@ -182,9 +194,20 @@ def _memory_order(points: Array) -> Array:
     return KDTree(points).indices
 
 
-def _closest(columns: Array) -> float:
+def _of_axes(objective: Objective) -> Objective:
+    """Half the energy of the points with their antipodes."""
+
+    def halved(columns: Array) -> tuple[float, Array]:
+        energy, gradient = objective(np.hstack([columns, -columns]))
+        return energy / 2, np.ascontiguousarray(gradient[:, : columns.shape[1]])
+
+    return halved
+
+
+def _closest(columns: Array, axes: bool) -> float:
     from scipy.spatial import KDTree
 
+    columns = np.hstack([columns, -columns]) if axes else columns
     return float(KDTree(columns.T).query(columns.T, k=[2])[0].min())
 
 
@@ -203,9 +226,7 @@ def cutoff(pair: Law, n: int) -> float | None:
 
 
 @contextlib.contextmanager
-def _objective(
-    pair: Law, n: int, spacing: float
-) -> Iterator[Callable[[Array], tuple[float, Array]]]:
+def _objective(pair: Law, n: int, spacing: float) -> Iterator[Objective]:
     if (reach := cutoff(pair, n)) is None:
         yield partial(energy_and_gradient, pair=pair)
         return

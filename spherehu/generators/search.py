@@ -5,6 +5,7 @@ searches a far smaller space, in which the optimum is easy to hit. Points are co
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -39,25 +40,30 @@ _GROUPS = (
 
 
 @cache
-def _group(name: str) -> tuple[Array, list[Array]]:
-    """A rotation group's matrices, and the orbits of the points on its axes."""
+def _group(name: str, axes: bool) -> tuple[Array, list[Array]]:
+    """A rotation group's matrices, and the orbits of the points on its axes, or of these `axes`."""
     from scipy.spatial.transform import Rotation
 
     rotations = Rotation.create_group(name)
     matrices = rotations.as_matrix()
     orbits: list[Array] = []
+    nearness: Any = abs if axes else np.asarray
     for vector in rotations.as_rotvec():
         for axis in (normalize(vector), -normalize(vector)) if vector @ vector > 1e-9 else ():
-            if all((orbit @ axis).max() < 1 - 1e-9 for orbit in orbits):
+            if all(nearness(orbit @ axis).max() < 1 - 1e-9 for orbit in orbits):
                 images = matrices @ axis
-                orbits.append(images[~np.tril(images @ images.T > 1 - 1e-9, -1).any(axis=1)])
+                orbits.append(
+                    images[~np.tril(nearness(images @ images.T) > 1 - 1e-9, -1).any(axis=1)]
+                )
     return matrices, orbits
 
 
-def symmetric_start(n: int, rng: np.random.Generator, defects: int = 0) -> Array:
+def symmetric_start(
+    n: int, rng: np.random.Generator, defects: int = 0, axes: bool = False
+) -> Array:
     """Random points with a random symmetry, but for up to `defects` missing points."""
     while True:
-        matrices, orbits = _group(_GROUPS[rng.integers(len(_GROUPS))])
+        matrices, orbits = _group(_GROUPS[rng.integers(len(_GROUPS))], axes)
         size = n + int(rng.integers(defects + 1))
         fitting = [
             chosen

@@ -7,7 +7,7 @@ from spherehu.generators import relaxation
 from spherehu.numerics.geometry import hexagonal_spacing, normalize
 from spherehu.numerics.own_potential import OwnPotential
 from spherehu.numerics.potentials import POTENTIALS, Law, ignored_alpha, law
-from spherehu.parts.parameters import Parameter, Values
+from spherehu.parts.parameters import AXES, Parameter, Values
 from spherehu.parts.specs import Sample, Slot, Step
 
 
@@ -30,7 +30,7 @@ def _law(cell: Values) -> Law:
 def _relax_meaning(cell: Values) -> Values:
     """Potentials that differ by a constant factor, such as V₁ and V₃, are descended alike."""
     descent = ("relax_tolerance", "relax_method", "relax_max_steps")
-    meaning = {name: cell[name] for name in descent}
+    meaning = {name: cell[name] for name in descent} | ({"axes": True} if cell["axes"] else {})
     if isinstance(own := _potential(cell), OwnPotential):
         return {"potential": own.identity, "arguments": dict(own.arguments), **meaning}
     pair = _law(cell)
@@ -47,6 +47,7 @@ def _relax(sample: Sample, cell: Values) -> Sample:
         tolerance=cell["relax_tolerance"],
         method=cell["relax_method"],
         max_steps=cell["relax_max_steps"],
+        axes=cell["axes"],
     )
     reports = {"converged": float(result.converged), "force": result.force, "steps": result.steps}
     return replace(sample, value=result.points, reports=sample.reports | reports)
@@ -67,7 +68,7 @@ def _relax_cost(cell: Values) -> float:
 
 def _perturb(sample: Sample, cell: Values) -> Sample:
     count, width = sample.value.shape
-    spacing = hexagonal_spacing(max(count, 1) ** (2 / (width - 1)))
+    spacing = hexagonal_spacing(max(count * (2 if cell["axes"] else 1), 1) ** (2 / (width - 1)))
     noise = sample.stream("perturb").normal(0, cell["perturb"] * spacing, (count, width))
     return replace(sample, value=normalize(sample.value + noise))
 
@@ -98,7 +99,9 @@ STEPS = (
             ),
         ),
         lambda cell: cell["perturb"] > 0,
-        lambda cell: {"perturb": cell["perturb"]},
+        lambda cell: {
+            "perturb": cell["perturb"] / (2 ** (1 / cell.get("dim", 2)) if cell["axes"] else 1)
+        },
         random=True,
     ),
     Step(
@@ -115,6 +118,7 @@ STEPS = (
             *map(
                 relaxation.prefixed, (relaxation.TOLERANCE, relaxation.METHOD, relaxation.MAX_STEPS)
             ),
+            AXES,
         ),
         _relaxes,
         _relax_meaning,

@@ -35,6 +35,7 @@ class Options:
     where: str | Sequence[str] | None = None
     skip: int | None = None
     frames: str | None = None
+    surface: Any = None
 
     def __post_init__(self) -> None:
         for parameter in (UNITS_OPTION, VARIABLE, WHERE, SKIP, FRAMES, _FRAME):

@@ -30,6 +30,7 @@ from spherehu.io.sphere import (
 )
 from spherehu.io.where import Condition, spelt
 from spherehu.limits import MAX_POINTS
+from spherehu.numerics.ellipsoid import fit_ellipsoid
 from spherehu.numerics.geometry import Array, copies, normalize, real_array
 
 
@@ -46,7 +47,7 @@ class PointSet(NamedTuple):
 class PointReader:
     """Iterate it once for the frames, one at a time. Its attributes are complete after that.
 
-    `sphere` is that of the first frame.
+    `sphere` is that of the first frame, and `positions` are its points as they lie.
     """
 
     def __init__(self, source: Source, options: Options) -> None:
@@ -57,6 +58,7 @@ class PointReader:
         self.notes: list[str] = []
         self.description = ""
         self.sphere: Sphere
+        self.positions: Array
 
     def __iter__(self) -> Iterator[PointSet]:
         try:
@@ -118,12 +120,13 @@ class PointReader:
             kind = NoRows if len(rows.vectors) < 2 else ValueError
             raise kind(f"found {len(rows.vectors):,} points; need from 2 to {MAX_POINTS:,}")
         sphere = fit_sphere(rows.vectors) if centre is None else about(rows.vectors, centre)
-        if centre is None and not sphere.fits:
+        has_surface = self._options.surface is not None
+        if centre is None and not sphere.fits and not has_surface:
             if not (shell := self._on_radius(rows) and as_a_shell(rows.vectors)):
                 raise self._not_on_a_sphere(rows, sphere, number)
             sphere = shell
         if is_first:
-            self.sphere = sphere
+            self.sphere, self.positions = sphere, rows.vectors
             self.notes += [*rows.notes, *map(str, mixtures(rows, self._options))]
             self.notes += unused_weights(rows)
         # A zero vector marks a missing point, unless the sphere passes through it.
@@ -133,6 +136,8 @@ class PointReader:
         else:
             self._drop(present.lines[is_zero])
         self._drop(item.lines[~np.isfinite(item.vectors).all(axis=1)])
+        if has_surface:
+            return PointSet(rows.vectors, rows.weights, item.frame.time)
         points = normalize(rows.vectors - sphere.centre)
         self._worst = max(self._worst, (sphere.largest, sphere.rms))
         self._count_copies(points)
@@ -197,6 +202,8 @@ class PointReader:
         )
         problem = "; ".join([problem, *(mixture.text for mixture in mixed)])
         options = [option for mixture in mixed for option in mixture.options]
+        if (ellipsoid := fit_ellipsoid(item.vectors)) and ellipsoid.is_clear(sphere.rms):
+            options.append(Option({"surface": "ellipsoid"}, "since they lie on one"))
         if frame.cell is not None:
             return InABox(
                 f"{problem}; so they are a packing (--packing), or a part of them is meant"
@@ -213,7 +220,10 @@ class PointReader:
             origin = ",".join(["0"] * len(mean))
             options.append(Option({"centre": origin}, "if only their directions count"))
         options += self._if_merged(number is not None)
-        otherwise = "add --columns if they are not x, y, z, or --box if they are a packing"
+        otherwise = (
+            "add --columns if they are not x, y, z, --surface with a mesh file if they lie on"
+            " that, or --box if they are a packing"
+        )
         return NotOnSphere(problem, options, otherwise)
 
     def _drop(self, lines: Array) -> None:

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,6 +64,7 @@ def read_points(
     where: str | Sequence[str] | None = None,
     skip: int = 0,
     frames: str | None = None,
+    surface: Any = None,
 ) -> Array:
     """The unit vectors in a file: `(N, 3)`, or `(samples, N, 3)` if it has several frames.
 
@@ -78,6 +80,7 @@ def read_points(
         where=where,
         skip=skip,
         frames=frames,
+        surface=surface,
     )
     if found.weights[0] is not None:
         found.notes.append("the file has weights; read_file(...).point_weights holds them")
@@ -97,6 +100,7 @@ def read_file(
     where: str | Sequence[str] | None = None,
     skip: int = 0,
     frames: str | None = None,
+    surface: Any = None,
     progress: Progress | None = None,
     content: bytes | None = None,
 ) -> PointFile:
@@ -117,10 +121,12 @@ def read_file(
         Lines to leave out at the top.
     frames
         "merge" makes one set of all frames; a column's name splits the rows into frames by it.
+    surface
+        Any value of that option of `analyze`. The points are then left as they lie.
     content
         The file's bytes, if they have been read already.
     """
-    options = Options(columns, units, centre, variable, frame, where, skip, frames)
+    options = Options(columns, units, centre, variable, frame, where, skip, frames, surface)
     with Source(path, content, progress) as source:
         reader = PointReader(source, options)
         points, weights, times = map(list, zip(*reader, strict=True))

@@ -10,6 +10,7 @@ from spherehu.numerics.geometry import Array
 WARN_ABOVE = 0.01  # largest deviation, as a share of the radius
 REFUSE_RMS = 0.1
 REFUSE_LARGEST = 0.5
+_THIN = 0.03  # rms; many points that stray less show the curvature even of a shallow cap
 _ROUGHEST_SHELL = 0.25  # for nine points in ten
 
 
@@ -63,13 +64,16 @@ def fit_sphere(points: Array) -> Sphere:
     shifted /= extent
     squares = (shifted**2).sum(axis=1)
     centre = np.linalg.lstsq(2 * shifted, squares - squares.mean(), rcond=1e-7)[0]
-    for _ in range(5):  # from the algebraic fit to the geometric one
-        centre += _towards_the_centre(shifted - centre)
+    for count_of_steps in range(1, 40):  # from the algebraic fit to the geometric one
+        centre += (step := _towards_the_centre(shifted - centre))
+        if count_of_steps >= 5 and abs(step).max() < 1e-3:  # a shallow cap starts far off
+            break
     fitted = about(points, mean + extent * centre)
     # A flat or thin cloud lies close to a huge sphere, or to one that it covers little of. That is
     # only believed if the points are close to it by the measure of their own thickness.
     thickness = extent * np.sqrt(max(np.linalg.eigvalsh(np.cov(shifted.T))[0], 0))
-    plausible = fitted.rms * fitted.radius < 0.3 * thickness
+    is_thin_shell = count >= 50 and fitted.rms < _THIN
+    plausible = fitted.rms * fitted.radius < (0.8 if is_thin_shell else 0.3) * thickness
     gain = (origin.rms * origin.radius) ** 2 - (fitted.rms * fitted.radius) ** 2
     clear = spare == 0 or gain / width > 8 * (fitted.rms * fitted.radius) ** 2 / spare
     if plausible and clear:

@@ -59,8 +59,12 @@ def count_in_caps(
 ) -> Array:
     """`(caps, θ)`: the weight within each angle of each of `caps` random centres."""
     require_memory(32 * caps * (len(theta) + points.shape[1]), f"counting in {caps:,} caps")
+    return count_about(points, weights, random_points(caps, rng, points.shape[1] - 1), theta)
+
+
+def count_about(points: Array, weights: Array | None, centres: Array, theta: Array) -> Array:
+    """The same for these centres."""
     order = np.argsort(theta)
-    centres = random_points(caps, rng, points.shape[1] - 1)
     own = np.ones(len(points)) if weights is None else weights
     counts = _count(points, own, centres, -np.cos(theta[order]))
     return counts[:, np.argsort(order)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from spherehu.limits import MAX_LMAX, require_memory
 from spherehu.measures.cap_counts import CAPS, THETA, count_in_caps
+from spherehu.measures.inside.variance import angles_inside, variance_inside
 from spherehu.measures.pair_overlap import overlap_sums
 from spherehu.numerics import harmonics
 from spherehu.numerics.geometry import (
@@ -25,7 +27,9 @@ from spherehu.numerics.geometry import (
 from spherehu.parts.labels import labelled, over_samples, stacked
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.sampling import Seed, root_seed
-from spherehu.parts.specs import Measure, Sample, Variable
+from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable
+from spherehu.regions.given import labelled_inside, on_the_whole, seen_samples
+from spherehu.regions.view import View
 
 PAIRS_UP_TO = 50_000
 METHOD = Parameter(
@@ -40,6 +44,9 @@ _VARIABLES = {
     "cap_variance": Variable(("theta",), "variance σ²(θ) of the number of points in a cap"),
     "point_count": Variable((), "number of points in the sample"),
 }
+_DETAILS = {
+    "cap_variance_error": Variable(("theta",), "estimated error of σ², where it is not exact")
+}
 
 
 def cap_variance(
@@ -51,6 +58,10 @@ def cap_variance(
     lmax: int | None = None,
     caps: int = 20_000,
     seed: Seed = 0,
+    region: Any = None,
+    exclude: Any = None,
+    detrend: int | None = None,
+    axes: bool = False,
 ) -> xr.DataArray:
     """σ²(θ) for cap angles `theta` in [0, π], by default (π/2)(1..64)/64.
 
@@ -65,11 +76,20 @@ def cap_variance(
         "random_caps": the sample variance over `caps` random centres; `error` is its standard
         error. "auto": "pairs" up to N = 50,000, and "spectrum" beyond.
 
+    The last four options are those of `analyze`. With a region or a trend, the method is "inside":
+    up to `caps` centres, whose caps lie in the region. Larger caps give NaN, and the default angles
+    end at the largest that fits.
+
     >>> pair = [[0, 0, 1], [0, 0, -1]]
     >>> cap_variance(pair, [np.pi / 3, np.pi / 2]).values.round(12)
     array([0.25, 0.  ])
     """
     method = replace(METHOD, name="method").normalize(method)
+    if view := View.of(region, exclude, detrend, axes=axes):
+        samples, is_stack = seen_samples(points, weights, view)
+        if samples[0].scene:
+            return _labelled_inside(samples, is_stack, theta, CAPS.normalize(caps))
+        points, weights = on_the_whole(samples, is_stack)
     unit = as_points(points, stack=True, only_s2="method 'spectrum'" * (method == "spectrum"))
     angles = as_angles(default_angles() if theta is None else theta)
     stack, stack_weights = stacked(unit, as_weights(weights, unit))
@@ -93,6 +113,23 @@ def cap_variance(
     if errors is not None:
         result = result.assign_coords(error=(result.dims, errors[pick]))
     return result if angles.ndim else result.isel(theta=0)
+
+
+def _labelled_inside(
+    samples: Sequence[Sample], is_stack: bool, theta: ArrayLike | None, caps: int
+) -> xr.DataArray:
+    angles = as_angles(angles_inside(samples[0].scene) if theta is None else theta)
+    found = _inside(samples, angles.ravel(), caps)
+    coords = {"theta": angles.ravel()}
+    data = labelled_inside(found, _VARIABLES | _DETAILS, coords, samples, is_stack)
+    result = data.cap_variance.assign_coords(error=data.cap_variance_error.variable)
+    result.attrs["method"] = "inside"
+    return result if angles.ndim else result.isel(theta=0)
+
+
+def _inside(samples: Sequence[Sample], theta: Array, caps: int) -> dict[str, Array]:
+    rows = np.swapaxes([variance_inside(sample.scene, theta, caps) for sample in samples], 0, 1)
+    return dict(zip(("cap_variance", "cap_variance_error"), rows, strict=True))
 
 
 def _choose(method: str, n: int, dim: int) -> str:
@@ -204,6 +241,8 @@ def _coincident_shares(points: Array, weights: Array | None) -> tuple[float, flo
 def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
     theta, method = np.array(values["theta"]), values["cap_method"]
     found = {"point_count": np.array([len(sample.value) for sample in samples], float)}
+    if samples[0].scene:
+        return found | _inside(samples, theta, values["caps"])
     fewest = int(found["point_count"].min())
 
     def compute(group: Sequence[Sample], rng: np.random.Generator | None) -> Array:
@@ -247,5 +286,6 @@ MEASURE = Measure(
     coords=lambda values: {"theta": np.array(values["theta"])},
     check=_check,
     cost=_cost,
-    details={"cap_variance_error": Variable(("theta",), "estimated error of σ² from the spectrum")},
+    details=_DETAILS,
+    grounds=(WHOLE, PART),
 )

@@ -5,8 +5,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.measures.pair_distribution import BINS
-from spherehu.measures.voronoi import voronoi
 from spherehu.numerics.geometry import Array, as_points, hexagonal_spacing
+from spherehu.numerics.voronoi import voronoi
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.specs import Measure, Variable, each

@@ -1,15 +1,21 @@
 """How evenly neighbours are spaced: separation, covering, defects, and the first peak of g(r)."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.limits import require_memory
-from spherehu.measures.voronoi import voronoi
-from spherehu.numerics.geometry import Array, as_points, hexagonal_spacing
+from spherehu.measures import bond_order
+from spherehu.measures.inside.cells import inner_cells, inner_corners
+from spherehu.numerics.geometry import Array, hexagonal_spacing
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter
-from spherehu.parts.specs import Measure, Variable, each
+from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
+from spherehu.regions.given import seen_samples
+from spherehu.regions.outline import cells_of
+from spherehu.regions.view import View
 
 NU = Parameter("nu", int, "distances on each side of the peak's end that enter R", 100, minimum=1)
 _SCALARS = {
@@ -28,53 +34,95 @@ _VARIABLES = {name: Variable((), text) for name, text in _SCALARS.items()}
 _PER_POINT = {
     "coordination": Variable(("point",), "number of Voronoi neighbours"),
     "cell_area": Variable(("point",), "area of the Voronoi cell"),
+    "inner": Variable(("point",), "whether the cell is clear of the region's edge"),
 }
+_NEAR = 15  # points about each, itself included, among which its share of the first peak lies
 
 
-def local_order(points: ArrayLike, *, nu: int = 100) -> xr.Dataset:
+def local_order(
+    points: ArrayLike,
+    *,
+    nu: int = 100,
+    region: Any = None,
+    exclude: Any = None,
+    detrend: int | None = None,
+    axes: bool = False,
+) -> xr.Dataset:
     """Measures of the local order of points on S²; each variable has a `description`.
 
     `separation` and `covering_radius` are angles, exact wherever the points lie. The `peak_*` are
     chords (Del Bono Sec. IV D); `nu` is the ν of their Eq. 23. Cells that meet only at a corner are
-    not neighbours, so every vertex of a cube has three.
+    not neighbours, so every vertex of a cube has three. Each point has its `psi6` and `charge`.
+
+    In a region, only the cells that are `inner` count, and `point` numbers the rows that are seen.
+    With `detrend`, lengths and areas are those that they would be at the mean density.
 
     >>> order = local_order(np.vstack([np.eye(3), -np.eye(3)]))
     >>> np.degrees([order.separation, order.covering_radius]).round(2), int(order.defects)
     (array([90.  , 54.74]), 6)
     """
-    unit = as_points(points, only_s2="local_order")
-    return labelled(_order(unit, NU.normalize(nu)), _VARIABLES | _PER_POINT, {}, len(unit))
+    view = View.of(region, exclude, detrend, axes=axes)
+    (sample,), _ = seen_samples(points, None, view, stack=False, only_s2="local_order")
+    found = _order(sample, NU.normalize(nu)) | bond_order.bond_order(sample)
+    variables = _VARIABLES | _PER_POINT | bond_order.SCALARS | bond_order.PER_POINT
+    coords = {"point": sample.scene.rows} if sample.scene else {}
+    return labelled(found, variables, coords, len(sample.value))
 
 
-def _order(points: Array, nu: int) -> dict[str, ArrayLike]:
-    n = len(points)
+def _order(sample: Sample, nu: int) -> dict[str, ArrayLike]:
+    points, n = sample.value, len(sample.value)
     if n < 2:
         return dict.fromkeys(_SCALARS, np.nan)
     require_memory(1500 * n, "local order")
-    cells = voronoi(points)
-    count = max(3 * (n - 2), 1)
-    chords = shortest_chords(points, count + (nu + 1) // 2)
-    peak = chords[:count]
+    cells, is_inner = sample.shared(cells_of), sample.shared(inner_cells)
+    per_point = {"coordination": cells.coordination, "cell_area": cells.areas}
+    if not sample.scene:
+        count, covering, areas = max(3 * (n - 2), 1), cells.covering_radius, cells.areas
+        chords = shortest_chords(points, count + (nu + 1) // 2)
+    elif is_inner.any():
+        density, corners = sample.scene.relative_density, sample.shared(inner_corners)
+        count, areas = 3 * int(is_inner.sum()), (cells.areas * density(points))[is_inner]
+        covering = (cells.radii[corners] * density(cells.corners[corners]) ** 0.5).max()
+        chords = _local_chords(points, is_inner, density(points))
+        per_point |= {"cell_area": np.where(is_inner, cells.areas, np.nan), "inner": is_inner}
+    else:
+        return dict.fromkeys(_SCALARS, np.nan) | per_point | {"inner": is_inner}
     separation = 2 * np.arcsin(min(chords[0] / 2, 1))
-    # Eq. 23 counts ordered pairs, so each distance comes twice.
-    below = (peak[-1] - np.repeat(peak[-nu - 1 :], 2)[:-1][::-1]).round(14)
-    above = (np.repeat(chords[count:], 2) - peak[-1]).round(14)
-    width = min(nu, len(below), len(above))
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
             "separation": separation,
-            "covering_radius": cells.covering_radius,
-            "mesh_ratio": cells.covering_radius / separation,
-            "defects": np.count_nonzero(cells.coordination != 6),
-            "area_spread": cells.areas.std() / cells.areas.mean(),
-            "peak_mean": peak.mean(),
-            "peak_gap": peak.mean() - peak[0],
-            "peak_std": peak.std(),
-            "peak_spread": peak.std() / peak.mean(),
-            "peak_ratio": below[:width].sum() / above[:width].sum(),
-            "coordination": cells.coordination,
-            "cell_area": cells.areas,
+            "covering_radius": covering,
+            "mesh_ratio": covering / separation,
+            "defects": np.count_nonzero(cells.coordination[is_inner] != 6),
+            "area_spread": areas.std() / areas.mean(),
+            **_first_peak(chords, count, nu),
+            **per_point,
         }
+
+
+def _first_peak(chords: Array, count: int, nu: int) -> dict[str, float]:
+    peak = chords[:count]
+    # Eq. 23 counts ordered pairs, so each distance comes twice.
+    below = (peak[-1] - np.repeat(peak[-nu - 1 :], 2)[:-1][::-1]).round(14)
+    above = (np.repeat(chords[count : count + nu], 2) - peak[-1]).round(14)
+    width = min(nu, len(below), len(above))
+    return {
+        "peak_mean": peak.mean(),
+        "peak_gap": peak.mean() - peak[0],
+        "peak_std": peak.std(),
+        "peak_spread": peak.std() / peak.mean(),
+        "peak_ratio": below[:width].sum() / above[:width].sum(),
+    }
+
+
+def _local_chords(points: Array, is_inner: Array, density: Array) -> Array:
+    """From the inner points to those near them, sorted. Two inner ones give theirs twice."""
+    from scipy.spatial import KDTree
+
+    ranks = range(2, min(_NEAR, len(points)) + 1)
+    chords, others = KDTree(points, balanced_tree=False).query(points[is_inner], k=ranks)
+    chords *= (density[is_inner, None] * density[others]) ** 0.25
+    return np.sort(chords, axis=None)[::2]
 
 
 def shortest_chords(points: Array, count: int) -> Array:
@@ -102,11 +150,10 @@ def shortest_chords(points: Array, count: int) -> Array:
 
 MEASURE = Measure(
     "Separation, covering radius, defects, and the first peak of the distances.",
-    each(
-        lambda s, values: {k: v for k, v in _order(s.value, values["nu"]).items() if k in _SCALARS}
-    ),
+    each(lambda s, values: {k: v for k, v in _order(s, values["nu"]).items() if k in _SCALARS}),
     _VARIABLES,
     (NU,),
     only_s2=True,
     cost=lambda values: 5e-4 + 8e-6 * values["n"],
+    grounds=(WHOLE, PART),
 )

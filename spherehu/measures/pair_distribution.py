@@ -1,14 +1,19 @@
 """The distribution of the distances between points (Del Bono Eq. 8)."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.numerics.geometry import Array, as_points, cap_fraction
+from spherehu.measures.inside.pairs import share_seen
+from spherehu.numerics.geometry import Array, cap_fraction
 from spherehu.numerics.jit import kernel
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter, Values
-from spherehu.parts.specs import Measure, Variable, each
+from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
+from spherehu.regions.given import seen_samples
+from spherehu.regions.view import View
 
 BINS = Parameter("bins", int, "number of bins of a histogram", 100, minimum=1, maximum=100_000)
 _RANGES = {"chord": (0.0, 2.0), "angle": (0.0, np.pi), "cosine": (-1.0, 1.0)}
@@ -19,29 +24,44 @@ _VARIABLES = {
 }
 
 
-def pair_distribution(points: ArrayLike, bins: int = 100) -> xr.Dataset:
+def pair_distribution(
+    points: ArrayLike,
+    bins: int = 100,
+    *,
+    region: Any = None,
+    exclude: Any = None,
+    detrend: int | None = None,
+    axes: bool = False,
+) -> xr.Dataset:
     """Histograms of all pairs in chord, angle and scalar product, each with integral 1.
 
     `pair_chord`, `pair_angle` and `pair_cosine` come beside `uniform_chord` and so on, the law for
     independent points (Del Bono Eqs. 19-22) averaged over the same bins. Their ratio is g₂.
+
+    In a region, each bin is divided by the share of its pairs that can be seen, and is NaN where
+    that is below 5 %. With `detrend`, each point counts as one over the density about it.
     """
-    unit, bins = as_points(points), BINS.normalize(bins)
-    dim = unit.shape[1] - 1
-    arrays = _histograms(unit, bins) | uniform_law(bins, dim)
-    return labelled(arrays, _VARIABLES, _centres(bins), len(unit), dim)
+    view, bins = View.of(region, exclude, detrend, axes=axes), BINS.normalize(bins)
+    (sample,), _ = seen_samples(points, None, view, stack=False)
+    n, dim = len(sample.value), sample.value.shape[1] - 1
+    arrays = _histograms(sample, bins) | uniform_law(bins, dim)
+    return labelled(arrays, _VARIABLES, _centres(bins), n, dim)
 
 
 def uniform_law(bins: int, dim: int) -> dict[str, Array]:
     """What the histograms hold, on average, for independent points."""
     edges = {name: np.linspace(*ends, bins + 1) for name, ends in _RANGES.items()}
-    angles = {
-        "chord": 2 * np.arcsin(edges["chord"] / 2),
-        "angle": edges["angle"],
-        "cosine": np.arccos(edges["cosine"]),
-    }
     return {
         f"uniform_{name}": np.abs(np.diff(cap_fraction(angle, dim))) / np.diff(edges[name])
-        for name, angle in angles.items()
+        for name, angle in _as_angles(edges).items()
+    }
+
+
+def _as_angles(values: dict[str, Array]) -> dict[str, Array]:
+    return {
+        "chord": 2 * np.arcsin(values["chord"] / 2),
+        "angle": values["angle"],
+        "cosine": np.arccos(values["cosine"]),
     }
 
 
@@ -49,9 +69,14 @@ def _centres(bins: int) -> dict[str, Array]:
     return {name: np.linspace(*ends, 2 * bins + 1)[1::2] for name, ends in _RANGES.items()}
 
 
-def _histograms(points: Array, bins: int) -> dict[str, Array]:
-    pairs = len(points) * (len(points) - 1) / 2 or np.nan
-    counts = _count_pairs(points, bins)
+def _histograms(sample: Sample, bins: int) -> dict[str, Array]:
+    points, scene = sample.value, sample.scene
+    weights = 1 / scene.relative_density(points) if scene else np.ones(len(points))
+    pairs = (weights.sum() ** 2 - weights @ weights) / 2 or np.nan
+    counts = _count_pairs(points, weights, bins)
+    if scene:
+        angles = _as_angles(_centres(bins)).values()
+        counts *= scene.domain.fraction / np.array([share_seen(scene.domain, x) for x in angles])
     return {
         f"pair_{name}": row * bins / (pairs * (high - low))
         for row, (name, (low, high)) in zip(counts, _RANGES.items(), strict=True)
@@ -59,8 +84,8 @@ def _histograms(points: Array, bins: int) -> dict[str, Array]:
 
 
 @kernel
-def _count_pairs(points: Array, bins: int) -> Array:
-    counts = np.zeros((3, bins), np.int64)
+def _count_pairs(points: Array, weights: Array, bins: int) -> Array:
+    counts = np.zeros((3, bins))
     # The angle's bin follows from the chord by a table and a short search, not by an arcsine.
     bounds = 2 * np.sin(np.linspace(0, np.pi / 2, bins + 1)[1:])
     cells = 8 * bins
@@ -74,9 +99,10 @@ def _count_pairs(points: Array, bins: int) -> Array:
             k = guess[int(chord * (cells / 2))]
             while k < bins - 1 and bounds[k] <= chord:
                 k += 1
-            counts[0, min(int(chord * (bins / 2)), bins - 1)] += 1
-            counts[1, k] += 1
-            counts[2, min(int((4 - square) * (bins / 4)), bins - 1)] += 1
+            weight = weights[i] * weights[j]
+            counts[0, min(int(chord * (bins / 2)), bins - 1)] += weight
+            counts[1, k] += weight
+            counts[2, min(int((4 - square) * (bins / 4)), bins - 1)] += weight
     return counts
 
 
@@ -86,10 +112,11 @@ def _cost(values: Values) -> float:
 
 MEASURE = Measure(
     "The distribution of pair distances in chord, angle and scalar product.",
-    each(lambda sample, values: _histograms(sample.value, values["bins"])),
+    each(lambda sample, values: _histograms(sample, values["bins"])),
     {name: variable for name, variable in _VARIABLES.items() if name.startswith("pair")},
     (BINS,),
     coords=lambda values: _centres(values["bins"]),
     cost=_cost,
     in_analysis=False,
+    grounds=(WHOLE, PART),
 )

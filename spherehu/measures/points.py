@@ -3,7 +3,7 @@
 import numpy as np
 
 from spherehu.measures.cap_counts import most_points
-from spherehu.parts.specs import Measure, Variable, each
+from spherehu.parts.specs import PART, WHOLE, Measure, Variable, each
 
 MEASURE = Measure(
     "The unit vectors of every sample, padded with NaN to the largest N of the sweep.",
@@ -15,4 +15,5 @@ MEASURE = Measure(
     },
     cost=lambda values: 1e-5 + 1e-7 * values["n"],
     in_analysis=False,
+    grounds=(WHOLE, PART),
 )

@@ -9,12 +9,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.limits import MAX_LMAX, require_memory
+from spherehu.measures.inside.spectrum import spectrum_inside
 from spherehu.numerics import harmonics
 from spherehu.numerics.geometry import Array, as_points, as_weights, mean_size, to_angles
 from spherehu.numerics.jit import kernel
-from spherehu.parts.labels import labelled, over_samples, stacked
+from spherehu.parts.labels import labelled, over_samples, stacked, whole_n
 from spherehu.parts.parameters import Parameter, Values
-from spherehu.parts.specs import Measure, Sample, Variable
+from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable
+from spherehu.regions.given import labelled_inside, on_the_whole, seen_samples
+from spherehu.regions.view import View
 
 LMAX = Parameter("lmax", int, "highest degree ℓ of S(ℓ)", 100, minimum=0, maximum=MAX_LMAX)
 _METHOD = Parameter("method", str, "", "auto", choices=("auto", "pairs", "harmonics"))
@@ -24,7 +27,15 @@ _PAIR_ROUNDING = 1e-11
 
 
 def structure_factor(
-    points: ArrayLike, lmax: int = 100, weights: ArrayLike | None = None, *, method: str = "auto"
+    points: ArrayLike,
+    lmax: int = 100,
+    weights: ArrayLike | None = None,
+    *,
+    method: str = "auto",
+    region: Any = None,
+    exclude: Any = None,
+    detrend: int | None = None,
+    axes: bool = False,
 ) -> xr.DataArray:
     """S(ℓ) = Σ_ij w_i w_j P_ℓ(x_i · x_j) / Σ_i w_i² for ℓ = 0..lmax (Božič Eq. 5).
 
@@ -32,17 +43,26 @@ def structure_factor(
     `(N, d + 1)` or a stack `(samples, N, d + 1)`; on S^d, P_ℓ is the Gegenbauer polynomial with
     P_ℓ(1) = 1. `method` is "pairs", "harmonics" (S² only) or "auto", the faster of the two.
 
+    The other options are those of `analyze`. With a region or a trend, this estimates the S(ℓ) that
+    such points have on the whole sphere, and is NaN at the degrees that cannot be seen.
+
     >>> octahedron = np.vstack([np.eye(3), -np.eye(3)])
     >>> structure_factor(octahedron, lmax=4).values.round(12)
     array([6. , 0. , 0. , 0. , 3.5])
     """
     lmax, method = LMAX.normalize(lmax), _METHOD.normalize(method)
+    coords = {"ell": np.arange(lmax + 1)}
+    if view := View.of(region, exclude, detrend, axes=axes):
+        samples, is_stack = seen_samples(points, weights, view)
+        if samples[0].scene:
+            found = _measure(samples, {"lmax": lmax})
+            return labelled_inside(found, _VARIABLES, coords, samples, is_stack).structure_factor
+        points, weights = on_the_whole(samples, is_stack)
     only_s2 = "method 'harmonics'" if method == "harmonics" else None
     unit = as_points(points, stack=True, only_s2=only_s2)
     stack, stack_weights = stacked(unit, as_weights(weights, unit))
     values = spectra(stack, stack_weights, lmax, method)
     arrays = {"structure_factor": values if unit.ndim == 3 else values[0]}
-    coords = {"ell": np.arange(lmax + 1)}
     n, dim = mean_size(stack, stack_weights), unit.shape[-1] - 1
     return labelled(arrays, _VARIABLES, coords, n, dim).structure_factor
 
@@ -63,7 +83,7 @@ def first_peak(spectrum: xr.DataArray) -> xr.DataArray:
     if not isinstance(spectrum, xr.DataArray) or "ell" not in spectrum.dims:
         raise ValueError("first_peak needs a result of structure_factor, over `ell`")
     window = spectrum.where(
-        (spectrum.ell >= 1) & (spectrum.ell <= 1.5 * np.pi * (spectrum.n / 3) ** 0.5)
+        (spectrum.ell >= 1) & (spectrum.ell <= 1.5 * np.pi * (whole_n(spectrum) / 3) ** 0.5)
     )
     window = window.fillna(-1.0)
     peak = window.idxmax("ell").astype(float)
@@ -207,6 +227,9 @@ def _chebyshev_products(x: Array, w: Array | None, low: Array, high: Array, sums
 
 
 def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
+    if samples[0].scene:
+        rows = [spectrum_inside(sample.scene, values["lmax"]) for sample in samples]
+        return {"structure_factor": np.array(rows)}
     return {"structure_factor": over_samples(samples, lambda p, w: spectra(p, w, values["lmax"]))}
 
 
@@ -223,4 +246,5 @@ MEASURE = Measure(
     (replace(LMAX, minimum=1),),
     coords=lambda values: {"ell": np.arange(values["lmax"] + 1)},
     cost=_cost,
+    grounds=(WHOLE, PART),
 )

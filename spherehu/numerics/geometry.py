@@ -14,6 +14,7 @@ from spherehu.limits import MAX_DIM, MAX_GRID_VALUES, MAX_POINTS
 Array = NDArray[Any]
 
 RADIUS_SPREAD = 0.01
+_SAME_AXIS = 1e-6  # what the rounding of a file leaves between a point and its opposite's antipode
 
 
 def real_array(values: ArrayLike, what: str) -> Array:
@@ -139,6 +140,16 @@ def copies(points: Array) -> tuple[Array, Array]:
     order = np.lexsort(grid.T)
     starts = np.flatnonzero(np.append(True, (grid[order[1:]] != grid[order[:-1]]).any(axis=1)))
     return order[starts], np.diff(starts, append=len(points))
+
+
+def with_antipodes(points: Array, weights: Array | None = None) -> tuple[Array, Array | None]:
+    """The points, then their antipodes. Two opposite rows are one axis, and are not doubled."""
+    from scipy.spatial import KDTree
+
+    gaps = KDTree(points).query(-points, distance_upper_bound=_SAME_AXIS)[0]
+    rows = np.flatnonzero(np.isinf(gaps))
+    doubled = None if weights is None else np.append(weights, weights[rows])
+    return np.vstack([points, -points[rows]]), doubled
 
 
 def as_angles(theta: ArrayLike) -> Array:

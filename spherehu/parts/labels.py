@@ -13,11 +13,15 @@ from spherehu.parts.specs import Sample, Variable, padded
 # The long name and the units of each dimension of a measure. Packings are measured in diameters.
 DIMENSIONS = {
     "n": ("number of points N", "1"),
+    "equivalent_n": ("number of points that would cover the whole at this density", "1"),
+    "detrend": ("degree of the trend that is removed", "1"),
     "dim": ("dimension d of the sphere", "1"),
     "seed": ("index of the sample", "1"),
     "point": ("index of the point", "1"),
     "axis": ("Cartesian axis", "1"),
     "ell": ("degree ℓ", "1"),
+    "mode": ("index of the mode, from the longest wave on", "1"),
+    "bridge": ("index of the wave across holes", "1"),
     "theta": ("cap angle θ", "rad"),
     "count": ("number of points in the window", "1"),
     "chord": ("chord between two points", "radius"),
@@ -73,6 +77,11 @@ def labelled(
         data[name] = (dims, array, {"description": description})
     extra = {} if dim in (None, 2) else {"dim": dim}
     return described(xr.Dataset(data, coords={**coords, "n": n, **extra}))
+
+
+def whole_n(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    """The N of the formulas: twice n for axes; in a region, as many as would cover the sphere."""
+    return data.coords["equivalent_n" if "equivalent_n" in data.coords else "n"]
 
 
 def over_samples(

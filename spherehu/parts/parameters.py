@@ -225,5 +225,7 @@ def size_parameter(
 
 
 DIM = Parameter("dim", int, "dimension d of the sphere S^d", 2, minimum=2, maximum=MAX_DIM)
+AXES = Parameter("axes", bool, "each point stands for itself and its antipode", axis=False)
+DETREND = Parameter("detrend", int, "degree of the trend to remove", minimum=0, maximum=10)
 SEED = Parameter("seed", int, "root of all random streams", 0, minimum=0)
 FRAME = Parameter("frame", int, "frame of each file; from 0, and in a sweep `all` makes an axis")

@@ -1,6 +1,6 @@
 """How a fit describes itself to `analyze` and to the sweep."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -24,7 +24,7 @@ class Reduction:
     Attributes
     ----------
     needs
-        The reduction runs if the summary has all these variables.
+        The reduction runs if the summary has all these variables, and one of `any_of` if given.
     compute
         From the summary and the fit options to new variables. One with exactly the axes as its
         dimensions is also a column of `fits.csv`; one with fewer goes to `extrapolations.csv`.
@@ -47,6 +47,8 @@ class Reduction:
         Reductions run in this order, and see the variables of those before.
     errors
         The standard errors that it finds for each cell on its own, which `until` can name.
+    whole_sphere
+        It does not hold in a region or under a trend.
     """
 
     name: str
@@ -59,8 +61,16 @@ class Reduction:
     errors: tuple[str, ...] = ()
     revision: int = 1
     per_series: Callable[["Dataset"], "Dataset"] | None = None
+    any_of: tuple[str, ...] = ()
+    whole_sphere: bool = False
 
     def suits(self, data: "Dataset") -> bool:
         """It gives way to a key of the user's that has the name of one of its variables."""
         is_shadowed = any(name in data.coords for name in self.variables)
-        return all(name in data.data_vars for name in self.needs) and not is_shadowed
+        return self.can_use([*map(str, data.data_vars)]) and not is_shadowed
+
+    def can_use(self, names: Collection[str]) -> bool:
+        """Whether these variables are enough for it."""
+        has_one = not self.any_of or any(name in names for name in self.any_of)
+        holds = not (self.whole_sphere and "mode_spectrum" in names)
+        return has_one and holds and all(name in names for name in self.needs)

@@ -12,7 +12,7 @@ from spherehu.parts.own.code import Code
 from spherehu.parts.own.finding import Functions, is_own
 from spherehu.parts.own.roles import as_generator
 from spherehu.parts.own.slots import Filled
-from spherehu.parts.parameters import Parameter, Values, as_meant, expand, resolve
+from spherehu.parts.parameters import AXES, Parameter, Values, as_meant, expand, resolve
 from spherehu.parts.specs import Generator, Sample, Step
 
 _FLUCTUATING = Parameter("fluctuating", bool, "n is the mean number of points", False)
@@ -24,7 +24,8 @@ _CHOOSING = ("path", "frame")
 class Source:
     """A generator together with the steps that may follow it.
 
-    `own_generator` and `potentials` are the user's functions in it.
+    `own_generator` and `potentials` are the user's functions in it. If the points are
+    `on_a_surface`, files and those functions leave them as they lie.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Source:
     potentials: tuple[Filled, ...] = ()
     has_steps: bool = True
     fluctuating: bool = False
+    on_a_surface: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker gets the fields alone, and finds the parts for itself."""
@@ -66,7 +68,7 @@ class Source:
             return [Filled(part.slot, own)] if part.slot and own else []
 
         potentials = filled(plain.generator)
-        taken = {*claimed, *(parameter.name for parameter in plain.generator.parameters)}
+        taken = {*claimed, *(p.name for p in plain.generator.parameters if p is not AXES)}
         taken |= {
             p.name for f in potentials for c in f.functions for p in c.parameters(first=False)
         }
@@ -85,7 +87,7 @@ class Source:
     @cached_property
     def generator(self) -> Generator:
         if self.own_generator:
-            return as_generator(self.own_generator, self.space, self.fluctuating)
+            return as_generator(self.own_generator, self.space, self.fluctuating, self.on_a_surface)
         generator = registry.generator(self.name, self.space)
         return replace(generator, fluctuating=True) if self.fluctuating else generator
 
@@ -144,6 +146,7 @@ class Source:
         """Of the generator, and of any potential of the user's that it has in this cell."""
         own = [revision for filled in self._in_generator for revision in filled.revisions(cell)]
         own += ["fluctuating"] if self.fluctuating else []  # which decides what it may return
+        own += ["on a surface"] if self.on_a_surface and self.own_generator else []
         return [self.generator.revision, *own] if own else self.generator.revision
 
     @property
@@ -196,6 +199,7 @@ class Source:
     def read(self, cell: Values, path: Path) -> list[Sample]:
         """Every sample in one file, with the hash of its content."""
         own = {p.name: cell[p.name] for p in self.generator.parameters if p.name not in _CHOOSING}
+        own |= {"surface": True} if self.on_a_surface else {}
         samples = self.generator.make(str(path), **own)
         return [replace(sample, origin=sample.digest()) for sample in samples]
 

@@ -12,6 +12,9 @@ from spherehu.parts.parameters import Parameter, Values
 
 T = TypeVar("T")
 
+GROUND = "_ground"
+WHOLE, PART, SURFACE = "on the whole sphere", "with a region or a trend", "on another surface"
+
 
 def stream(label: str) -> np.random.Generator:
     """The random stream that belongs to `label`, and to nothing else."""
@@ -25,7 +28,8 @@ class Sample:
 
     `reports` are numbers that its generator has to tell, such as an acceptance rate. `notes` say
     how a file was read, and `origin` is then the hash of what was read, and `time` is
-    any that the file states.
+    any that the file states. Measures find a `regions.Scene` in `scene` if the points are looked
+    at in a region, under a trend or on a surface.
     """
 
     value: Any
@@ -35,6 +39,7 @@ class Sample:
     origin: str = ""
     label: str = ""
     time: float | None = None
+    scene: Any = None
     _shared: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def shared(self, compute: Callable[["Sample"], T]) -> T:
@@ -186,6 +191,8 @@ class Measure:
         `analyze` runs it. False suits what is bulky, or too slow for a large set.
     details
         Further variables that `compute` gives for some samples. Only `analyze` reports them.
+    grounds
+        Where it exists. The mapping names the present one under `GROUND`, unless that is `WHOLE`.
     """
 
     summary: str
@@ -199,9 +206,11 @@ class Measure:
     in_analysis: bool = True
     details: Mapping[str, Variable] = field(default_factory=dict)
     revision: int | str = 1
+    grounds: tuple[str, ...] = (WHOLE,)
 
     def exists_for(self, values: Values) -> bool:
-        return not self.only_s2 or values.get("dim", 2) == 2
+        has_dimension = not self.only_s2 or values.get("dim", 2) == 2
+        return has_dimension and values.get(GROUND, WHOLE) in self.grounds
 
 
 def each(

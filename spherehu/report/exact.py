@@ -17,7 +17,8 @@ def is_solvable(cell: xr.Dataset) -> bool:
     if cell.attrs["generator"] not in theory.ENSEMBLES:
         return False
     relaxed = "converged" in cell and bool(cell.converged.notnull())
-    return not cell.coords.get("perturb", 0) and not relaxed
+    is_changed = cell.coords.get("perturb", 0) or cell.coords.get("axes", False)
+    return not is_changed and not relaxed
 
 
 def structure_factor(cell: xr.Dataset) -> xr.DataArray:

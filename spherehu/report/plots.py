@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import ticker
 from numpy.typing import ArrayLike
 
 from spherehu.fits.ab import ab_curve, fit_ab
-from spherehu.fits.lines import sphere_dim
+from spherehu.fits.lines import share_seen, sphere_dim
+from spherehu.fits.modes import grouped
 from spherehu.fits.verdict import judge_spectrum
-from spherehu.measures.voronoi import voronoi as voronoi_cells
 from spherehu.numerics.geometry import Array, as_points, normalize, to_angles
 from spherehu.numerics.harmonics import multiplicity
+from spherehu.numerics.voronoi import voronoi as voronoi_cells
 
 _VIEW = normalize(np.array([[-0.45, 0.89, 0], [-0.4, -0.202, 0.894], [0.796, 0.402, 0.447]]))
 FITTED = {"linestyle": (0, (1, 1)), "linewidth": 1.6, "zorder": 3, "gid": "fit"}
@@ -56,8 +58,12 @@ def structure_factor(
     samples: Any = spectrum.sizes.get("sample", 1)
     if isinstance(spectrum, xr.Dataset):
         samples = spectrum.get("effective_samples", spectrum.get("samples", samples))
+        samples = samples * share_seen(spectrum)
     has_band = not ax.lines if band is None else band
-    (line,) = ax.plot(curve.ell, curve.clip(min=1e-32 if log else 0), **_line(curve) | style)
+    shown = curve.clip(min=1e-32 if log else 0)
+    if log and "equivalent_n" in curve.coords:  # an estimate in a region may lie below 0
+        shown = shown.where(curve >= 0)
+    (line,) = ax.plot(curve.ell, shown, **_line(curve) | style)
     if has_band:
         independent_band(
             ax, curve.ell, multiplicity(curve.ell.values, int(sphere_dim(curve))) * float(samples)
@@ -67,6 +73,29 @@ def structure_factor(
         ax.plot(curve.ell, _model(spectrum, curve), color=color, **FITTED)
     ax.axhline(1, color="0.6", linewidth=0.6, zorder=0)
     ax.set(xlabel="ℓ", ylabel="S(ℓ)", **({"xscale": "log", "yscale": "log"} if log else {}))
+    return ax
+
+
+def modes(spectrum: xr.Dataset, ax: Any = None, **style: Any) -> Any:
+    """A result of `mode_spectrum` or `analyze` on log-log axes, in groups of 3, 5, 7, ... modes.
+
+    Open circles are the waves across a ragged region's holes. What leaks in has been taken off.
+    """
+    if not isinstance(spectrum, xr.Dataset) or "mode_spectrum" not in spectrum:
+        raise ValueError("expected a result of mode_spectrum, or of analyze with a region")
+    found, ax = spectrum.mean("sample") if "sample" in spectrum.dims else spectrum, _axis(ax)
+    degrees = grouped(found.mode_degree.values)
+    values = grouped((found.mode_spectrum - found.mode_floor).values)
+    (line,) = ax.loglog(degrees, np.where(values > 0, values, np.nan), **{"marker": "."} | style)
+    across = found.bridge_spectrum - found.bridge_floor
+    ax.plot(found.bridge_degree, across.where(across > 0), "o", color=line.get_color(), mfc="none")
+    if "mode_spectrum_fit" in found:
+        color = line.get_color() if "color" in style else "black"
+        ax.plot(found.mode_degree, found.mode_spectrum_fit, color=color, **FITTED)
+    ax.axhline(1, color="0.6", linewidth=0.6, zorder=0)
+    ax.set(xlabel="degree ℓ of the modes", ylabel="S")
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set(major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())
     return ax
 
 

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spherehu.numerics.geometry import Array
-from spherehu.report import plots
+from spherehu.measures.bond_order import bond_order
+from spherehu.numerics.geometry import Array, to_angles
+from spherehu.parts.specs import Sample
+from spherehu.regions.scene import Scene
+from spherehu.report import ground, plots
 from spherehu.report.canvas import Plot, panels
 from spherehu.report.drawing import draw, figure_settings
 from spherehu.report.explorer.encoding import as_json, directions
@@ -21,15 +24,13 @@ _MOST_CELLS = 10_000
 def single_page(found: Finding) -> str:
     """The summary, a map, a sphere that can be rotated, and the curves."""
     points, globe, thinned = found.points, "", ""
-    if points is not None and points.shape[1] == 3:
+    if points is not None and points.shape[1] == 3 and not found.view.surface:
         shown = np.random.default_rng(0).permutation(points)[:_MOST_ON_GLOBE]
         globe = as_json(directions(shown))
         thinned = (
             f" A random {len(shown):,} of the points are shown." if len(shown) < len(points) else ""
         )
-    drawings = (
-        _packing_plots(found.result) if points is None else _point_plots(found.result, points)
-    )
+    drawings = _packing_plots(found.result) if points is None else _point_plots(found, points)
     with figure_settings():
         pictures = [draw(item) for item in drawings]
     return render(
@@ -38,9 +39,18 @@ def single_page(found: Finding) -> str:
         rows=rows(found)[1:],
         warnings=[*found.result.attrs["warnings"], *found.notes],
         globe=globe,
+        facing=as_json(_facing(found.scene)),
         thinned=thinned,
         pictures=pictures,
     )
+
+
+def _facing(scene: Scene | None) -> dict[str, float]:
+    """How the globe is turned at first, so that it shows a region."""
+    if scene is None or not ground.is_compact(scene):
+        return {}
+    colatitude, longitude = to_angles(scene.points.mean(axis=0, keepdims=True))[0]
+    return {"turn": -longitude, "tilt": np.pi / 2 - colatitude}
 
 
 def _mark_limit(ax: Any, result: xr.Dataset) -> None:
@@ -67,30 +77,60 @@ def _mark_limit(ax: Any, result: xr.Dataset) -> None:
     ax.legend(fontsize="small")
 
 
-def _point_plots(result: xr.Dataset, points: Array) -> Iterator[Plot]:
-    n, dim = points.shape[0], points.shape[1] - 1
-    if dim == 2:
+def _point_plots(found: Finding, points: Array) -> Iterator[Plot]:
+    if found.scene:
+        yield _ground_plot(found.scene, is_surface=bool(found.view.surface))
         figure, (ax,) = panels()
-        plots.map(points, ax)
-        yield Plot("map", "Map", "Hammer's equal-area projection, centred on longitude 0.", figure)
-    if dim == 2 and n <= _MOST_CELLS:
+        plots.modes(found.result, ax)
+        _mark_limit(ax, found.result)
+        caption = "The verdict rests on these. Each dot is the mean of a group of modes."
+        yield Plot("modes", "Spectrum over the modes", caption, figure)
+    elif points.shape[1] == 3:
+        yield from _whole_sphere_plots(points)
+    if not found.view.surface:
+        yield from _curves(found.result)
+
+
+def _ground_plot(scene: Scene, *, is_surface: bool) -> Plot:
+    trend = " Colours show the trend that was removed." if scene.domain.degree else ""
+    figure, axes = panels(2 if is_surface or ground.is_compact(scene) else 1)
+    if scene.domain.degree:
+        ground.trend_key(scene, axes[-1])
+    if is_surface:
+        for ax, side in zip(axes, (1, -1), strict=True):
+            ground.surface_view(scene, ax, side)
+        return Plot("surface", "Surface", f"From two opposite sides.{trend}", figure)
+    ground.region_map(scene, axes[0])
+    caption = f"In equal-area projection. Grey is outside the region.{trend}"
+    for ax in axes[1:]:
+        ground.region_close_up(scene, ax, bond_order(Sample(scene.points, scene=scene))["charge"])
+        caption += " Red points have fewer than six neighbours, orange ones more."
+    return Plot("region", "Region", caption, figure)
+
+
+def _whole_sphere_plots(points: Array) -> Iterator[Plot]:
+    figure, (ax,) = panels()
+    plots.map(points, ax)
+    yield Plot("map", "Map", "Hammer's equal-area projection, centred on longitude 0.", figure)
+    if len(points) <= _MOST_CELLS:
         figure, (ax,) = panels()
         plots.voronoi(points, ax)
-        yield Plot(
-            "voronoi",
-            "Voronoi cells",
-            "Red points have fewer than six neighbours, orange ones more.",
-            figure,
-        )
+        caption = "Red points have fewer than six neighbours, orange ones more."
+        yield Plot("voronoi", "Voronoi cells", caption, figure)
+
+
+def _curves(result: xr.Dataset) -> Iterator[Plot]:
     figure, (linear, logarithmic) = panels(2)
     plots.structure_factor(result, linear)
     plots.structure_factor(result, logarithmic, log=True, marker=".", markersize=3)
     _mark_limit(logarithmic, result)
+    dotted = "The verdict rests on the degrees that the dotted curve spans."
+    if "mode_spectrum" in result:
+        dotted = "The lowest degrees are hidden. The dotted curve is that fitted to the modes."
     yield Plot(
         "spectrum",
         "Structure factor",
-        "Independent points have S = 1; a hyperuniform set has S → 0 at low ℓ. The verdict"
-        " rests on the degrees that the dotted curve spans.",
+        f"Independent points have S = 1; a hyperuniform set has S → 0 at low ℓ. {dotted}",
         figure,
     )
     figure, (ax,) = panels()

@@ -3,6 +3,7 @@
 import json
 import math
 import textwrap
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,18 +11,22 @@ import xarray as xr
 
 from spherehu.fits.judgement import NO, UNDECIDED, YES
 from spherehu.numerics.geometry import Array
+from spherehu.regions.scene import Scene
+from spherehu.regions.view import View
 
 _REFERENCES = {"mitchell": "Mitchell K = 3", "icosahedral": "icosahedral lattice"}
 
 
 class Finding(NamedTuple):
-    """A file's analysis. `points` is its first frame, or None for a packing."""
+    """A file's analysis. `points` is the first frame as the `view` sees it; None for a packing."""
 
     name: str
     read_as: str
     notes: list[str]
     result: xr.Dataset
     points: Array | None
+    scene: Scene | None = None
+    view: View = View()
 
 
 def rows(found: Finding) -> list[tuple[str, str]]:
@@ -41,21 +46,38 @@ def rows(found: Finding) -> list[tuple[str, str]]:
     pooled = f", {values['samples']} samples pooled" if values["samples"] > 1 else ""
     if values["effective_samples"] < values["samples"]:
         pooled += ", correlated: worth {effective_samples:.1f} independent ones".format(**values)
-    centre = ", ".join(
-        f"{x:.6g}"
-        for x in (result.centre.values / values["radius"]).round(9) * values["radius"] + 0.0
-    )
-    sphere = (
-        f"radius {values['radius']:.6g}, centre ({centre}), largest deviation"
-        f" {values['deviation']:.1e} radii"
-    )
-    return [
-        *head,
-        ("points", f"{values['n']:,}{pooled}"),
-        ("sphere", sphere),
-        *verdict,
-        *_points(result, values),
-    ]
+    count = f"{values['n']:,}"
+    count += f" ({values['n'] // 2:,} axes)" if found.view.axes and not found.scene else ""
+    lines = [*head, ("points", count + pooled), *_ground(found, values), *verdict]
+    if found.scene:
+        return [*lines, *_inside(result, values)]
+    return [*lines, *_points(result, values)]
+
+
+def _ground(found: Finding, values: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """What the points lie on, and which part of it."""
+    result, view = found.result, found.view
+    if "centre" in result:
+        size = values.get("radius") or float(result.semiaxes.max())
+        centre = ", ".join(f"{x:.6g}" for x in (result.centre.values / size).round(9) * size + 0.0)
+    if "semiaxes" in result:
+        semiaxes = ", ".join(f"{x:.5g}" for x in result.semiaxes.values)
+        rms = f"{values['roughness']:.1e} radii rms off it"
+        yield "ellipsoid", f"semi-axes {semiaxes}, centre ({centre}), {rms}"
+    elif "area" in values:
+        yield "surface", f"a mesh with an area of {values['area']:.5g}"
+    else:
+        deviation = f"largest deviation {values['deviation']:.1e} radii"
+        yield "sphere", f"radius {values['radius']:.6g}, centre ({centre}), {deviation}"
+    if (share := values.get("region_fraction", 1)) < 1:
+        how = ", within the points' outline" if view.is_auto else ""
+        dense = f"as dense as N = {values['equivalent_n']:,.0f} on all of it"
+        yield "region", f"{100 * share:.3g}% of it{how}; {dense}"
+    elif view.is_auto:
+        yield "region", "all of it: the points have no outline"
+    if view.detrend:
+        ratio = f"the density varies by {values['trend_ratio']:.3g} : 1"
+        yield "trend", f"removed up to degree {view.detrend}; {ratio}"
 
 
 def _class(values: dict[str, Any]) -> str:
@@ -79,71 +101,80 @@ def _chance(p: float) -> str:
 
 
 def _tests(values: dict[str, Any]) -> str:
-    uniform, rayleigh, bingham = (values[f"p_{x}"] for x in ("uniform", "rayleigh", "bingham"))
+    uniform = values["p_uniform"]
     answer = "unknown" if math.isnan(uniform) else "no" if uniform < 0.05 else "they could be"
-    return (
-        f"{answer}, {_chance(uniform)}  (Rayleigh {_chance(rayleigh)}, Bingham {_chance(bingham)})"
-    )
+    if "p_rayleigh" not in values:
+        return f"{answer}, {_chance(uniform)}"
+    others = f"Rayleigh {_chance(values['p_rayleigh'])}, Bingham {_chance(values['p_bingham'])}"
+    return f"{answer}, {_chance(uniform)}  ({others})"
 
 
-def _points(result: xr.Dataset, values: dict[str, Any]) -> list[tuple[str, str]]:
+def _ab(values: dict[str, Any]) -> tuple[str, str]:
     def fitted(name: str) -> str:
         error = f" ± {values[f'{name}_err']:.4f}" if f"{name}_err" in values else ""
         return f"{name} = {round(values[name], 4) + 0.0:.4f}{error}"
 
-    remark = "A is 1 if random, 0 if hyperuniform"
+    if math.isnan(values["A"]):
+        return "cap variance", "the caps that fit hold too few points for A and B"
+    return "cap variance", f"{fitted('A')}, {fitted('B')}  (A is 1 if random, 0 if hyperuniform)"
+
+
+def _inside(result: xr.Dataset, values: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Of a region, a trend or a surface."""
+    yield "independent?", _tests(values)
+    lowest = result[["mode_spectrum", "mode_degree"]].isel(mode=slice(10))
+    first, last = lowest.mode_degree.values[[0, -1]]
+    mean = f"S = {lowest.mode_spectrum.mean():.2g} over the lowest ten"
+    yield "modes", f"{mean}, from ℓ = {first:.1f} to {last:.1f}"
+    if "cap_variance" in result:
+        yield _ab(values)
+        if math.isfinite(start := values["lowest_degree"]):
+            low = ", ".join(f"{x:.2g}" for x in result.structure_factor.values[int(start) :][:6])
+            yield f"S({start:.0f}), ...", low
+        yield from _local(values) if math.isfinite(values["defects"]) else ()
+    yield "not seen", "; ".join(result.attrs["hidden"])
+
+
+def _points(result: xr.Dataset, values: dict[str, Any]) -> Iterator[tuple[str, str]]:
     symmetry = "none" if values["symmetry"] == "C1" else values["symmetry"]
     if symmetry[0].isupper():
         symmetry += ", of order {symmetry_order:.0f}".format(**values)
-    low = ", ".join(f"{value:.2g}" for value in result.structure_factor.values[1:7])
+    yield "independent?", _tests(values)
+    yield "symmetry", symmetry
+    yield _ab(values)
+    yield "S(1), S(2), ...", ", ".join(f"{x:.2g}" for x in result.structure_factor.values[1:7])
     strength = values["design_strength"]
-    lines = [
-        ("independent?", _tests(values)),
-        ("symmetry", symmetry),
-        ("cap variance", f"{fitted('A')}, {fitted('B')}  ({remark})"),
-        ("S(1), S(2), ...", low),
-        (
-            "design",
-            (
-                f"strength {strength}: S vanishes up to ℓ = {strength}"
-                if strength
-                else "none: S(1) > 0"
-            ),
-        ),
-    ]
+    design = f"strength {strength}: S vanishes up to ℓ = {strength}"
+    yield "design", design if strength else "none: S(1) > 0"
     if "discrepancy" not in values:
-        return lines
+        return
     sets = [(values["discrepancy"], "THIS SET")]
     sets += [
         (d, _REFERENCES.get(k, k)) for k, d in result.reference_discrepancy.to_series().items()
     ]
     sets.sort(key=lambda pair: pair[0] * (1 - 1e-6 * (pair[1] == "THIS SET")))
+    rank = f"rank {values['rank']} of {len(sets)} at this size"
+    yield "discrepancy", f"{values['discrepancy']:.4g} (cap L²), {rank}"
+    yield "", " < ".join(f"{name} {value:.3g}" for value, name in sets)
+    yield from _local(values)
+
+
+def _local(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
     degrees = {name: math.degrees(values[name]) for name in ("separation", "covering_radius")}
+    radii = "separation {separation:.4g}°, covering radius {covering_radius:.4g}°".format(**degrees)
+    yield "spacing", f"{radii}, mesh ratio {values['mesh_ratio']:.4g}"
     spread = f", distances vary by {values['peak_spread']:.2%} (STD/mean)"
     spread = spread if math.isfinite(values["peak_spread"]) else ""
     peak = "" if math.isnan(values["ell0"]) else f"; first peak of S at ℓ = {values['ell0']:.0f}"
-    return [
-        *lines,
-        (
-            "discrepancy",
-            (
-                f"{values['discrepancy']:.4g} (cap L²), rank {values['rank']} of {len(sets)} at"
-                " this size"
-            ),
-        ),
-        ("", " < ".join(f"{name} {value:.3g}" for value, name in sets)),
-        (
-            "spacing",
-            "separation {separation:.4g}°, covering radius {covering_radius:.4g}°, ".format(
-                **degrees
-            )
-            + f"mesh ratio {values['mesh_ratio']:.4g}",
-        ),
-        (
-            "neighbours",
-            f"{values['defects']:,.6g} defects{spread}{peak}",
-        ),
-    ]
+    yield "neighbours", f"{values['defects']:,.6g} defects{spread}{peak}"
+    if math.isfinite(values["psi6_mean"]):
+        kinds = ", ".join(
+            f"{k} {values[k]:,.6g}" for k in ("disclinations", "dislocations", "scars")
+        )
+        yield (
+            "sixfold order",
+            "mean |ψ₆| {psi6_mean:.3f}, net charge {total_charge:+.4g}; ".format(**values) + kinds,
+        )
 
 
 def _packing(values: dict[str, Any]) -> list[tuple[str, str]]:

@@ -28,14 +28,14 @@ class Functions:
     """Finds each function once. Files and modules are looked for in `folders` first."""
 
     def __init__(self, folders: Sequence[Path] = (Path(),), known: Iterable[Code] = ()) -> None:
-        self._folders = folders
+        self.folders = folders
         self._known = {code.reference: code for code in known}
 
     def find(self, given: str | Function) -> Code:
         """This imports the function's module."""
         if isinstance(given, str):
             if given not in self._known:
-                self._known[given] = _from_reference(given, self._folders)
+                self._known[given] = _from_reference(given, self.folders)
             return self._known[given]
         code = _from_object(given)
         if self._known.setdefault(code.reference, code) != code:

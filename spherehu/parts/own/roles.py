@@ -17,7 +17,7 @@ from spherehu.numerics.pausing import may_pause
 from spherehu.parts import registry
 from spherehu.parts.own.code import Code
 from spherehu.parts.parameters import DIM, Parameter, Values, size_parameter
-from spherehu.parts.specs import Generator, Measure, Sample, padded, stream
+from spherehu.parts.specs import PART, SURFACE, WHOLE, Generator, Measure, Sample, padded, stream
 
 # What a function is given if it asks for it, so that these are not keys.
 _FOR_GENERATORS, _FOR_MEASURES = ("rng",), ("rng", "weights")
@@ -45,13 +45,13 @@ def _numbers(value: Any) -> Array:
         raise ValueError(f"a wrong value: {error}") from None
 
 
-def _configuration(space: str, dim: int, n: int | None, value: Any) -> Any:
+def _configuration(space: str, dim: int, n: int | None, as_they_lie: bool, value: Any) -> Any:
     is_packing = isinstance(value, import_module("spherehu.packings.packing").Packing)
     if is_packing and space != "box":
         raise ValueError("a Packing; add `space: box` to the sweep")
     if space == "box" and not is_packing:
         raise ValueError("no Packing; for points on a sphere, add `space: sphere` to the sweep")
-    value = value if is_packing else _points(value, dim)
+    value = value if is_packing else _points(value, dim, as_they_lie)
     if n not in (None, len(value)):
         raise ValueError(
             f"{len(value)} points, not n = {n}; if their number varies about a mean of n, add"
@@ -60,7 +60,7 @@ def _configuration(space: str, dim: int, n: int | None, value: Any) -> Any:
     return value
 
 
-def _points(value: Any, dim: int) -> Array:
+def _points(value: Any, dim: int, as_they_lie: bool) -> Array:
     points = _numbers(value)
     if points.ndim != 2 or points.shape[1] != dim + 1:
         hint = "; on S^d the function needs an argument `dim`" if dim == 2 else ""
@@ -68,6 +68,8 @@ def _points(value: Any, dim: int) -> Array:
         raise ValueError(
             f"the shape {points.shape}, not (N, {dim + 1}){hint if is_other_sphere else ''}"
         )
+    if as_they_lie:
+        return np.array(points, order="C")
     lengths = np.linalg.norm(points, axis=1, keepdims=True)
     if not lengths.all():
         raise ValueError(f"a zero vector, which has no direction, at index {lengths.argmin()}")
@@ -82,14 +84,18 @@ def _state(rng: Any) -> Any:
     return rng and (rng.bit_generator.state, rng.bit_generator.seed_seq.n_children_spawned)
 
 
-def as_generator(code: Code, space: str, fluctuating: bool) -> Generator:
+def as_generator(
+    code: Code, space: str, fluctuating: bool, on_a_surface: bool = False
+) -> Generator:
     """Without an argument `n`, it is called once for each cell as the config is checked."""
     if fluctuating and not code.takes("n"):
         raise ValueError(f"fluctuating needs {code.reference} to take n, the mean number of points")
     parameters = tuple(map(_declared, code.parameters(*_FOR_GENERATORS)))
 
     def made(values: Values, n: int | None) -> Any:
-        return code.call((), values, partial(_configuration, space, values.get("dim", 2), n))
+        return code.call(
+            (), values, partial(_configuration, space, values.get("dim", 2), n, on_a_surface)
+        )
 
     def make(**values: Any) -> Any:
         may_pause()
@@ -181,6 +187,7 @@ def as_measure(code: Code) -> Measure:
         code.parameters(*_FOR_MEASURES, first=False),
         cost=_guessed_cost,
         revision=code.revision,
+        grounds=(WHOLE, PART, SURFACE),
     )
 
 

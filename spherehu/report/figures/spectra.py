@@ -17,6 +17,14 @@ _FEWEST_ROWS, _MOST_ROWS = 5, 600  # of a map; more would be thinner than a pixe
 
 
 def sweep_figures(result: SweepResult) -> Iterator[Plot]:
+    if result.has("mode_spectrum"):
+        figure, panels = grid(result.families())
+        for ax, members in panels:
+            for cell, look in members:
+                plots.modes(cell, ax, **look)
+            legend(ax)
+        caption = "The mean over samples, in groups of modes. Dotted: the verdict's curve."
+        yield Plot("modes", "Spectrum over the modes", caption, figure)
     if not result.has("structure_factor", "ell"):
         return
     figure, panels = grid(result.families())

@@ -7,6 +7,7 @@ import xarray as xr
 
 from spherehu.fits.ab import ab_curve
 from spherehu.fits.lines import sphere_dim
+from spherehu.parts.labels import whole_n
 from spherehu.report import exact, plots
 from spherehu.report.canvas import (
     THEORY,
@@ -55,7 +56,7 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
 
 def _estimates(name: str, cell: xr.Dataset) -> Plot:
     figure, (whole, rest) = panels(2)
-    n, theta = int(cell.n), cell.theta.values
+    n, theta = int(whole_n(cell)), cell.theta.values
     ell0 = estimates.peak_degree(n)
     plots.cap_variance(cell, whole, fit=False, color="black", label=name)
     curves = {

@@ -164,7 +164,7 @@ class Sweep:
         further += [
             (s.frames, [s.file.frames[i].time for i in s.frames]) for s in self.series if s.file
         ]
-        further += self.doubts
+        further += [*self.doubts, *filter(None, [self.recipe.sight.key])]
         return digest(STORE_REVISION, self.recipe.seed, wanted, self.revisions, series, *further)
 
     @cached_property

@@ -35,7 +35,12 @@ def series_key(series: Series) -> str | None:
     recipe, source = series.recipe, series.recipe.source
     then = _table()[recipe.space]
     generator = then["generators"].get(recipe.generator)
-    if recipe.functions or not generator or not set(recipe.measure_names) <= set(then["measures"]):
+    if (
+        recipe.functions
+        or recipe.sight.key
+        or not generator
+        or not set(recipe.measure_names) <= set(then["measures"])
+    ):
         return None
     declared = (p for measure in recipe.measures.values() for p in measure.settings)
     known = [setting for name in recipe.measure_names for setting in then["measures"][name]]

@@ -56,7 +56,7 @@ class Goal(NamedTuple):
         sampled = set(sampled)
         valid = {f"{name}_sem" for name in (*sampled, *own)}
         for fit in registry.reductions(space):
-            if sampled.issuperset(fit.needs) and set(fit.variables).isdisjoint(taken):
+            if fit.can_use(sampled) and set(fit.variables).isdisjoint(taken):
                 valid.update(fit.errors)
         for name in self.errors:
             is_own = name.endswith("_sem") and name.startswith(tuple(f"{stem}_" for stem in own))

@@ -19,6 +19,7 @@ from spherehu.sweep.plan.goal import Goal, samples_or_goal
 from spherehu.sweep.plan.inputs import Files, InputFile
 from spherehu.sweep.plan.recipe import Recipe
 from spherehu.sweep.plan.review import review
+from spherehu.sweep.plan.sight import Sight
 from spherehu.sweep.plan.spelling import Spelling, meant, written
 
 Axes = dict[str, list[Any]]
@@ -33,14 +34,17 @@ def plan_sweep(
     files: Files | None = None,
     functions: Functions | None = None,
     spelling: Spelling = meant,
+    sight: Sight | None = None,
 ) -> Sweep:
     """Check a sweep whole. Files are looked for in the first of `folders` that has them.
 
-    `files` are those of an earlier plan, which are then not read.
+    `files` and `sight` are those of an earlier plan, and are then not read.
     """
     functions = functions or Functions(folders)
     try:
-        sweep = _plan(name, functions.named(given), seed, folders, files or {}, functions, spelling)
+        sweep = _plan(
+            name, functions.named(given), seed, folders, files or {}, functions, spelling, sight
+        )
         review(sweep)
     except SeveralValues as error:
         hint = "this key cannot be an axis, so write a sweep for each value"
@@ -59,6 +63,7 @@ def plan_again(
     files: Files | None = None,
     code: Iterable[Code] = (),
     spelling: Spelling = written,
+    sight: Sight | None = None,
 ) -> Sweep:
     """A sweep from its resolved config, whose sizes need not all exist for every other value."""
     given = dict(resolved)
@@ -68,7 +73,7 @@ def plan_again(
         given.setdefault("path", "files")
     functions = Functions(folders, code)
     return plan_sweep(
-        name, given, seed, folders, files=files, functions=functions, spelling=spelling
+        name, given, seed, folders, files=files, functions=functions, spelling=spelling, sight=sight
     )
 
 
@@ -80,12 +85,13 @@ def _plan(
     files: Files,
     functions: Functions,
     spelling: Spelling,
+    sight: Sight | None,
 ) -> Sweep:
     found = next(iter(files.values()), [])
     if not found and keys.generator_of(given) == "file" and given.get("path") is not None:
         found = inputs.find_files(given["path"], folders)
     labels = inputs.label_names(found)
-    recipe, parameters = declared = keys.keys_of(given, labels, seed, functions, spelling)
+    recipe, parameters = declared = keys.keys_of(given, labels, seed, functions, spelling, sight)
     source, samples = recipe.source, samples_or_goal(given.get("samples"))
     axes, fixed = _axes(declared, given, found, spelling)
     notes: list[str] = []
@@ -118,6 +124,7 @@ def _plan(
         "samples": goal.spelt() if goal else samples,
         "measures": recipe.measure_names,
         **recipe.settings,
+        **recipe.sight.spelt,
         "fit": fit,
     }
     if source.generator.reads_files:

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from spherehu.errors import unknown
@@ -11,7 +12,9 @@ from spherehu.parts.own.roles import as_measure
 from spherehu.parts.own.slots import require_one_meaning
 from spherehu.parts.parameters import Parameter, Values, expand, resolve
 from spherehu.parts.source import Source
+from spherehu.parts.specs import SURFACE, WHOLE
 from spherehu.sweep.plan.recipe import Recipe
+from spherehu.sweep.plan.sight import KEYS, Sight
 from spherehu.sweep.plan.spelling import Spelling
 
 _SPACE = Parameter("space", str, "", choices=tuple(registry.GENERATORS))
@@ -39,16 +42,26 @@ def generator_of(given: Values) -> str:
 
 
 def keys_of(
-    given: Values, labels: Sequence[str], seed: int, functions: Functions, spelling: Spelling
+    given: Values,
+    labels: Sequence[str],
+    seed: int,
+    functions: Functions,
+    spelling: Spelling,
+    sight: Sight | None = None,
 ) -> Keys:
-    """`labels` are the names of the fields in the sweep's paths."""
+    """`labels` are the names of the fields in the sweep's paths. `sight` is an earlier plan's."""
     listed = sorted(set(map(str, expand("measures", given.get("measures") or ""))))
     own = [functions.find(name) for name in listed if is_own(name)]
     theirs = [(code, p) for code in own for p in as_measure(code).settings]
     claimed = [*labels, *(parameter.name for _, parameter in theirs)]
     space = _SPACE.normalize(given.get("space"))
     source = Source.of(generator_of(given), given, functions, space, claimed)
-    names = tuple(listed if any(listed) else sorted(source.generator.measures))
+    arguments = (argument.name for code in source.functions for argument in code.arguments)
+    if source.space == "sphere":
+        sight = sight or Sight.of(given, {*claimed, *arguments}, functions)
+    sight = sight or Sight()
+    source = replace(source, on_a_surface=sight.ground == SURFACE)
+    names = _measures(listed, source, sight.ground)
     built_in = (registry.measure(name, source.space) for name in names if not is_own(name))
     settings = {p.name: p for measure in built_in for p in measure.settings}
     of_cell = {p.name: p for p in source.parameters}
@@ -65,6 +78,7 @@ def keys_of(
             (of_cell if is_axis(parameter, given.get(name)) else settings)[name] = parameter
     valid = [*_OWN_KEYS, *settings, *of_cell, *labels]
     valid += ["fluctuating"] if source.own_generator or source.generator.reads_files else []
+    valid += KEYS if source.space == "sphere" else ()
     for key in given:
         if key not in valid:
             raise _unknown_key(key, valid, source.space)
@@ -75,8 +89,16 @@ def keys_of(
     # What makes a configuration is in its key already; a frame's number is not.
     making = {parameter.name for parameter in source.generator.parameters} - {"frame"}
     varying = {parameter.name for _, parameter in theirs} - {*settings, *making}
-    recipe = Recipe(source, names, values, seed, tuple(own), tuple(sorted(varying)))
+    recipe = Recipe(source, names, values, seed, tuple(own), tuple(sorted(varying)), sight)
     return Keys(recipe, tuple(p for name, p in of_cell.items() if name not in labels))
+
+
+def _measures(listed: list[str], source: Source, ground: str) -> tuple[str, ...]:
+    """Off the whole sphere, the default ones that exist there, and always the modes."""
+    if ground == WHOLE:
+        return tuple(listed if any(listed) else sorted(source.generator.measures))
+    usual = (name for name in source.generator.measures if ground in registry.measure(name).grounds)
+    return tuple(sorted({*(listed if any(listed) else usual), "mode_spectrum"}))
 
 
 def fit_options(given: Any, recipe: Recipe) -> dict[str, Any]:

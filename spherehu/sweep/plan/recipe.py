@@ -1,6 +1,6 @@
 """What a sweep makes of each cell: enough for a worker to compute any block of it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +9,9 @@ from spherehu.parts.own.code import Code
 from spherehu.parts.own.roles import as_measure
 from spherehu.parts.parameters import Values
 from spherehu.parts.source import Source
-from spherehu.parts.specs import Measure, Variable
+from spherehu.parts.specs import GROUND, WHOLE, Measure, Variable
 from spherehu.sweep.plan.fingerprint import digest
+from spherehu.sweep.plan.sight import Sight
 
 # The part of a sample's values that its generator and steps report, beside those of the measures.
 REPORTS = "r"
@@ -32,10 +33,11 @@ class Recipe:
     seed: int
     own_measures: tuple[Code, ...] = ()
     varying: tuple[str, ...] = ()
+    sight: Sight = field(default_factory=Sight)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker gets the fields alone, and finds the parts for itself."""
-        return Recipe, tuple(getattr(self, field.name) for field in fields(self))
+        return Recipe, tuple(getattr(self, each.name) for each in fields(self))
 
     @property
     def generator(self) -> str:
@@ -65,6 +67,7 @@ class Recipe:
         titles, tags = {code.reference: code.name for code in self.own_measures}, {}
         for name, measure in self.measures.items():
             settings = {p.name: self.settings.get(p.name) for p in measure.settings}
+            settings |= {GROUND: self.sight.key} if self.sight.key else {}
             tags[digest(titles.get(name, name), measure.revision, settings)[:10]] = name
         return tags
 
@@ -82,13 +85,22 @@ class Recipe:
     def context(self, cell: Values) -> dict[str, Any]:
         """What a measure's functions are given."""
         fluctuating = self.source.generator.fluctuating
-        return {**cell, **self.settings, "generator": self.generator, "fluctuating": fluctuating}
+        seen = {"n": cell["n"] * self.sight.copies, GROUND: self.sight.ground}
+        made = {"generator": self.generator, "fluctuating": fluctuating}
+        return {**cell, **self.settings, **made, **seen}
 
     def check(self, cell: Values) -> None:
         """Raise `ValueError` if the cell cannot be measured."""
         context = self.context(cell)
+        if self.sight.ground != WHOLE and cell.get("dim", 2) != 2:
+            raise ValueError("regions, trends and surfaces exist only for dim = 2")
+        if self.source.on_a_surface and self.source.steps(cell):
+            raise ValueError("perturb and relax work on the sphere, and so on no other surface")
         for name, measure in self.measures.items():
-            if not measure.exists_for(cell):
+            if (ground := self.sight.ground) not in measure.grounds:
+                where = " or ".join(measure.grounds)
+                raise ValueError(f"the measure {name} exists only {where}, not {ground}")
+            if not measure.exists_for(context):
                 raise ValueError(f"the measure {name} exists only for dim = 2")
             measure.check(context)
 
@@ -100,7 +112,8 @@ class Recipe:
         return {k: v for k, v in self.measures[self.tags[part]].variables.items() if k not in cell}
 
     def has_example(self, cell: Values) -> bool:
-        return self.space == "sphere" and cell.get("dim", 2) == 2 and cell["n"] <= _EXAMPLE_UP_TO
+        is_on_sphere = self.space == "sphere" and not self.source.on_a_surface
+        return is_on_sphere and cell.get("dim", 2) == 2 and cell["n"] <= _EXAMPLE_UP_TO
 
     def coords(self, cell: Values) -> dict[str, Any]:
         """The coordinates of all variables."""

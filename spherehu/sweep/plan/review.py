@@ -70,7 +70,9 @@ def require_distinct_names(sweep: Sweep, measured: Iterable[tuple[Code, str]]) -
     for name in sweep.own_names:
         if name in meanings or name.startswith("_") or name.removesuffix("_sem") in sweep.variables:
             raise name_taken(name, meanings.get(name, _RESERVED))
-    meanings |= {name: "a result of the fits" for f in fits for name in (*f.needs, *f.variables)}
+    meanings |= {
+        name: "a result of the fits" for f in fits for name in (*f.needs, *f.any_of, *f.variables)
+    }
     meanings |= dict.fromkeys(next(iter(sweep.cells.values())).values, "a key of the sweep")
     for code, name in measured:
         if name in meanings or name.startswith("_") or name.endswith(("_sem", "_err")):
@@ -84,7 +86,7 @@ def _omitted_fits(sweep: Sweep) -> list[str]:
     return [
         f"{', '.join(names)} would also name a result of the fit `{fit.name}`, which is left out"
         for fit in registry.reductions(sweep.recipe.space)
-        if set(fit.needs) <= set(sweep.variables)
+        if fit.can_use(sweep.variables)
         and (names := sorted(set(fit.variables).intersection(sweep.own_names)))
     ]
 

@@ -72,7 +72,7 @@ def _errors(
     fits = [
         fit for fit in registry.reductions(sweep.recipe.space) if fit.per_sample or fit.per_series
     ]
-    needed = {name.removesuffix("_sem") for name in goal.errors}
+    needed = {name.removesuffix("_sem") for name in goal.errors} | {"equivalent_n"}
     needed.update(*(fit.needs for fit in fits if set(fit.errors) & set(goal.errors)))
     if sweep.recipe.source.generator.chain:  # whose memory shows in these
         needed.update(WATCHED)
@@ -119,4 +119,4 @@ def _samples(sweep: Sweep, cache: BlockCache, layout: Layout, places: list[Place
     samples = xr.Dataset(
         data, layout.coords | coords | {"seed": np.arange(max(counts))}, attributes
     )
-    return samples.assign(samples=("cell", counts))
+    return sweep.recipe.sight.with_whole_n(samples.assign(samples=("cell", counts)))

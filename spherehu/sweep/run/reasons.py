@@ -56,6 +56,8 @@ class Reasons:
                     yield f"{name} is a new measure"
                     continue
                 yield from self._revised(before, name)
+                if (before.sight[1] if before.sight else "") != sweep.recipe.sight.key:
+                    yield "the region, trend, surface or axes changed"
                 for setting in sweep.recipe.measures[name].settings:
                     if before.config.get(setting.name) != self._config.get(setting.name):
                         yield f"{setting.name} changed"

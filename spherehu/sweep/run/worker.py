@@ -1,6 +1,7 @@
 """What runs on a dask worker. Blocks come and go as bytes, unless it reaches the cache itself."""
 
 import contextlib
+import functools
 import threading
 import time
 import traceback
@@ -254,6 +255,7 @@ def _measure(order: Order, samples: list[Sample], outcome: Outcome) -> None:
     """A measure that raises leaves the values of the others."""
     recipe, cell = order.recipe, order.cell
     context, contents = recipe.context(cell), {}
+    seen = functools.cache(lambda: recipe.sight.see(samples))
     for part in order.values.parts:
         names = recipe.variables(cell, part)
         with _noting_failure(outcome):
@@ -265,7 +267,7 @@ def _measure(order: Order, samples: list[Sample], outcome: Outcome) -> None:
                     arrays[EXAMPLE] = samples[0].value
             else:
                 _local.warnings = set()
-                computed = recipe.measures[recipe.tags[part]].compute(samples, context)
+                computed = recipe.measures[recipe.tags[part]].compute(seen(), context)
                 kept = computed if part in recipe.own_parts else names
                 arrays = {name: np.asarray(computed[name], float) for name in kept}
                 outcome.ran[recipe.tags[part]] += len(samples)

@@ -52,7 +52,9 @@ def frame_of(sweep: Sweep, counts: Array, measured: Mapping[str, Any]) -> xr.Dat
         "revisions": sweep.revisions,
         "spherehu_version": __version__,
     }
-    frame = xr.Dataset(data, coords, attributes)
+    sight = sweep.recipe.sight
+    coords |= {k: "; ".join(v) if isinstance(v, list) else v for k, v in sight.spelt.items()}
+    frame = sight.with_whole_n(xr.Dataset(data, coords, attributes))
     for parameter in sweep.parameters:
         if parameter.name in coords:
             own = variable_attributes(parameter.description) | {"units": parameter.units}

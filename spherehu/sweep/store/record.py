@@ -13,6 +13,7 @@ from spherehu.parts.own.code import Code
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.plan.grid import plan_again
 from spherehu.sweep.plan.inputs import Files, Frame, InputFile
+from spherehu.sweep.plan.sight import Sight
 from spherehu.sweep.store.blocks import CONFIGURATIONS, Block
 
 
@@ -33,7 +34,8 @@ class Row(NamedTuple):
 class Record(NamedTuple):
     """`variables` names those of each part. `files` is as in a `Sweep`, with names for paths.
 
-    `code` describes the user's functions. With a goal, the rows are those of the round at hand.
+    `code` describes the user's functions, and `sight` its region.
+    With a goal, the rows are those of the round at hand.
     """
 
     key: str
@@ -44,6 +46,7 @@ class Record(NamedTuple):
     files: dict[str, Any]
     rows: list[Row]
     code: Sequence[dict[str, Any]] = ()
+    sight: Sequence[Any] = ()
 
     @classmethod
     def of(cls, sweep: Sweep) -> "Record":
@@ -58,8 +61,10 @@ class Record(NamedTuple):
         variables = {part: list(names) for part, names in sweep.variables_by_part.items()}
         files = {k: [(f.name, f.frames, f.labels) for f in v] for k, v in sweep.files.items()}
         code = [function.as_data() for function in sweep.recipe.functions]
-        seed = sweep.recipe.seed
-        return cls(sweep.key, seed, sweep.config, sweep.revisions, variables, files, rows, code)
+        seed, sight = sweep.recipe.seed, sweep.recipe.sight.as_data()
+        return cls(
+            sweep.key, seed, sweep.config, sweep.revisions, variables, files, rows, code, sight
+        )
 
     def dumps(self) -> str:
         return json.dumps(self._asdict())
@@ -95,7 +100,8 @@ class Record(NamedTuple):
     def sweep(self, name: str, fit: dict[str, Any]) -> Sweep:
         """Planned again, without reading any file of the user's or running any code."""
         config, code = self.config | {"fit": fit}, map(Code.from_data, self.code)
-        return plan_again(name, config, self.seed, files=self.inputs(), code=code)
+        sight = Sight(*self.sight)
+        return plan_again(name, config, self.seed, files=self.inputs(), code=code, sight=sight)
 
 
 def _input_file(name: str, frames: list[Any], labels: dict[str, Any] | None = None) -> InputFile:

@@ -12,7 +12,10 @@ SHORTEST_EDGE = 1e-6
 
 
 class Voronoi(NamedTuple):
-    """`edges` `(E, 2, 3)` holds the ends of each Voronoi edge.
+    """`edges` `(E, 2, 3)` holds the ends of each Voronoi edge, and `pairs` the points beside it.
+
+    Each of the `corners` is the centre of an empty cap, of the angle `radii`, that passes through
+    the three points of one of the `triangles`. Points on one circle have none of these.
 
     Of points that coincide, one gets the cell; the others have no area and no neighbours.
     """
@@ -21,6 +24,10 @@ class Voronoi(NamedTuple):
     areas: Array
     covering_radius: float
     edges: Array
+    pairs: Array = np.empty((0, 2), int)
+    corners: Array = np.empty((0, 3))
+    radii: Array = np.empty(0)
+    triangles: Array = np.empty((0, 3), int)
 
 
 def angle_between(a: Array, b: Array) -> Array:
@@ -45,7 +52,8 @@ def voronoi(points: Array) -> Voronoi:
     volume = np.abs(np.einsum("ij,ij->i", site, np.cross(start - site, end - site)))
     cosines = 1 + np.einsum("ij,ij->i", start, end + site) + np.einsum("ij,ij->i", end, site)
     area = 2 * np.arctan2(volume, cosines)
-    covering = angle_between(corners, points[hull.simplices[:, 0]]).max()
+    radii = angle_between(corners, points[hull.simplices[:, 0]])
+    covering = radii.max()
     if (exposed := hull.equations[:, 3] > -1e-12).any():
         # Within a hemisphere, the farthest place may be opposite the middle of a hull edge.
         rims = points[hull.simplices[exposed]]
@@ -57,6 +65,10 @@ def voronoi(points: Array) -> Voronoi:
         np.bincount(first, area, n) + np.bincount(second, area, n),
         float(covering),
         np.stack([start[real], end[real]], axis=1),
+        np.column_stack([first[real], second[real]]),
+        corners,
+        radii,
+        hull.simplices,
     )
 
 

@@ -1,0 +1,102 @@
+"""From what `analyze` is given to the samples that it measures."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from spherehu.io.sphere import fit_sphere
+from spherehu.numerics.geometry import Array, as_weights, copies, real_array
+from spherehu.parts.labels import stacked
+from spherehu.parts.specs import PART, Sample
+from spherehu.regions.given import as_given
+from spherehu.regions.view import View
+
+Set = tuple[Array, Array | None]  # points and their weights
+
+_SIMILAR_SIZES = 1.25
+
+
+def sets_of(points: Any, weights: Any, view: View) -> tuple[Iterator[Set], Array]:
+    """Also the first set as it lies, about the centre of its sphere."""
+    is_list = isinstance(points, list | tuple) and all(getattr(p, "ndim", 0) == 2 for p in points)
+    if is_list and len(points) > 1:
+        points = [_centred(own, view) for own in points]
+        units, first = (
+            [as_given(own, view, stack=False) for own in points],
+            np.asarray(points[0], float),
+        )
+        if len({unit.shape[1] for unit in units}) > 1:
+            raise ValueError("the sets lie on spheres of different dimensions")
+        if len({len(unit) for unit in units}) > 1 or (
+            isinstance(weights, list) and any(w is None for w in weights)
+        ):
+            each = [None] * len(units) if weights is None else weights
+            if len(each) != len(units):
+                raise ValueError(f"there are {len(units)} sets, but weights for {len(each)}")
+            return ((u, as_weights(own, u)) for u, own in zip(units, each, strict=True)), first
+        unit = as_given(units, view)
+    else:
+        unit = as_given(points := _centred(points, view), view)
+        first = np.asarray(points, float).reshape(-1, *unit.shape[-2:])[0]
+    stack, each = stacked(unit, as_weights(weights, unit))
+    return zip(stack, [None] * len(stack) if each is None else each, strict=True), first
+
+
+def _centred(points: Any, view: View) -> Any:
+    """Part of a sphere need not lie about the origin. Directions that fit no sphere stay."""
+    if view.ground != PART or (array := real_array(points, "points")).shape[-1:] != (3,):
+        return points
+    if array.ndim == 3:
+        return np.array([_centred(own, view) for own in array])
+    if array.ndim != 2 or len(array) < 5:
+        return points
+    sphere = fit_sphere(array)
+    return array - sphere.centre if sphere.fits else array
+
+
+class Samples:
+    """Sets as a view sees them, without the rows of weight 0, and once where all are repeated.
+
+    `positions` is the first set as it lies, about the centre of its sphere.
+    """
+
+    def __init__(self, sets: Iterable[Set], view: View, positions: Array) -> None:
+        self.sizes: list[int] = []
+        self.repeats, self.positions = 0, positions
+        samples = itertools.starmap(self._sample, sets)
+        self.given = next(samples)
+        self.view = view.settled(self.given)
+        self._rest = map(self._seen, samples)
+        self.first = self._seen(self.given)
+
+    def __iter__(self) -> Iterator[Sample]:
+        return itertools.chain([self.first], self._rest)
+
+    def _seen(self, sample: Sample) -> Sample:
+        sample = self.view.see(sample)
+        self.sizes.append(len(sample.value))
+        return sample
+
+    def _sample(self, points: Array, weights: Array | None) -> Sample:
+        if weights is not None:
+            weights = as_weights(weights, points)
+            points, weights = points[weights != 0], weights[weights != 0]  # type: ignore[index]
+        elif (abs(points - points[0]).max(axis=1) < 1e-9).sum() > 1:
+            first, counts = copies(points)
+            if counts.min() == counts.max() and len(first) > 1:
+                points, self.repeats = points[np.sort(first)], int(counts[0])
+        if len(points) < 2:
+            raise ValueError("too few points: only one has a weight other than 0")
+        return Sample(points, weights=weights)
+
+    def doubts(self) -> Iterator[str]:
+        if self.repeats:
+            count = len(self.given.value)
+            yield f"the rows are {count:,} points, {self.repeats} times each, taken once"
+        if max(self.sizes) > _SIMILAR_SIZES * min(self.sizes):
+            yield (
+                f"the frames have from {min(self.sizes):,} to {max(self.sizes):,} points, and are"
+                " pooled as if they had their mean number"
+            )

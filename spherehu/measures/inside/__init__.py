@@ -1,0 +1,1 @@
+"""The measures' estimates within a region of the sphere, or under a trend."""

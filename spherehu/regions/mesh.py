@@ -1,0 +1,145 @@
+"""Linear finite elements on triangles, which may stand for a part of an ellipsoid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spherehu.numerics.geometry import Array, normalize
+
+# Dunavant's rule of degree 4 on a triangle: barycentric coordinates, and weights that sum to 1.
+_NODES = np.vstack([a + (1 - 3 * a) * np.eye(3) for a in (0.445948490915965, 0.091576213509771)])
+_WEIGHTS = np.repeat([0.223381589678011, 0.109951743655322], 3)
+_CANDIDATES = (1, 4, 16, 48)  # triangles that are tried for a point, in turn
+_AT_ONCE = 2**18
+
+
+class Places(NamedTuple):
+    """Points on a mesh: the `corners` of each one's triangle, and its barycentric `shares`."""
+
+    corners: Array
+    shares: Array
+
+    def interpolate(self, values: Array) -> Array:
+        return np.einsum("ij,ij...->i...", self.shares, values[self.corners])
+
+    def matrix(self, vertices: int) -> Any:
+        """The hat function of each vertex at each point."""
+        from scipy.sparse import csr_array
+
+        starts = np.arange(0, self.shares.size + 1, 3)
+        shape = len(self.shares), vertices
+        return csr_array((self.shares.ravel(), self.corners.ravel(), starts), shape=shape)
+
+
+class Quadrature(NamedTuple):
+    """`hats` has the hat function of each vertex at each of the `nodes`."""
+
+    nodes: Array
+    weights: Array
+    hats: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Functions on it vanish at the vertices that are not `free`.
+
+    With `semiaxes`, the vertices and all points are unit vectors, and stand for their images on
+    the ellipsoid. Triangles then bulge to fit it exactly, since flat ones would make an even
+    density look uneven.
+    """
+
+    vertices: Array
+    triangles: Array
+    free: Array
+    semiaxes: Array | None = None
+
+    @cached_property
+    def positions(self) -> Array:
+        return self.vertices if self.semiaxes is None else self.vertices * self.semiaxes
+
+    @cached_property
+    def normals(self) -> Array:
+        """Twice as long as the flat triangles' areas."""
+        a, b, c = self.positions[self.triangles.T]
+        return np.cross(b - a, c - a)
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        count = len(_WEIGHTS)
+        shares = np.tile(_NODES, (len(self.triangles), 1))
+        places = Places(self.triangles.repeat(count, axis=0), shares)
+        nodes, hats = places.interpolate(self.vertices), places.matrix(len(self.vertices))
+        if self.semiaxes is None:
+            areas = np.linalg.norm(self.normals, axis=1) / 2
+            return Quadrature(nodes, np.outer(areas, _WEIGHTS).ravel(), hats)
+        volumes = abs(np.einsum("ij,ij->i", self.normals, self.positions[self.triangles[:, 0]]))
+        stretch = np.linalg.norm(nodes / self.semiaxes, axis=1) / (nodes**2).sum(axis=1) ** 2
+        return Quadrature(normalize(nodes), np.outer(volumes / 2, _WEIGHTS).ravel() * stretch, hats)
+
+    @cached_property
+    def mass(self) -> Any:
+        """∫ φ_i φ_j over the hat functions."""
+        _, weights, hats = self.quadrature
+        return (hats.T @ (hats * weights[:, None])).tocsr()
+
+    @cached_property
+    def stiffness(self) -> Any:
+        """∫ ∇φ_i · ∇φ_j."""
+        from scipy.sparse import coo_array
+
+        corners = self.positions[self.triangles]
+        opposite = np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1)
+        entries = np.einsum("tik,tjk->tij", opposite, opposite)
+        entries /= 2 * np.linalg.norm(self.normals, axis=1)[:, None, None]
+        rows, columns = self.triangles.repeat(3, axis=1), np.tile(self.triangles, 3)
+        size = len(self.vertices)
+        return coo_array((entries.ravel(), (rows.ravel(), columns.ravel())), (size, size)).tocsr()
+
+    @cached_property
+    def _finder(self) -> tuple[Any, Array, Array, Array]:
+        """A tree of the triangles' middles; their sizes; and a projection onto each from its apex.
+
+        That is the centre of an ellipsoid, and far below a flat triangle.
+        """
+        from scipy.spatial import KDTree
+
+        corners = self.vertices[self.triangles]
+        middles = corners.mean(axis=1)
+        sizes = np.linalg.norm(corners - middles[:, None], axis=2).max(axis=1)
+        apexes = np.zeros_like(middles)
+        if self.semiaxes is None:
+            apexes = middles - 1e3 * sizes[:, None] * normalize(self.normals)
+        return KDTree(middles), sizes, apexes, np.linalg.inv(corners - apexes[:, None])
+
+    def locate(self, points: Array) -> Places:
+        """Where the points are, or about where the mesh is nearest to them."""
+        tree, sizes, apexes, inverses = self._finder
+        owners, shares = np.zeros(len(points), int), np.zeros((len(points), 3))
+        waiting = np.arange(len(points))
+        for count in _CANDIDATES:
+            settled, count = np.zeros(len(points), bool), min(count, len(sizes))
+            for rows in np.array_split(waiting, len(waiting) * count // _AT_ONCE + 1):
+                own = points[rows, None]
+                tried = tree.query(points[rows], k=range(1, count + 1))[1]
+                found = np.einsum("pti,ptij->ptj", own - apexes[tried], inverses[tried])
+                is_over, found = found.min(axis=2) >= 0, found.clip(min=1e-300)
+                found /= found.sum(axis=2, keepdims=True)
+                feet = np.einsum("ptj,ptji->pti", found, self.vertices[self.triangles[tried]])
+                gaps = np.linalg.norm(feet - own, axis=2)
+                gaps[is_over & (gaps < sizes[tried] / 8)] = 0
+                best = np.arange(len(rows)), gaps.argmin(axis=1)
+                owners[rows], shares[rows], settled[rows] = (
+                    tried[best],
+                    found[best],
+                    gaps[best] == 0,
+                )
+            waiting = waiting[~settled[waiting]]
+        return Places(self.triangles[owners], shares)
+
+
+def without_unused(triangles: Array) -> tuple[Array, Array]:
+    """The vertices in use, by their numbers, and the triangles in terms of those."""
+    used, renumbered = np.unique(triangles, return_inverse=True)
+    return used, renumbered.reshape(-1, 3)

@@ -1,0 +1,45 @@
+"""The outline of points on S²: the empty caps that are too large to be gaps between neighbours."""
+
+import numpy as np
+
+from spherehu.numerics.geometry import Array, cap_fraction
+from spherehu.numerics.voronoi import Voronoi, voronoi
+from spherehu.parts.specs import Sample
+from spherehu.regions.shapes import Voids
+
+SMALLEST_HOLE = 7.0  # points' worth; three vacancies side by side leave up to 5, and one 3.6
+_BESIDE_A_HOLE = 4.0  # once a set is known to have holes, smaller ones count too
+_CHANCE = 7.0  # a gap passes for a hole in about one set of e⁷
+_LANDMARKS = 5000
+
+
+def cells_of(sample: Sample) -> Voronoi:
+    """For `Sample.shared`."""
+    return voronoi(sample.value)
+
+
+def find_voids(points: Array, cells: Voronoi) -> Voids | None:
+    """Each point touches a largest empty cap, and their areas have at most an exponential tail.
+
+    The bound is where that tail ends. It rises from below, so that holes do not enter its estimate.
+    """
+    if not len(cells.radii):
+        return None
+    shares, largest = cap_fraction(cells.radii), np.zeros(len(points))
+    np.maximum.at(largest, cells.triangles, shares[:, None])
+    largest = np.sort(largest[largest > 0])  # a point that repeats another has none
+    a, b, c = points[cells.triangles.T]
+    areas = abs(np.einsum("ij,ij->i", a, np.cross(b - a, c - a))) / (8 * np.pi)
+    bound = np.median(largest)
+    while True:
+        middle, high = np.quantile(largest[largest <= bound], [0.5, 0.9])
+        tail = (high - middle) / np.log(5) * (np.log(len(largest)) + _CHANCE)
+        one_point = 2 * areas[shares <= bound].mean()
+        if (further := max(middle + tail, SMALLEST_HOLE * one_point)) <= bound:
+            break
+        bound = further
+    if shares.max() <= bound:
+        return None
+    is_void = shares > max(middle + tail, _BESIDE_A_HOLE * one_point)
+    some = points[:: len(points) // _LANDMARKS + 1]
+    return Voids(cells.corners[is_void], np.cos(cells.radii[is_void]), some)

@@ -1,0 +1,204 @@
+"""Parts of S². Each says which unit vectors it contains."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spherehu.errors import import_extra
+from spherehu.numerics.geometry import Array, from_angles, normalize, to_angles
+from spherehu.parts.own.code import Code
+
+_ON_THE_EDGE = 1e-12  # a point so near to it counts as inside
+
+
+class Shape(ABC):
+    """Shapes that are equal share all that is prepared for them."""
+
+    @abstractmethod
+    def contains(self, points: Array) -> Array: ...
+
+    def landmarks(self) -> Array:
+        """Places in or beside each of its parts, lest a coarse grid miss a small one."""
+        return np.empty((0, 3))
+
+    @property
+    def key(self) -> list[Any]:
+        """What it is, in words that every process spells alike."""
+        return [type(self).__name__, *(v for k, v in vars(self).items() if k != "function")]
+
+
+def from_degrees(longitude: Any, latitude: Any) -> Array:
+    return from_angles(np.radians(90 - np.asarray(latitude)), np.radians(longitude))
+
+
+def healpix(nside: int, scheme: str = "NEST") -> Any:
+    import ducc0
+
+    return ducc0.healpix.Healpix_Base(nside, scheme)
+
+
+def pixels_of(grid: Any, points: Array) -> Array:
+    """ducc0's `vec2pix` fails where a longitude rounds to 2π."""
+    return grid.ang2pix(to_angles(points).clip(max=2 * np.pi - 1e-14))
+
+
+@dataclass(frozen=True)
+class Cap(Shape):
+    """In degrees."""
+
+    longitude: float
+    latitude: float
+    radius: float
+
+    def contains(self, points: Array) -> Array:
+        chords = np.linalg.norm(points - self.landmarks(), axis=1)
+        return chords <= 2 * np.sin(np.radians(self.radius) / 2) + _ON_THE_EDGE
+
+    def landmarks(self) -> Array:
+        return from_degrees([self.longitude], [self.latitude])
+
+
+@dataclass(frozen=True)
+class Band(Shape):
+    """Between two latitudes, in degrees."""
+
+    low: float
+    high: float
+
+    def contains(self, points: Array) -> Array:
+        low, high = np.sin(np.radians([self.low, self.high]))
+        return (points[:, 2] >= low - _ON_THE_EDGE) & (points[:, 2] <= high + _ON_THE_EDGE)
+
+    def landmarks(self) -> Array:
+        return from_degrees(np.arange(0, 360, 0.5), (self.low + self.high) / 2)
+
+
+@dataclass(frozen=True)
+class Pixels(Shape):
+    """HEALPix pixels, as `runs`: the first and one past the last of each, as int64."""
+
+    nside: int
+    scheme: str
+    runs: bytes = field(repr=False)
+
+    @classmethod
+    def of(cls, nside: int, scheme: str, pixels: Array) -> "Pixels":
+        """From the sorted numbers of the pixels."""
+        breaks = np.flatnonzero(np.diff(pixels) > 1)
+        starts, ends = pixels[np.append(0, breaks + 1)], pixels[np.append(breaks, -1)] + 1
+        return cls(nside, scheme, np.column_stack([starts, ends]).astype("<i8").tobytes())
+
+    def contains(self, points: Array) -> Array:
+        pixels = pixels_of(healpix(self.nside, self.scheme), points)
+        return np.searchsorted(np.frombuffer(self.runs, "<i8"), pixels, side="right") % 2 == 1
+
+    def landmarks(self) -> Array:
+        ends = np.frombuffer(self.runs, "<i8") % (12 * self.nside**2)
+        return healpix(self.nside, self.scheme).pix2vec(ends)
+
+
+@dataclass(frozen=True)
+class Polygons(Shape):
+    """Well-known binary. As in GeoJSON, edges are straight in longitude and latitude."""
+
+    binary: bytes = field(repr=False)
+
+    def _geometry(self) -> Any:
+        return import_extra("shapely", "regions").from_wkb(self.binary)
+
+    def contains(self, points: Array) -> Array:
+        shapely, geometry = import_extra("shapely", "regions"), self._geometry()
+        shapely.prepare(geometry)
+        colatitude, longitude = np.degrees(to_angles(points)).T
+        turns = (shapely.intersects_xy(geometry, longitude - t, 90 - colatitude) for t in (0, 360))
+        return np.logical_or(*turns)
+
+    def landmarks(self) -> Array:
+        shapely = import_extra("shapely", "regions")
+        outline = shapely.segmentize(self._geometry(), 0.5)
+        return from_degrees(*shapely.get_coordinates(outline).T)
+
+
+@dataclass(frozen=True)
+class Rule(Shape):
+    """The user's function from unit vectors to booleans. It is known by its `identity`."""
+
+    function: Callable[[Array], Any] | Code = field(compare=False)
+    identity: Any
+
+    def contains(self, points: Array) -> Array:
+        if isinstance(self.function, Code):
+            found = self.function.call((points.copy(),), {}, np.asarray)
+        else:
+            found = np.asarray(self.function(points.copy()))
+        if found.dtype != bool or found.shape != (len(points),):
+            raise ValueError(
+                f"a region's function must return one boolean for each of {len(points):,} unit"
+                f" vectors; it returned {found.dtype} of shape {found.shape}"
+            )
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Voids(Shape):
+    """The insides of many caps, with these `centres` and these `cosines` of their radii.
+
+    The points `beside` them are outside.
+    """
+
+    centres: Array
+    cosines: Array
+    beside: Array
+
+    @cached_property
+    def _tree(self) -> Any:
+        """x lies in the cap with the most x·c − cos, if in any: the nearest, in four dimensions."""
+        from scipy.spatial import KDTree
+
+        return KDTree(np.column_stack([self.centres, np.sqrt(2 + 2 * self.cosines)]))
+
+    def contains(self, points: Array) -> Array:
+        nearest = self._tree.query(np.pad(points, ((0, 0), (0, 1))))[1]
+        return np.einsum("ij,ij->i", points, self.centres[nearest]) > self.cosines[nearest] + 1e-13
+
+    def landmarks(self) -> Array:
+        return self.beside
+
+
+@dataclass(frozen=True)
+class Stretched(Shape):
+    """The unit vectors whose images under a `matrix`, as float64, point into a `shape`."""
+
+    shape: Shape
+    matrix: bytes
+
+    def contains(self, points: Array) -> Array:
+        return self.shape.contains(normalize(points @ np.frombuffer(self.matrix).reshape(3, 3)))
+
+    def landmarks(self) -> Array:
+        inverse = np.linalg.inv(np.frombuffer(self.matrix).reshape(3, 3))
+        return normalize(self.shape.landmarks() @ inverse)
+
+
+@dataclass(frozen=True)
+class Region(Shape):
+    """What lies in any `included` shape, or anywhere if there is none, and in none `excluded`."""
+
+    included: tuple[Shape, ...] = ()
+    excluded: tuple[Shape, ...] = ()
+
+    def contains(self, points: Array) -> Array:
+        inside = np.full(len(points), not self.included)
+        for shape in self.included if len(points) else ():
+            inside |= shape.contains(points)
+        for shape in self.excluded if len(points) else ():
+            inside &= ~shape.contains(points)
+        return inside
+
+    def landmarks(self) -> Array:
+        of_shapes = (shape.landmarks() for shape in (*self.included, *self.excluded))
+        return np.concatenate([np.empty((0, 3)), *of_shapes])
