@@ -11,6 +11,7 @@ from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.reduction import Reduction
 
 _SMALLEST_CAP = 5  # points; if no cap of a region holds as many, its rim is all of it
+_FEWEST_INSIDE = 8  # angles, or else most of those that were asked for
 _NEGLIGIBLE = 0.01  # change of A or B over all N
 _VARIABLES = {
     "A": "weight of the random term of σ²: 1 for independent points, 0 if hyperuniform",
@@ -64,7 +65,8 @@ def _fitted_terms(like: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.Dat
     if "equivalent_n" not in like.coords:
         return f, g
     fits = (like.cap_variance if isinstance(like, xr.Dataset) else like).notnull()
-    fits = fits.where((fits.sum("theta") >= 2) & ((f * fits).max("theta") >= _SMALLEST_CAP))
+    has_angles = fits.sum("theta") >= min(_FEWEST_INSIDE, like.theta.size // 2 + 1)
+    fits = fits.where(has_angles & ((f * fits).max("theta") >= _SMALLEST_CAP))
     return f * fits, g * fits
 
 

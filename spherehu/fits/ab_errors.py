@@ -100,6 +100,10 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     for name, weights in zip(("A_err", "B_err"), solve(windows, low), strict=True):
         variance = xr.dot((whole_n(summary) * weights) ** 2, variances, dim="ell")
         variance = variance / _share_of_centres(summary)
+        if "mode_spectrum" in low and "cap_variance_error" in low:  # from the finite number of caps
+            of_caps = solve(xr.DataArray(np.eye(low.theta.size), dims=("cap", "theta")), low)
+            own = of_caps["AB".index(name[0])].rename(cap="theta")
+            variance = variance + ((own * low.cap_variance_error.variable) ** 2).sum("theta")
         error = np.fmax(summary[name], (variance / summary.effective_samples) ** 0.5)
         result[name] = summary[name].where(~is_few, error)
     return result

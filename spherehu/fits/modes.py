@@ -99,8 +99,8 @@ def over_modes(one: Callable[[Modes], Any], summary: xr.Dataset) -> xr.DataArray
     def of_cell(*values: Any) -> Any:
         return one(Modes(*values)) if np.isfinite(values[0][0]) else None
 
-    summary = summary if "detrend" in summary.coords else summary.assign_coords(detrend=0)
-    inputs = [summary[name] for name in Modes._fields]
+    inputs = [summary[name] for name in Modes._fields[:-1]]
+    inputs.append(summary.coords.get("detrend", xr.DataArray(0)))
     core = [[dim for dim in ("mode", "bridge") if dim in item.dims] for item in inputs]
     return xr.apply_ufunc(
         of_cell, *inputs, input_core_dims=core, vectorize=True, output_dtypes=[object]

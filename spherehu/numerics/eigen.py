@@ -10,34 +10,51 @@ _BLOCK = 20
 _SPACE = 1.25  # the Krylov space has so many vectors for each that is wanted
 
 
-def lowest_modes(energy: Any, mass: Any, count: int) -> Array:
-    """Columns v with energy v = λ mass v, orthonormal under `mass`. Both are positive definite.
+def lowest_modes(energy: Any, mass: Any, barred: Array, count: int) -> Array:
+    """The `count` columns v of least energy that are orthonormal under `mass`, with vᵀ barred = 0.
 
-    Block Lanczos on the inverse, with full reorthogonalisation and no restart. It works in matrix
-    products, and so takes a fraction of ARPACK's time. The last fifth have not converged: they are
-    orthonormal all the same, but each is a mixture of some eigenvectors of about its λ.
+    Both matrices are positive definite. The last fifth have not converged: they are orthonormal all
+    the same, but each is a mixture of some eigenvectors of about its energy. They are float32.
     """
+    width = _BLOCK * int(np.ceil(_SPACE * (count + barred.shape[1]) / _BLOCK))
+    rows, inverse = (_dense if len(barred) < 2 * width else _lanczos)(energy, mass, width)
+    # The inverse of the energy on the allowed space is a Schur complement of the whole inverse.
+    directions = np.linalg.qr(rows @ barred)[0]
+    pushed = inverse @ directions
+    inverse = inverse - pushed @ np.linalg.solve(directions.T @ pushed, pushed.T)
+    count = min(count, len(rows) - barred.shape[1])
+    return rows.T @ np.linalg.eigh(inverse)[1][:, : -count - 1 : -1].astype(np.float32)
+
+
+def _dense(energy: Any, mass: Any, width: int) -> tuple[Array, Array]:
     from scipy.linalg import eigh
+
+    values, vectors = eigh(energy.toarray(), mass.toarray())
+    return vectors[:, :width].T.astype(np.float32), np.diag(1 / values[:width])
+
+
+def _lanczos(energy: Any, mass: Any, width: int) -> tuple[Array, Array]:
+    """Rows that span a Krylov space of the inverse, and that inverse on them.
+
+    It goes in blocks, with full reorthogonalisation and no restart. So it works in matrix products,
+    and takes a fraction of ARPACK's time.
+    """
     from scipy.sparse.linalg import splu
 
-    size, width = mass.shape[0], _BLOCK * int(np.ceil(_SPACE * count / _BLOCK))
-    if size < 2 * width:
-        return eigh(energy.toarray(), mass.toarray())[1][:, :count]
     pivots = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
     solve = splu(energy.tocsc(), "MMD_AT_PLUS_A", **pivots).solve
-    rows, projected = np.empty((width, size)), np.zeros((width, width))
-    block = mass @ np.random.default_rng(0).standard_normal((size, _BLOCK))
-    block = solve(block)
+    rows, inverse = np.empty((width, mass.shape[0]), np.float32), np.zeros((width, width))
+    block = solve(mass @ np.random.default_rng(0).standard_normal((mass.shape[0], _BLOCK)))
     for start in range(0, width, _BLOCK):
-        end = start + _BLOCK
-        for first in (max(start - 2 * _BLOCK, 0), 0):  # most of it lies along the last two
-            block -= rows[first:start].T @ (rows[first:start] @ (mass @ block))
-            block = _orthonormal(block, mass)
-        rows[start:end], weighted = block.T, mass @ block
-        block = solve(weighted)
-        near = slice(max(start - _BLOCK, 0), end)
-        projected[near, start:end] = rows[near] @ (mass @ block)
-    return rows.T @ np.linalg.eigh(projected, "U")[1][:, : -count - 1 : -1]
+        block = _orthonormal(block, mass)
+        before = rows[:start]
+        block -= before.T @ (before @ (mass @ block).astype(np.float32))
+        rows[start : start + _BLOCK] = (block := _orthonormal(block, mass)).T
+        block = solve(mass @ block)
+        near = slice(max(start - _BLOCK, 0), start + _BLOCK)
+        inverse[near, start : start + _BLOCK] = along = rows[near] @ (mass @ block)
+        block -= rows[near].T @ along
+    return rows, np.triu(inverse) + np.triu(inverse, 1).T
 
 
 def _orthonormal(block: Array, mass: Any) -> Array:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from spherehu.limits import require_memory
+from spherehu.numerics.blas import one_thread
 from spherehu.numerics.eigen import lowest_modes
 from spherehu.numerics.geometry import Array
 from spherehu.regions.mesh import Mesh
@@ -56,7 +57,8 @@ class Domain:
         if (key := (compute, arguments)) not in self._kept:
             if len(self._kept) >= _REMEMBERED:
                 self._kept.clear()
-            self._kept[key] = compute(self, *arguments)
+            with one_thread():
+                self._kept[key] = compute(self, *arguments)
         return self._kept[key]
 
     @property
@@ -131,15 +133,13 @@ class Domain:
         mesh, (bending, mass), unit = self.mesh, self._bending, 4 * np.pi / self.whole_area
         nodes, weights, hats = mesh.quadrature
         trends = (hats.T @ (weights[:, None] * self.trend.at(nodes)))[mesh.free]
-        count = trends.shape[1]
-        require_memory(40 * (MODES + count) * len(trends), "finding the modes of the surface")
+        require_memory(25 * MODES * len(trends), "finding the modes of the surface")
         # The shift keeps the constant of a closed surface from swamping the others.
         shift = (40 * np.pi / self.areas.sum()) ** 2
-        found = lowest_modes(bending + shift * mass, mass, MODES + count)
-        allowed = np.linalg.svd(found.T @ trends)[0][:, count:]
-        turn = np.linalg.eigh(allowed.T @ (found.T @ (bending @ found)) @ allowed)[1]
-        values = np.zeros((len(mesh.free), len(turn)))
-        values[mesh.free] = found @ (allowed @ turn)
+        with one_thread():
+            found = lowest_modes(bending + shift * mass, mass, trends, MODES)
+        values = np.zeros((len(mesh.free), found.shape[1]))
+        values[mesh.free] = found
         steepness = np.einsum("ij,ij->j", values, mesh.stiffness @ values) / unit
         # One that is constant on each piece of the surface is no wave.
         order = np.argsort(steepness)[(steepness < 1e-3).sum() :]

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -145,25 +144,33 @@ class Rule(Shape):
 
 @dataclass(frozen=True, eq=False)
 class Voids(Shape):
-    """The insides of many caps, with these `centres` and these `cosines` of their radii.
+    """The insides of many caps, about these `centres`, with these angles as `radii`.
 
-    The points `beside` them are outside.
+    The points `beside` them are outside. Pixels of this `nside` are small against what they leave.
     """
 
     centres: Array
-    cosines: Array
+    radii: Array
     beside: Array
-
-    @cached_property
-    def _tree(self) -> Any:
-        """x lies in the cap with the most x·c − cos, if in any: the nearest, in four dimensions."""
-        from scipy.spatial import KDTree
-
-        return KDTree(np.column_stack([self.centres, np.sqrt(2 + 2 * self.cosines)]))
+    nside: int
 
     def contains(self, points: Array) -> Array:
-        nearest = self._tree.query(np.pad(points, ((0, 0), (0, 1))))[1]
-        return np.einsum("ij,ij->i", points, self.centres[nearest]) > self.cosines[nearest] + 1e-13
+        """Most points share the answer with all of their pixel."""
+        grid = healpix(self.nside)
+        pixels, owners = np.unique(pixels_of(grid, points), return_inverse=True)
+        if len(points) < 4 * len(pixels):
+            return self._within(points, self.radii)
+        middles, slack = grid.pix2vec(pixels), grid.max_pixrad()
+        inside = self._within(middles, self.radii - slack)[owners]
+        is_open = self._within(middles, self.radii + slack)[owners] & ~inside
+        inside[is_open] = self._within(points[is_open], self.radii)
+        return inside
+
+    def _within(self, points: Array, radii: Array) -> Array:
+        planes = np.vstack([self.centres.T, -np.cos(radii.clip(0, np.pi))])
+        pieces = np.array_split(points, len(points) * len(radii) // 2**17 + 1)
+        heights = [(np.column_stack([x, np.ones(len(x))]) @ planes).max(axis=1) for x in pieces]
+        return np.concatenate(heights) > 1e-14
 
     def landmarks(self) -> Array:
         return self.beside

@@ -72,8 +72,8 @@ def bridges_of(scene: Scene) -> Bridged:
 
 
 def _groups(domain: Domain) -> Array:
-    """For each mode, a number that it shares with about as many as one degree has harmonics."""
-    return np.sqrt(np.arange(1, len(domain.modes.degrees) + 1)).astype(int) - 1
+    """For each mode, a number that it shares with about as many as two degrees have harmonics."""
+    return np.sqrt(np.arange(len(domain.modes.degrees))).astype(int) // 2
 
 
 def _reaches(domain: Domain, top: int) -> Array:

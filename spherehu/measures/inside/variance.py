@@ -12,12 +12,13 @@ from spherehu.measures.cap_counts import count_about
 from spherehu.numerics.geometry import Array, cap_fraction, default_angles
 from spherehu.regions.domain import Domain
 from spherehu.regions.scene import Scene
+from spherehu.regions.shapes import healpix, pixels_of
 
 _LEAST_ROOM = 0.05  # of the region, in which the centre of the largest cap can lie
 _LEAST_KEPT = 0.45  # of the variance of independent points, after the fit of the density
-_MOST_PAIRS, _FEWEST_CAPS = 2e9, 2000
+_MOST_PAIRS, _FEWEST_CAPS = 1e10, 2000
 _STEPS = 16  # angles at which A is found
-_PROBES = 300  # caps for each angle, over which the share is averaged
+_PROBES = 200  # caps for each angle, over which the share is averaged
 
 
 class _Caps(NamedTuple):
@@ -41,7 +42,7 @@ def variance_inside(scene: Scene, theta: Array, count: int) -> Array:
     centres, depths = domain.kept(_centres, count)
     fits = theta <= grid[-1] * (1 + 1e-9)
     angles = np.concatenate([grid, theta[fits]])
-    counts = count_about(scene.points, scene.weights, centres, angles)
+    counts = _counts(scene, centres, np.minimum(depths, grid[-1]), angles)
     is_inside = depths[:, None] >= angles
     squares = (counts - domain.trend.over_caps(centres, angles, scene.trend)) ** 2 * is_inside
     caps = np.maximum(is_inside.sum(axis=0), 1)
@@ -56,6 +57,21 @@ def variance_inside(scene: Scene, theta: Array, count: int) -> Array:
     return found
 
 
+def _counts(scene: Scene, centres: Array, reaches: Array, angles: Array) -> Array:
+    """`(centres, angles)`, right up to each centre's reach. Points go by in compact blocks."""
+    order = np.argsort(pixels_of(healpix(scene.domain.pixels.nside), scene.points))
+    counts = np.zeros((len(centres), len(angles)))
+    for rows in np.array_split(order, np.clip(len(order) // 250, 1, 250)):
+        block = scene.points[rows]
+        middle = block.mean(axis=0)
+        gaps = (
+            np.linalg.norm(centres - middle, axis=1) - np.linalg.norm(block - middle, axis=1).max()
+        )
+        near = np.flatnonzero(gaps <= 2 * np.sin(reaches / 2) + 1e-9)
+        counts[near] += count_about(block, scene.weights[rows], centres[near], angles)
+    return counts
+
+
 def _centres(domain: Domain, count: int) -> tuple[Array, Array]:
     centres = domain.pixels.spread(count)
     return centres, domain.pixels.depth(centres)
@@ -65,17 +81,19 @@ def _caps(domain: Domain) -> _Caps:
     centres, depths = domain.kept(_centres, 20_000)
     largest = min(np.quantile(depths, 1 - _LEAST_ROOM), np.pi / 2)
     angles = largest * np.arange(1, _STEPS + 1) / _STEPS
-    kept = np.array([_kept(domain, centres[depths >= angle], angle) for angle in angles])
-    count = max(int(np.argmin(np.append(kept, 0) >= _LEAST_KEPT)), 1)
-    finer = angles * count / _STEPS
+    basis = np.tile(domain.trend.at(domain.mesh.vertices), 2)
+    basis[:, len(domain.trend.gains) :] *= domain.taper[:, None]
+    integrands = np.column_stack([basis, np.ones(len(basis))]) * domain.areas[:, None]
+    kept = [_kept(domain, integrands, centres[depths >= angle], angle) for angle in angles[1::2]]
+    kept = np.interp(angles**2, np.append(0, angles[1::2] ** 2), [1, *kept])
+    finer = angles * max(np.argmin(np.append(kept, 0) >= _LEAST_KEPT), 1) / _STEPS
     return _Caps(finer, np.interp(finer**2, np.append(0, angles**2), np.append(1, kept)))
 
 
-def _kept(domain: Domain, centres: Array, angle: float) -> float:
+def _kept(domain: Domain, integrands: Array, centres: Array, angle: float) -> float:
     """For white noise, the variance of a cap's count less its fitted count, over its mean."""
-    vertices, centres = domain.mesh.vertices, centres[:: len(centres) // _PROBES + 1]
-    areas = (centres @ vertices.T >= np.cos(angle)) * domain.areas
-    basis = domain.trend.at(vertices)
-    plain, tapered = areas @ basis, areas @ (basis * domain.taper[:, None])
+    centres = centres[:: len(centres) // _PROBES + 1]
+    integrals = (centres @ domain.mesh.vertices.T >= np.cos(angle)) @ integrands
+    plain, tapered = np.split(integrals[:, :-1], 2, axis=1)
     taken = (2 * plain * tapered - domain.trend.gains * plain**2).sum()
-    return float(1 - taken / (areas.sum() or 1))
+    return float(1 - taken / (integrals[:, -1].sum() or 1))

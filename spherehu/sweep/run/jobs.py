@@ -11,8 +11,8 @@ from typing import Any
 
 from spherehu.io.write import write_atomically
 from spherehu.limits import release_freed_memory
+from spherehu.numerics.blas import one_thread
 from spherehu.sweep.plan.cells import Sweep
-from spherehu.sweep.run.blas import one_thread
 from spherehu.sweep.run.dispatch import Interrupted
 from spherehu.sweep.run.forecast import Forecast
 from spherehu.sweep.run.reductions import Reductions

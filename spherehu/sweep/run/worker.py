@@ -14,6 +14,7 @@ import numpy as np
 
 from spherehu.errors import OwnCodeError, SpherehuWarning
 from spherehu.limits import release_freed_memory
+from spherehu.numerics.blas import one_thread_for_good
 from spherehu.numerics.pausing import Paused, pausing
 from spherehu.parts.sampling import make
 from spherehu.parts.specs import Sample
@@ -21,7 +22,6 @@ from spherehu.sweep.plan.fingerprint import installation, library_versions
 from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
 from spherehu.sweep.plan.stages import Stage
 from spherehu.sweep.run.access import give_up, reaches
-from spherehu.sweep.run.blas import one_thread_for_good
 from spherehu.sweep.run.tasks import Delivery, Failure, Order, Outcome
 from spherehu.sweep.store.blocks import (
     CHECKPOINT,

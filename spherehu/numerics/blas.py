@@ -27,7 +27,7 @@ def one_thread_for_good() -> None:
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """On the driver, which may be a notebook. The last of its jobs to end restores the setting."""
+    """In a process that may be a notebook. The last thread to leave restores the setting."""
     with _lock:
         if not _holders:
             _restoring.enter_context(_libraries().limit(limits=1))
