@@ -68,7 +68,7 @@ def _relax_cost(cell: Values) -> float:
 
 def _perturb(sample: Sample, cell: Values) -> Sample:
     count, width = sample.value.shape
-    spacing = hexagonal_spacing(max(count * (2 if cell["axes"] else 1), 1) ** (2 / (width - 1)))
+    spacing = hexagonal_spacing(max(count, 1) ** (2 / (width - 1)))
     noise = sample.stream("perturb").normal(0, cell["perturb"] * spacing, (count, width))
     return replace(sample, value=normalize(sample.value + noise))
 
@@ -99,9 +99,7 @@ STEPS = (
             ),
         ),
         lambda cell: cell["perturb"] > 0,
-        lambda cell: {
-            "perturb": cell["perturb"] / (2 ** (1 / cell.get("dim", 2)) if cell["axes"] else 1)
-        },
+        lambda cell: {"perturb": cell["perturb"]},
         random=True,
     ),
     Step(

@@ -124,7 +124,7 @@ def polygons_of(content: Any) -> bytes:
             )
             warnings.warn(text, SpherehuWarning, stacklevel=2)
             break
-    return shapely.union_all(shapely.make_valid(shapely.force_2d(polygons))).wkb
+    return shapely.union_all(shapely.make_valid(shapely.force_2d(polygons), method="structure")).wkb
 
 
 def _rings(item: Any) -> Iterator[list[Any]]:

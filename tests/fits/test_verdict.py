@@ -190,7 +190,7 @@ def test_pooling_and_the_threshold():
     [
         (sh.generate("icosahedral", 1082), "density varies", "undecided"),
         (normalize(SPIRAL + np.array([0, 0, 0.03])), "density varies", "undecided"),
-        (SPIRAL[SPIRAL[:, 2] > 0], "only part", "not hyperuniform"),
+        (SPIRAL[SPIRAL[:, 2] > 0], "only part", "undecided"),
         (
             from_angles(*np.radians(np.mgrid[5:180:5, 0:360:5]).reshape(2, -1)),
             "density varies",

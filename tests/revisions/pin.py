@@ -7,7 +7,7 @@ import json
 import sys
 from pathlib import Path
 
-from tests.revisions.probes import DESCENTS, TOLERANCE, agree, probes
+from tests.revisions.probes import DESCENTS, INSIDE, INSIDE_TOLERANCE, TOLERANCE, agree, probes
 
 FILE = Path(__file__).with_name("pinned.json")
 
@@ -15,7 +15,8 @@ FILE = Path(__file__).with_name("pinned.json")
 def moved(name, pinned, results):
     """The results of a part that are not as they were pinned."""
     tolerance = DESCENTS.get(name.split("/")[-1], TOLERANCE)
-    return [k for k, v in pinned.items() if k in results and not agree(v, results[k], tolerance)]
+    bounds = {k: INSIDE_TOLERANCE if k.startswith(INSIDE) else tolerance for k in results}
+    return [k for k, v in pinned.items() if k in results and not agree(v, results[k], bounds[k])]
 
 
 def main(unchanged):

@@ -17,13 +17,16 @@ from spherehu.parts import registry
 from spherehu.parts.parameters import resolve
 from spherehu.parts.sampling import draw
 from spherehu.parts.source import Source
-from spherehu.parts.specs import Sample
+from spherehu.parts.specs import PART, Sample
+from spherehu.regions.view import View
 from spherehu.sweep.plan.cells import STORE_REVISION
 from tests.revisions.syntax import code_hash
 
 TOLERANCE = 1e-7  # of a result's norm
 # These end a descent in a flat valley, where another processor's rounding shows.
 DESCENTS = dict.fromkeys(("verdict", "limit", "classes"), 2e-3)
+# Results in a region, and their tolerance: rounding may move a vertex of the mesh.
+INSIDE, INSIDE_TOLERANCE = "inside", 2e-2
 # Where `n: 12` would not do, or would miss a branch.
 CELLS = {
     "uniform": [{"n": 12}, {"n": 12, "dim": 3}],
@@ -142,7 +145,16 @@ def _measure(name, space):
             if measure.exists_for(context) and not (cell and given):
                 computed = measure.compute([sample], context) | measure.coords(context)
                 found |= {f"{label} {given} {k}": numbers(v) for k, v in computed.items()}
-    return found
+    return found | (_inside(measure) if PART in measure.grounds else {})
+
+
+def _inside(measure):
+    """Modes of one degree mix as rounding has it, so only their means count."""
+    sample = View.of("cap:10,20,100", detrend=1).see(Sample(_unit(700)))
+    context = resolve(measure.settings, {}, "") | {"n": 700, "fluctuating": False}
+    found = measure.compute([sample], context)
+    found |= {k: v[0, :400].reshape(2, -1).mean(axis=1) for k, v in found.items() if "mode" in k}
+    return {f"{INSIDE} {k}": numbers(v) for k, v in found.items()}
 
 
 def _samples(space, fluctuating=False, chained="", generator="uniform"):
@@ -178,6 +190,20 @@ def _samples(space, fluctuating=False, chained="", generator="uniform"):
     return xr.Dataset(data, c.coords, attributes | {"fluctuating": fluctuating, "chained": chained})
 
 
+def _with_modes(samples):
+    """As on half of a sphere."""
+    degree = xr.DataArray(np.sqrt(2 * np.arange(3, 227)), dims="mode")
+    shape = 1.3 * np.tanh(degree**2 / samples.n) + samples.perturb
+    none = xr.DataArray([np.nan], dims="bridge")
+    added = {"mode_spectrum": shape, "mode_degree": degree, "mode_floor": 0 * degree}
+    added |= {f"bridge_{name}": none for name in ("spectrum", "floor", "degree", "freedom")}
+    added |= {"points_seen": samples.n / 2, "equivalent_n": samples.n * 1.0}
+    like = samples.point_count
+    return samples.assign(
+        {k: v.broadcast_like(like).transpose(*like.dims, ...) for k, v in added.items()}
+    )
+
+
 _WHOLE = [(slice(0, 2), slice(0, 5), slice(0, 4), slice(0, 24))]
 _KINDS = {"plain": {}, "fluctuating": {"fluctuating": True}, "chain": {"chained": "chain_length"}}
 _FRAMES = {"generator": "file"}  # whose slight scatter makes them count as one sample
@@ -186,6 +212,8 @@ _FRAMES = {"generator": "file"}  # whose slight scatter makes them count as one 
 @cache
 def _summary(space, kind):
     samples = _samples(space, **_KINDS.get(kind, _FRAMES))
+    if kind == "modes":
+        samples = _with_modes(samples.assign_attrs(generator="uniform"))
     options = resolve(registry.fit_options(space), {}, "")
     return apply_fits(samples, means_of(samples, _WHOLE), options, _WHOLE)
 
@@ -193,6 +221,7 @@ def _summary(space, kind):
 def _fit(reduction, space):
     names = reduction.variables or reduction.needs  # it may correct what it is given
     kinds = [*_KINDS, *(["frames"] if reduction.name in ("memory", "ab_errors") else [])]
+    kinds += ["modes"] if reduction.any_of else []
     summaries = {kind: _summary(space, kind) for kind in kinds}
     found = {f"{k} {v}": numbers(s[v]) for k, s in summaries.items() for v in names if v in s}
     assert found, f"the made-up samples do not reach the fit {reduction.name}"
