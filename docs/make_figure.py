@@ -1,4 +1,4 @@
-"""Draws the README's figure: `python docs/make_figure.py`."""
+"""Draws the README's first figure: `python docs/make_figure.py`."""
 
 from pathlib import Path
 

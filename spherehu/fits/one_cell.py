@@ -12,7 +12,7 @@ from spherehu.fits.apply import apply_fits
 from spherehu.fits.means import means_of
 from spherehu.parts import registry
 from spherehu.parts.parameters import Values, resolve
-from spherehu.parts.specs import Sample
+from spherehu.parts.specs import GROUND, WHOLE, Sample
 
 Progress = Callable[[str], None]
 
@@ -40,7 +40,9 @@ def measure_all(
             coords |= measure.coords(context)
             chosen.append((name, measure, context))
     parts, count, rest = defaultdict(list), 0, iter(samples)
-    while batch := list(itertools.islice(rest, max(_BATCH // values["n"], 1))):
+    # Off the whole sphere, each sample may have modes of its own, which are large.
+    size = max(_BATCH // values["n"], 1) if values.get(GROUND, WHOLE) == WHOLE else 1
+    while batch := list(itertools.islice(rest, size)):
         for name, measure, context in chosen:
             progress(name.replace("_", " ") + (f", from frame {count:,}" if count else ""))
             for key, computed in measure.compute(batch, context).items():

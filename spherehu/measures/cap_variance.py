@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,8 @@ from spherehu.numerics.geometry import (
 from spherehu.parts.labels import labelled, over_samples, stacked
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.sampling import Seed, root_seed
-from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable
-from spherehu.regions.given import labelled_inside, on_the_whole, seen_samples
+from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
+from spherehu.regions.given import Seen
 from spherehu.regions.view import View
 
 PAIRS_UP_TO = 50_000
@@ -86,10 +87,9 @@ def cap_variance(
     """
     method = replace(METHOD, name="method").normalize(method)
     if view := View.of(region, exclude, detrend, axes=axes):
-        samples, is_stack = seen_samples(points, weights, view)
-        if samples[0].scene:
-            return _labelled_inside(samples, is_stack, theta, CAPS.normalize(caps))
-        points, weights = on_the_whole(samples, is_stack)
+        if (seen := Seen(points, weights, view)).first.scene:
+            return _labelled_inside(seen, theta, CAPS.normalize(caps))
+        points, weights = seen.on_the_whole()
     unit = as_points(points, stack=True, only_s2="method 'spectrum'" * (method == "spectrum"))
     angles = as_angles(default_angles() if theta is None else theta)
     stack, stack_weights = stacked(unit, as_weights(weights, unit))
@@ -115,21 +115,20 @@ def cap_variance(
     return result if angles.ndim else result.isel(theta=0)
 
 
-def _labelled_inside(
-    samples: Sequence[Sample], is_stack: bool, theta: ArrayLike | None, caps: int
-) -> xr.DataArray:
-    angles = as_angles(angles_inside(samples[0].scene) if theta is None else theta)
-    found = _inside(samples, angles.ravel(), caps)
-    coords = {"theta": angles.ravel()}
-    data = labelled_inside(found, _VARIABLES | _DETAILS, coords, samples, is_stack)
+def _labelled_inside(seen: Seen, theta: ArrayLike | None, caps: int) -> xr.DataArray:
+    angles = as_angles(angles_inside(seen.first.scene) if theta is None else theta)
+    values = {"theta": angles.ravel(), "caps": caps}
+    data = seen.labelled(
+        partial(_inside, values=values), _VARIABLES | _DETAILS, {"theta": angles.ravel()}
+    )
     result = data.cap_variance.assign_coords(error=data.cap_variance_error.variable)
     result.attrs["method"] = "inside"
     return result if angles.ndim else result.isel(theta=0)
 
 
-def _inside(samples: Sequence[Sample], theta: Array, caps: int) -> dict[str, Array]:
-    rows = np.swapaxes([variance_inside(sample.scene, theta, caps) for sample in samples], 0, 1)
-    return dict(zip(("cap_variance", "cap_variance_error"), rows, strict=True))
+def _inside(sample: Sample, values: Values) -> dict[str, Array]:
+    found, error = variance_inside(sample.scene, np.array(values["theta"]), values["caps"])
+    return {"cap_variance": found, "cap_variance_error": error}
 
 
 def _choose(method: str, n: int, dim: int) -> str:
@@ -242,7 +241,7 @@ def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
     theta, method = np.array(values["theta"]), values["cap_method"]
     found = {"point_count": np.array([len(sample.value) for sample in samples], float)}
     if samples[0].scene:
-        return found | _inside(samples, theta, values["caps"])
+        return found | each(_inside)(samples, values)
     fewest = int(found["point_count"].min())
 
     def compute(group: Sequence[Sample], rng: np.random.Generator | None) -> Array:

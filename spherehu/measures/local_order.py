@@ -13,7 +13,7 @@ from spherehu.numerics.geometry import Array, hexagonal_spacing
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter
 from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
-from spherehu.regions.given import seen_samples
+from spherehu.regions.given import Seen
 from spherehu.regions.outline import cells_of
 from spherehu.regions.view import View
 
@@ -62,7 +62,7 @@ def local_order(
     (array([90.  , 54.74]), 6)
     """
     view = View.of(region, exclude, detrend, axes=axes)
-    (sample,), _ = seen_samples(points, None, view, stack=False, only_s2="local_order")
+    sample = Seen(points, None, view, stack=False, only_s2="local_order").first
     found = _order(sample, NU.normalize(nu)) | bond_order.bond_order(sample)
     variables = _VARIABLES | _PER_POINT | bond_order.SCALARS | bond_order.PER_POINT
     coords = {"point": sample.scene.rows} if sample.scene else {}

@@ -8,11 +8,9 @@ from numpy.typing import ArrayLike
 
 from spherehu.measures.inside.bridges import BRIDGES, bridges_of
 from spherehu.numerics.geometry import Array
-from spherehu.parts.labels import labelled
-from spherehu.parts.parameters import Values
 from spherehu.parts.specs import PART, SURFACE, Measure, Sample, Variable, each, padded
 from spherehu.regions.domain import MODES
-from spherehu.regions.given import seen_samples
+from spherehu.regions.given import Seen
 from spherehu.regions.scene import Scene
 from spherehu.regions.view import View
 
@@ -51,23 +49,27 @@ def mode_spectrum(
     'hyperuniform'
     """
     view = View.of(region, exclude, detrend, surface, axes)
-    samples, is_stack = seen_samples(points, weights, view, always_a_scene=True)
-    found = MEASURE.compute(samples, {})
-    arrays = {name: values if is_stack else values[0] for name, values in found.items()}
-    n = round(found["points_seen"].mean())
-    return labelled(arrays, _VARIABLES, _COORDS | {"detrend": view.detrend}, n)
+    seen = Seen(points, weights, view, always_a_scene=True)
+    return seen.labelled(_one, _VARIABLES, _COORDS | {"detrend": view.detrend})
 
 
 def _powers(scene: Scene) -> Array:
     """Each is taken against the density where its mode lives."""
     domain, modes = scene.domain, scene.domain.modes
-    sums = (scene.weights @ scene.places.matrix(len(domain.areas))) @ modes.values
+    hats = scene.places.matrix(len(domain.areas))
+    # With the mean taken out first, single precision is enough.
+    excess = scene.weights @ hats - scene.weights.sum() * domain.areas / domain.areas.sum()
+    powers = (excess.astype(np.float32) @ modes.values).astype(float) ** 2 / scene.density
+    if not domain.degree:
+        return powers
     trend = scene.relative_density(domain.mesh.vertices, scene.weights**2)
-    local, norms = np.stack([domain.areas * trend, domain.areas]) @ modes.squares
-    return sums**2 * norms / (local * scene.density)
+    local, norms = (
+        np.stack([domain.areas * trend, domain.areas], dtype=np.float32) @ modes.values**2
+    )
+    return powers * norms / local
 
 
-def _one(sample: Sample, values: Values) -> dict[str, Any]:
+def _one(sample: Sample) -> dict[str, Any]:
     scene = sample.scene
     found = bridges_of(scene)._asdict()
     found |= {"mode_spectrum": _powers(scene), "mode_degree": scene.domain.modes.degrees}
@@ -77,7 +79,7 @@ def _one(sample: Sample, values: Values) -> dict[str, Any]:
 
 MEASURE = Measure(
     "The spectrum over the modes of a region or a surface. A sweep that has one adds it.",
-    each(_one),
+    each(lambda sample, values: _one(sample)),
     _VARIABLES,
     coords=lambda values: _COORDS,
     only_s2=True,

@@ -12,7 +12,7 @@ from spherehu.numerics.jit import kernel
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
-from spherehu.regions.given import seen_samples
+from spherehu.regions.given import Seen
 from spherehu.regions.view import View
 
 BINS = Parameter("bins", int, "number of bins of a histogram", 100, minimum=1, maximum=100_000)
@@ -42,7 +42,7 @@ def pair_distribution(
     that is below 5 %. With `detrend`, each point counts as one over the density about it.
     """
     view, bins = View.of(region, exclude, detrend, axes=axes), BINS.normalize(bins)
-    (sample,), _ = seen_samples(points, None, view, stack=False)
+    sample = Seen(points, None, view, stack=False).first
     n, dim = len(sample.value), sample.value.shape[1] - 1
     arrays = _histograms(sample, bins) | uniform_law(bins, dim)
     return labelled(arrays, _VARIABLES, _centres(bins), n, dim)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from spherehu.numerics.geometry import Array, as_points, as_weights, mean_size, 
 from spherehu.numerics.jit import kernel
 from spherehu.parts.labels import labelled, over_samples, stacked, whole_n
 from spherehu.parts.parameters import Parameter, Values
-from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable
-from spherehu.regions.given import labelled_inside, on_the_whole, seen_samples
+from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
+from spherehu.regions.given import Seen
 from spherehu.regions.view import View
 
 LMAX = Parameter("lmax", int, "highest degree ℓ of S(ℓ)", 100, minimum=0, maximum=MAX_LMAX)
@@ -53,11 +54,9 @@ def structure_factor(
     lmax, method = LMAX.normalize(lmax), _METHOD.normalize(method)
     coords = {"ell": np.arange(lmax + 1)}
     if view := View.of(region, exclude, detrend, axes=axes):
-        samples, is_stack = seen_samples(points, weights, view)
-        if samples[0].scene:
-            found = _measure(samples, {"lmax": lmax})
-            return labelled_inside(found, _VARIABLES, coords, samples, is_stack).structure_factor
-        points, weights = on_the_whole(samples, is_stack)
+        if (seen := Seen(points, weights, view)).first.scene:
+            return seen.labelled(partial(_inside, lmax), _VARIABLES, coords).structure_factor
+        points, weights = seen.on_the_whole()
     only_s2 = "method 'harmonics'" if method == "harmonics" else None
     unit = as_points(points, stack=True, only_s2=only_s2)
     stack, stack_weights = stacked(unit, as_weights(weights, unit))
@@ -226,10 +225,13 @@ def _chebyshev_products(x: Array, w: Array | None, low: Array, high: Array, sums
             sums[k + offset] += total
 
 
+def _inside(lmax: int, sample: Sample) -> dict[str, Array]:
+    return {"structure_factor": spectrum_inside(sample.scene, lmax)}
+
+
 def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
     if samples[0].scene:
-        rows = [spectrum_inside(sample.scene, values["lmax"]) for sample in samples]
-        return {"structure_factor": np.array(rows)}
+        return each(lambda sample, values: _inside(values["lmax"], sample))(samples, values)
     return {"structure_factor": over_samples(samples, lambda p, w: spectra(p, w, values["lmax"]))}
 
 

@@ -33,13 +33,12 @@ class Surface(NamedTuple):
 
 
 class Modes(NamedTuple):
-    """Orthonormal functions, as columns of `values` at the vertices, and their `squares`.
+    """Orthonormal functions, as columns of `values` at the vertices.
 
     `degrees` are the ℓ at which harmonics are as steep, on a sphere of the whole surface's area.
     """
 
     values: Array
-    squares: Array
     degrees: Array
 
 
@@ -138,13 +137,13 @@ class Domain:
         shift = (40 * np.pi / self.areas.sum()) ** 2
         with one_thread():
             found = lowest_modes(bending + shift * mass, mass, trends, MODES)
-        values = np.zeros((len(mesh.free), found.shape[1]))
+        values = np.zeros((len(mesh.free), found.shape[1]), np.float32)
         values[mesh.free] = found
         steepness = np.einsum("ij,ij->j", values, mesh.stiffness @ values) / unit
         # One that is constant on each piece of the surface is no wave.
         order = np.argsort(steepness)[(steepness < 1e-3).sum() :]
         values = values[:, order]
-        return Modes(values, values**2, np.sqrt(steepness[order] + 0.25) - 0.5)
+        return Modes(values, np.sqrt(steepness[order] + 0.25) - 0.5)
 
 
 def on_ellipsoid(region: Shape, semiaxes: tuple[float, ...], degree: int, n: int) -> Domain:

@@ -1,6 +1,8 @@
 """From the arguments of a function of the library to samples as a view sees them."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,41 +27,47 @@ def as_given(
     return np.ascontiguousarray(array)
 
 
-def seen_samples(
-    points: ArrayLike,
-    weights: ArrayLike | None,
-    view: View,
-    *,
-    stack: bool = True,
-    only_s2: str | None = None,
-    always_a_scene: bool = False,
-) -> tuple[list[Sample], bool]:
-    """Also tells whether the points were a stack."""
-    given = as_given(points, view, stack=stack, only_s2=only_s2)
-    sets, each = stacked(given, as_weights(weights, given))
-    samples = [Sample(x, weights=None if each is None else each[i]) for i, x in enumerate(sets)]
-    view = view.settled(samples[0])
-    return [view.see(sample, always_a_scene) for sample in samples], given.ndim == 3
+class Seen:
+    """One set or a stack. Each may have a domain of its own, so only the `first` is kept."""
 
+    def __init__(
+        self,
+        points: ArrayLike,
+        weights: ArrayLike | None,
+        view: View,
+        *,
+        stack: bool = True,
+        only_s2: str | None = None,
+        always_a_scene: bool = False,
+    ) -> None:
+        given = as_given(points, view, stack=stack, only_s2=only_s2)
+        sets, each = stacked(given, as_weights(weights, given))
+        samples = (Sample(x, weights=None if each is None else each[i]) for i, x in enumerate(sets))
+        see = partial(view.settled(first := next(samples)).see, always_a_scene=always_a_scene)
+        self.first, self._rest = see(first), map(see, samples)
+        self._pick = slice(None) if given.ndim == 3 else 0
 
-def labelled_inside(
-    arrays: Mapping[str, Array],
-    variables: Mapping[str, Variable],
-    coords: Mapping[str, Any],
-    samples: Sequence[Sample],
-    is_stack: bool = False,
-) -> xr.Dataset:
-    """From arrays over the samples. `n` counts the points seen; fits take `equivalent_n`."""
-    n = np.mean([len(sample.value) for sample in samples])
-    whole = {"equivalent_n": np.mean([sample.scene.equivalent_n for sample in samples])}
-    own = {name: values if is_stack else values[0] for name, values in arrays.items()}
-    return labelled(own, variables, {**coords, **whole}, round(n))
+    def labelled(
+        self,
+        compute: Callable[[Sample], Mapping[str, Any]],
+        variables: Mapping[str, Variable],
+        coords: Mapping[str, Any],
+    ) -> xr.Dataset:
+        """For sets with a scene. `n` counts the points seen; fits take `equivalent_n`."""
+        rows, sizes = [], []
+        for sample in itertools.chain([self.first], self._rest):
+            rows.append(compute(sample))
+            sizes.append([len(sample.value), sample.scene.equivalent_n])
+        arrays = {name: np.array([row[name] for row in rows])[self._pick] for name in rows[0]}
+        n, whole = np.mean(sizes, axis=0)
+        coords = coords if "equivalent_n" in arrays else {**coords, "equivalent_n": whole}
+        return labelled(arrays, variables, coords, round(n))
 
-
-def on_the_whole(samples: Sequence[Sample], is_stack: bool) -> tuple[Array, Array | None]:
-    """Samples that have no scene, as points and weights again."""
-    if len({len(sample.value) for sample in samples}) > 1:
-        raise ValueError("the sets have different numbers of axes; pass one at a time")
-    pick = slice(None) if is_stack else 0
-    weights = [sample.weights for sample in samples if sample.weights is not None]
-    return np.stack([s.value for s in samples])[pick], np.stack(weights)[pick] if weights else None
+    def on_the_whole(self) -> tuple[Array, Array | None]:
+        """Sets that have no scene, as points and weights again."""
+        samples = [self.first, *self._rest]
+        if len({len(sample.value) for sample in samples}) > 1:
+            raise ValueError("the sets have different numbers of axes; pass one at a time")
+        weights = [sample.weights for sample in samples if sample.weights is not None]
+        points = np.stack([sample.value for sample in samples])[self._pick]
+        return points, np.stack(weights)[self._pick] if weights else None

@@ -95,7 +95,8 @@ def _voids_inside(sample: Sample) -> Iterator[str]:
 def _ellipsoid(positions: Array) -> Iterator[str]:
     radii = np.linalg.norm(positions, axis=1)
     rms = radii.std() / radii.mean()
-    if rms > _ROUND and (found := fit_ellipsoid(positions)) and found.is_clear(rms):
+    found = fit_ellipsoid(positions) if rms > _ROUND else None
+    if found and found.is_clear(rms) and np.ptp(found.semiaxes) > 2 * _ROUND * found.radius:
         ratios = " : ".join(f"{x:.3g}" for x in found.semiaxes / found.semiaxes[0])
         yield (
             f"the points lie on an ellipsoid of {ratios}, so their directions are uneven even where"

@@ -14,7 +14,7 @@ from spherehu.numerics.geometry import real_array
 from spherehu.parts.own.finding import Functions
 from spherehu.parts.parameters import number
 from spherehu.regions.domain import Surface
-from spherehu.regions.shapes import Band, Cap, Pixels, Polygons, Rule, Shape
+from spherehu.regions.shapes import Band, Cap, Pixels, Polygons, Rule, Shape, healpix
 
 AUTO, ELLIPSOID = "auto", "ellipsoid"
 _FORMS = "auto, cap:LON,LAT,RADIUS or lat:FROM,TO in degrees, a HEALPix mask or a GeoJSON file"
@@ -44,7 +44,10 @@ def shape_of(given: Any, folders: Sequence[Path], functions: Functions) -> Shape
         code = functions.find(given)
         return Rule(code, code.revision)
     if callable(given):
-        return Rule(given, object())  # what it refers to may change between two calls
+        # What it refers to may have changed since its last use, so its answers count too.
+        answers = Rule(given, None).contains(healpix(64).pix2vec(np.arange(12 * 64**2)))
+        is_telling = 100 < answers.sum() < len(answers) - 100
+        return Rule(given, (id(given), np.packbits(answers).tobytes()) if is_telling else object())
     if isinstance(given, str | os.PathLike):
         found = _read(given, folders, read_outline, _FORMS)
     elif isinstance(given, Mapping) or hasattr(given, "__geo_interface__"):

@@ -123,6 +123,7 @@ class Recipe:
     def costs(self, cell: Values) -> dict[str, float]:
         """Rough seconds a sample for each part."""
         context = self.context(cell)
+        further = self.sight.seconds / len(self.tags)
         return {REPORTS: 0.0} | {
-            tag: self.measures[k].cost(context) for tag, k in self.tags.items()
+            tag: self.measures[k].cost(context) + further for tag, k in self.tags.items()
         }

@@ -47,6 +47,12 @@ class Sight:
         """The points of the whole sphere that each of a cell's n stands for."""
         return 2 if self.spelt.get("axes") else 1
 
+    @property
+    def seconds(self) -> float:
+        """Rough, a sample. One with a domain of its own also holds 40 MB, so few make a task."""
+        has_its_own = self.view and (self.view.is_auto or self.view.surface == "ellipsoid")
+        return 0.0 if self.ground == WHOLE else 2.0 if has_its_own else 0.1
+
     def with_whole_n(self, data: "Dataset") -> "Dataset":
         """For the fits. In a region, `equivalent_n` is measured instead."""
         if self.copies == 1 or self.ground != WHOLE:
