@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import re
+import traceback
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -43,10 +44,12 @@ def read_outline(source: Source) -> Mask | bytes:
 
 @contextlib.contextmanager
 def _blaming(what: str) -> Iterator[None]:
+    """Our own errors say what is wrong. A library's need the name of the format."""
     try:
         yield
     except Exception as error:  # each library has errors of its own
-        if type(error) is ValueError:
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if type(error) is ValueError and frame.f_globals["__name__"].startswith("spherehu."):
             raise
         raise ValueError(f"the {what} is damaged ({error})") from None
 
@@ -154,10 +157,9 @@ def read_mesh(source: Source) -> tuple[Array, Array]:
 
 def _with_trimesh(source: Source, kind: str) -> tuple[Array, Array]:
     trimesh = import_extra("trimesh", "meshes")
-    is_text = kind in ("obj", "off") or (
-        kind != "glb" and source.is_text and b"binary" not in source.head[:200]
-    )
-    data = "\n".join(line.strip() for line in source.lines()).encode() if is_text else source.data()
+    data = source.data()
+    if kind in ("obj", "off") or data[:500].replace(b"\0", b"").find(b"format ascii") >= 0:
+        data = "\n".join(line.strip() for line in source.lines()).encode()  # in any encoding
     # From bytes, so that it opens no other file that this one names.
     scene = trimesh.load_scene(io.BytesIO(data), kind, process=False, skip_materials=True)
     mesh = scene.to_mesh()

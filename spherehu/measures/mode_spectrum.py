@@ -7,11 +7,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.measures.inside.bridges import BRIDGES, bridges_of
-from spherehu.numerics.geometry import Array
 from spherehu.parts.specs import PART, SURFACE, Measure, Sample, Variable, each, padded
 from spherehu.regions.domain import MODES
 from spherehu.regions.given import Seen
-from spherehu.regions.scene import Scene
 from spherehu.regions.view import View
 
 _VARIABLES = {
@@ -53,26 +51,10 @@ def mode_spectrum(
     return seen.labelled(_one, _VARIABLES, _COORDS | {"detrend": view.detrend})
 
 
-def _powers(scene: Scene) -> Array:
-    """Each is taken against the density where its mode lives."""
-    domain, modes = scene.domain, scene.domain.modes
-    hats = scene.places.matrix(len(domain.areas))
-    # With the mean taken out first, single precision is enough.
-    excess = scene.weights @ hats - scene.weights.sum() * domain.areas / domain.areas.sum()
-    powers = (excess.astype(np.float32) @ modes.values).astype(float) ** 2 / scene.density
-    if not domain.degree:
-        return powers
-    trend = scene.relative_density(domain.mesh.vertices, scene.weights**2)
-    local, norms = (
-        np.stack([domain.areas * trend, domain.areas], dtype=np.float32) @ modes.values**2
-    )
-    return powers * norms / local
-
-
 def _one(sample: Sample) -> dict[str, Any]:
     scene = sample.scene
     found = bridges_of(scene)._asdict()
-    found |= {"mode_spectrum": _powers(scene), "mode_degree": scene.domain.modes.degrees}
+    found |= {"mode_spectrum": scene.powers, "mode_degree": scene.domain.modes.degrees}
     full = {k: padded([_COORDS[_VARIABLES[k].dims[0]], v])[1] for k, v in found.items()}
     return full | {"points_seen": len(scene.points), "equivalent_n": scene.equivalent_n}
 

@@ -49,6 +49,20 @@ class Scene:
         """The coefficients of the density of the weights. The taper keeps the edge out of them."""
         return self.domain.trend.sums(self.points, self.weights * self.taper)
 
+    @cached_property
+    def powers(self) -> Array:
+        """Of the modes, each against the density where it lives."""
+        areas, modes = self.domain.areas, self.domain.modes.values
+        # With the mean taken out first, single precision is enough.
+        excess = self.weights @ self.places.matrix(len(areas))
+        excess -= self.weights.sum() * areas / areas.sum()
+        powers = (excess.astype(np.float32) @ modes).astype(float) ** 2 / self.density
+        if not self.domain.degree:
+            return powers
+        trend = self.relative_density(self.domain.mesh.vertices, self.weights**2)
+        local, norms = np.stack([areas * trend, areas], dtype=np.float32) @ modes**2
+        return powers * norms / local
+
     def relative_density(self, where: Array, weights: Array | float = 1.0) -> Array:
         """The trend in the number of points, or in the sum of these weights, over `density`."""
         if not self.domain.degree:

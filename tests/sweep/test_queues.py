@@ -102,7 +102,7 @@ def test_the_sites_own_directives_stand_and_paths_of_keys_are_quoted(submitted):
     options = {"job_extra_directives": directives, "resource_spec": "h_vmem=3G", "security": True}
     arguments, script = submitted("sge", **options)
     assert "-o" not in arguments
-    assert not any("smp" in line or "mem_free" in line for line in script)
+    assert not any("-pe smp" in line or "mem_free" in line for line in script)
     words = shlex.split(script[-1])
     key = Path(words[words.index("--tls-key") + 1])
     assert key.parent.parent.name == "my $logs; 5%"

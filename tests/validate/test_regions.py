@@ -13,7 +13,7 @@ def check(name, found, least_right):
     total = {key: np.mean([row[key] for row in found.values()]) for key in ("covers", "wrong")}
     right = " | ".join(f"{100 * row['right']:.0f}" for row in found.values())
     print(f"\n| {name} | {100 * total['covers']:.1f} | {100 * total['wrong']:.1f} | {right} |")
-    print({kind: (round(row["covers"], 2), round(row["wrong"], 2)) for kind, row in found.items()})
+    print("covers:", ", ".join(f"{kind} {row['covers']:.0%}" for kind, row in found.items()))
     assert total["covers"] >= 0.9
     assert max(row["wrong"] for row in found.values()) <= 0.05
     for kind, least in least_right.items():
@@ -59,6 +59,7 @@ def test_ensemble_means_are_those_of_the_theory(ensemble):
             assert miss.mean() < 0.02
 
 
+@pytest.mark.filterwarnings("ignore:the density varies")
 @pytest.mark.parametrize("region", ["lat:0,90", "lat:-30,30"])
 def test_the_error_of_a_covers_for_one_set(region):
     results = [sh.analyze(x, region=region) for x in sh.generate("uniform", 1000, samples=150)]

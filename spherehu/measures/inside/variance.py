@@ -1,7 +1,8 @@
 """σ²(θ) over the caps that lie wholly inside a region.
 
-Each count is held against the fitted density. That fit takes a share of the variance of a random
-set, and none of that at the caps' rims. So the share is given back in proportion to A.
+Each count is held against the fitted density, and that fit takes the longest waves with it. For
+S = S₀ + cℓ(ℓ + 1), what it takes is linear in S₀ and c, and is given back. Both come from a
+line through the lowest modes.
 """
 
 from typing import NamedTuple
@@ -15,17 +16,23 @@ from spherehu.regions.scene import Scene
 from spherehu.regions.shapes import healpix, pixels_of
 
 _LEAST_ROOM = 0.05  # of the region, in which the centre of the largest cap can lie
-_LEAST_KEPT = 0.45  # of the variance of independent points, after the fit of the density
+_MOST_TAKEN = 0.55  # of the variance of independent points, by the fit of the density
+_LOWEST = 15  # modes
 _MOST_PAIRS, _FEWEST_CAPS = 1e10, 2000
-_STEPS = 16  # angles at which A is found
+_STEPS = 16
 _PROBES = 200  # caps for each angle, over which the share is averaged
 
 
 class _Caps(NamedTuple):
-    """`kept` is the share of independent points' variance that is left at each of the `angles`."""
+    """What the fit takes at each of the `angles`, over the mean count: for S = 1 and ℓ(ℓ + 1)."""
 
     angles: Array
-    kept: Array
+    flat: Array
+    rising: Array
+
+    def at(self, angles: Array) -> "_Caps":
+        shares, known = cap_fraction(angles), cap_fraction(np.append(0, self.angles))
+        return _Caps(angles, *(np.interp(shares, known, np.append(0, taken)) for taken in self[1:]))
 
 
 def angles_inside(scene: Scene) -> Array:
@@ -35,25 +42,25 @@ def angles_inside(scene: Scene) -> Array:
 
 def variance_inside(scene: Scene, theta: Array, count: int) -> Array:
     """σ², and its error from having at most `count` centres. NaN for caps that are too large."""
-    domain, (grid, kept) = scene.domain, scene.domain.kept(_caps)
+    domain, caps = scene.domain, scene.domain.kept(_caps)
     count = int(min(count, max(_MOST_PAIRS / len(scene.points), _FEWEST_CAPS)))
     if not len(domain.pixels.edge):
         theta = np.minimum(theta, np.pi - theta)  # what a cap holds, its complement lacks
-    centres, depths = domain.kept(_centres, count)
-    fits = theta <= grid[-1] * (1 + 1e-9)
-    angles = np.concatenate([grid, theta[fits]])
-    counts = _counts(scene, centres, np.minimum(depths, grid[-1]), angles)
+    found, fits = np.full((2, len(theta)), np.nan), theta <= caps.angles[-1] * (1 + 1e-9)
+    if not fits.any():
+        return found
+    (centres, depths), (angles, flat, rising) = domain.kept(_centres, count), caps.at(theta[fits])
+    counts = _counts(scene, centres, np.minimum(depths, angles.max()), angles)
     is_inside = depths[:, None] >= angles
     squares = (counts - domain.trend.over_caps(centres, angles, scene.trend)) ** 2 * is_inside
-    caps = np.maximum(is_inside.sum(axis=0), 1)
-    raw = squares.sum(axis=0) / caps
-    errors = np.sqrt(np.maximum((squares**2).sum(axis=0) / caps - raw**2, 0) / caps)
-    share = cap_fraction(angles)
-    seen = share * np.interp(share, cap_fraction(np.append(0, grid)), np.append(1, kept))
-    large = slice(_STEPS // 4, _STEPS)  # a cap of a few points has no rim to speak of
-    random = np.linalg.lstsq(np.column_stack([seen, np.sin(angles)])[large], raw[large])[0][0]
-    found = np.full((2, len(theta)), np.nan)
-    found[:, fits] = np.stack([raw + random * (share * (1 - share) - seen), errors])[:, _STEPS:]
+    used = np.maximum(is_inside.sum(axis=0), 1)
+    raw = squares.sum(axis=0) / used
+    errors = np.sqrt(np.maximum((squares**2).sum(axis=0) / used - raw**2, 0) / used)
+    degrees, share = domain.modes.degrees[:_LOWEST], cap_fraction(angles)
+    slope, level = np.polyfit(degrees * (degrees + 1), scene.powers[:_LOWEST], 1)
+    # On the whole sphere the number of points is fixed too, which takes `share` of the flat part.
+    taken = scene.equivalent_n * share * (level * (flat - share) + slope * rising)
+    found[:, fits] = raw + taken, errors
     return found
 
 
@@ -79,21 +86,23 @@ def _centres(domain: Domain, count: int) -> tuple[Array, Array]:
 
 def _caps(domain: Domain) -> _Caps:
     centres, depths = domain.kept(_centres, 20_000)
-    largest = min(np.quantile(depths, 1 - _LEAST_ROOM), np.pi / 2)
-    angles = largest * np.arange(1, _STEPS + 1) / _STEPS
-    basis = np.tile(domain.trend.at(domain.mesh.vertices), 2)
-    basis[:, len(domain.trend.gains) :] *= domain.taper[:, None]
-    integrands = np.column_stack([basis, np.ones(len(basis))]) * domain.areas[:, None]
-    kept = [_kept(domain, integrands, centres[depths >= angle], angle) for angle in angles[1::2]]
-    kept = np.interp(angles**2, np.append(0, angles[1::2] ** 2), [1, *kept])
-    finer = angles * max(np.argmin(np.append(kept, 0) >= _LEAST_KEPT), 1) / _STEPS
-    return _Caps(finer, np.interp(finer**2, np.append(0, angles**2), np.append(1, kept)))
+    steps = np.arange(1, _STEPS + 1) / _STEPS
+    angles = min(np.quantile(depths, 1 - _LEAST_ROOM), np.pi / 2) * steps[1::2]
+    taken = np.array([_taken(domain, centres[depths >= angle], angle) for angle in angles])
+    caps = _Caps(angles, *taken.T).at(angles[-1] * steps)
+    return caps.at(
+        caps.angles[max(np.argmax(np.append(caps.flat, 1) > _MOST_TAKEN), 1) - 1] * steps
+    )
 
 
-def _kept(domain: Domain, integrands: Array, centres: Array, angle: float) -> float:
-    """For white noise, the variance of a cap's count less its fitted count, over its mean."""
-    centres = centres[:: len(centres) // _PROBES + 1]
-    integrals = (centres @ domain.mesh.vertices.T >= np.cos(angle)) @ integrands
-    plain, tapered = np.split(integrals[:, :-1], 2, axis=1)
-    taken = (2 * plain * tapered - domain.trend.gains * plain**2).sum()
-    return float(1 - taken / (integrals[:, -1].sum() or 1))
+def _taken(domain: Domain, centres: Array, angle: float) -> Array:
+    """2 Cov(count, fit) − Var(fit), where covariances are ∫ f g, and then ∫ ∇f · ∇g."""
+    mesh, centres = domain.mesh, centres[:: len(centres) // _PROBES + 1]
+    is_in_cap = (centres @ mesh.vertices.T >= np.cos(angle)).astype(float)
+    basis, areas = domain.trend.at(mesh.vertices), domain.areas[:, None]
+    tapered, plain = basis * domain.taper[:, None], is_in_cap @ (basis * areas)
+    taken = [
+        (plain * (2 * (is_in_cap @ image) - plain @ (tapered.T @ image))).sum()
+        for image in (areas * tapered, mesh.stiffness @ tapered)
+    ]
+    return np.array(taken) / ((is_in_cap @ areas).sum() or 1)

@@ -173,7 +173,8 @@ class _Importer:
         file, text, _ = self._modules[module.__name__]
         tree = _without_disk_cache(ast.parse(text, file))
         own_import = {**vars(builtins), "__import__": self._import}
-        vars(module).update(__file__=file, __builtins__=own_import)
+        # A folder without __init__.py has no file. `inspect` passes over None, but fails on "".
+        vars(module).update(__file__=file or None, __builtins__=own_import)
         exec(compile(tree, file, "exec", dont_inherit=True), vars(module))
 
     def _import(
