@@ -94,7 +94,7 @@ def analyze_samples(
     values = {"n": n, "lmax": needed, "theta": np.sort(angles)} | ({} if dim == 2 else {"dim": dim})
     measured = measure_all(samples, "sphere", values | {GROUND: ground}, progress)
     measured["n"] = round(float(np.mean(samples.sizes)))
-    measured = measured.assign_coords(detrend=samples.view.detrend) if scene else measured
+    measured = measured.assign_coords(samples.view.labels)
     result = fit_all(measured, {"threshold": threshold})
     if scene:
         result = remarks.of_a_scene(result, scene, samples.view)

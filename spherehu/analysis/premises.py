@@ -1,5 +1,7 @@
 """What an analysis takes for granted, and what it says where the points refute that."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
@@ -9,7 +11,9 @@ from spherehu.fits.judgement import UNDECIDED
 from spherehu.fits.lines import sphere_dim
 from spherehu.numerics.harmonics import multiplicity
 from spherehu.regions import hints
+from spherehu.regions.scene import Scene
 
+_POINTS_A_TERM = 8
 _OF_A_VERDICT = ("S0", "samples_needed", "points_needed", "class_margin", "spectral_exponent")
 
 
@@ -21,9 +25,10 @@ def checked(result: xr.Dataset, samples: Samples) -> xr.Dataset:
     outline = [
         *hints.about_the_outline(samples.first, view, samples.positions, spectrum, threshold)
     ]
-    warnings = [*samples.doubts(), *outline]
+    warnings = [*samples.doubts(), *(hint.text for hint in outline)]
     is_uneven = result["_uneven"] or (not samples.first.scene and _is_lumpy(result, n, dim))
-    if is_uneven and not outline:
+    warnings += (cramped := [*_of_a_cramped_scene(samples.first.scene)])
+    if is_uneven and not (any(hint.explains for hint in outline) or cramped):
         advice = hints.about_a_trend(view, None if samples.first.scene else spectrum, threshold)
         problem = f"the density varies across the {'surface' if view.surface else 'sphere'}"
         effect = "so S at low ℓ reflects that and not local correlations"
@@ -38,7 +43,21 @@ def checked(result: xr.Dataset, samples: Samples) -> xr.Dataset:
             f"the {count} frames are correlated, and worth about {worth:.1f} independent ones;"
             " every error and interval allows for that"
         )
-    return (_withheld(result) if outline else result).assign_attrs(warnings=warnings)
+    result = _withheld(result) if any(hint.is_sure for hint in outline) else result
+    return result.assign_attrs(warnings=warnings)
+
+
+def _of_a_cramped_scene(scene: Scene | None) -> Iterator[str]:
+    if scene is None or (n := len(scene.points)) < 36:
+        return
+    domain = scene.domain
+    if (terms := len(domain.trend.gains)) > n / _POINTS_A_TERM:
+        yield (
+            f"a trend of degree {domain.degree} has {terms} terms, too many for {n:,} points: it"
+            " follows single ones, and hides all long waves; take a lower degree"
+        )
+    elif domain.modes.degrees[0] > 0.5 * scene.equivalent_n**0.5:
+        yield "the region is too narrow for long waves, so the verdict says little"
 
 
 def _withheld(result: xr.Dataset) -> xr.Dataset:

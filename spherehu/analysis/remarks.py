@@ -48,7 +48,9 @@ def of_a_scene(result: xr.Dataset, scene: Scene, view: View) -> xr.Dataset:
         lowest = float(shown[0]) if len(shown) else np.nan
         found["lowest_degree"] = (), lowest, "lowest ℓ at which S(ℓ) can be seen"
     if view.detrend:
-        density = scene.relative_density(scene.points[:: len(scene.points) // 10**4 + 1])
+        # At the edge the points have no weight in the fit, so a polynomial may run wild there.
+        within = domain.mesh.vertices[domain.taper > 0.3]
+        density = scene.relative_density(within)
         low, high = np.quantile(density, [0.01, 0.99])
         found["trend_ratio"] = (), high / low, "the trend's highest density over its lowest"
     if scene.ellipsoid:

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.io.sphere import fit_sphere
-from spherehu.numerics.geometry import Array, as_weights, copies, real_array
+from spherehu.numerics.geometry import Array, as_weights, copies
 from spherehu.parts.labels import stacked
-from spherehu.parts.specs import PART, Sample
+from spherehu.parts.specs import Sample
 from spherehu.regions.given import as_given
 from spherehu.regions.view import View
 
@@ -19,10 +18,9 @@ _SIMILAR_SIZES = 1.25
 
 
 def sets_of(points: Any, weights: Any, view: View) -> tuple[Iterator[Set], Array]:
-    """Also the first set as it lies, about the centre of its sphere."""
+    """Also the first set as it lies."""
     is_list = isinstance(points, list | tuple) and all(getattr(p, "ndim", 0) == 2 for p in points)
     if is_list and len(points) > 1:
-        points = [_centred(own, view) for own in points]
         units, first = (
             [as_given(own, view, stack=False) for own in points],
             np.asarray(points[0], float),
@@ -38,22 +36,10 @@ def sets_of(points: Any, weights: Any, view: View) -> tuple[Iterator[Set], Array
             return ((u, as_weights(own, u)) for u, own in zip(units, each, strict=True)), first
         unit = as_given(units, view)
     else:
-        unit = as_given(points := _centred(points, view), view)
+        unit = as_given(points, view)
         first = np.asarray(points, float).reshape(-1, *unit.shape[-2:])[0]
     stack, each = stacked(unit, as_weights(weights, unit))
     return zip(stack, [None] * len(stack) if each is None else each, strict=True), first
-
-
-def _centred(points: Any, view: View) -> Any:
-    """Part of a sphere need not lie about the origin. Directions that fit no sphere stay."""
-    if view.ground != PART or (array := real_array(points, "points")).shape[-1:] != (3,):
-        return points
-    if array.ndim == 3:
-        return np.array([_centred(own, view) for own in array])
-    if array.ndim != 2 or len(array) < 5:
-        return points
-    sphere = fit_sphere(array)
-    return array - sphere.centre if sphere.fits else array
 
 
 class Samples:

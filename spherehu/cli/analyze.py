@@ -156,7 +156,14 @@ def _points(
         )
     seen = samples.first
     return Finding(
-        _name(source), reader.description, reader.notes, result, seen.value, seen.scene, view
+        _name(source),
+        reader.description,
+        reader.notes,
+        result,
+        seen.value,
+        seen.scene,
+        view,
+        len(samples.given.value),
     )
 
 

@@ -36,7 +36,7 @@ def fit_ab(variance: xr.DataArray) -> xr.Dataset:
 
     `variance` is a result of `cap_variance`; its other dimensions, such as `sample`, are kept.
     On S^d the two terms are A N a(1 − a), with a the cap's share, and B (N^(1/d) sin
-    θ)^(d−1)/(4√3).
+    θ)^(d−1)/(4√3). For axes the first is A N a(1 − 2a), so that independent ones have A = 1 too.
 
     >>> import spherehu as sh
     >>> fit = fit_ab(sh.cap_variance(sh.generate("spiral", n=500)))
@@ -56,7 +56,11 @@ def terms(like: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """The two terms at A = B = 1, on the coordinates of `like`."""
     dim, n = sphere_dim(like), whole_n(like)
     share = cap_share(like.theta, dim)
-    return n * share * (1 - share), (n ** (1 / dim) * sine(like.theta)) ** (dim - 1) / 48**0.5
+    rest = 1 - share
+    if like.coords.get("axes", False):  # a cap and its opposite hold the same axes
+        share = share.clip(max=rest)
+        rest = 1 - 2 * share
+    return n * share * rest, (n ** (1 / dim) * sine(like.theta)) ** (dim - 1) / 48**0.5
 
 
 def _fitted_terms(like: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:

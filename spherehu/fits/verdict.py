@@ -61,17 +61,26 @@ def verdict(spectrum: xr.DataArray | xr.Dataset, threshold: float = 0.01) -> xr.
 
 
 def _judge_mode_spectrum(found: xr.Dataset, threshold: float) -> tuple[Judgement, float]:
-    rows, means = np.atleast_2d(found.mode_spectrum), found.mean({"sample"} & set(found.dims))
+    found = found.dropna("mode", subset=["mode_spectrum"])
+    rows = np.atleast_2d(found.mode_spectrum)
+    means = found.mean("sample") if "sample" in found.dims else found
     samples = effective_samples(grouped(rows), group_sizes(rows.shape[1]))
     errors = rows.std(axis=0) / np.sqrt(samples - 1) if samples > 1 else np.nan * rows[0]
-    means = means.assign(mode_spectrum_sem=("mode", errors), effective_samples=samples)
+    if "effective_samples" not in found:  # which a result of `analyze` has
+        means = means.assign(mode_spectrum_sem=("mode", errors), effective_samples=samples)
+    elif "mode_spectrum_sem" not in found:
+        means = means.assign(mode_spectrum_sem=("mode", errors))
+    samples = float(means.effective_samples)
     return over_modes(partial(_judge_modes, threshold=threshold), means).item(), samples
 
 
 def judge_spectrum(spectrum: xr.DataArray, threshold: float = 0.01) -> tuple[Judgement, float]:
     """The verdict on a result of `structure_factor`, and how many samples that is worth."""
     if not isinstance(spectrum, xr.DataArray) or set(spectrum.dims) - {"sample"} != {"ell"}:
-        raise ValueError("verdict needs a result of structure_factor, over `ell`")
+        raise ValueError(
+            "verdict needs a result of structure_factor, over `ell`; or the whole Dataset that"
+            " mode_spectrum gives"
+        )
     if "n" not in spectrum.coords:
         raise ValueError("verdict needs the number of points, as the coordinate `n`")
     if "equivalent_n" in spectrum.coords and spectrum.isnull().any():

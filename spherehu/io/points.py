@@ -218,7 +218,11 @@ class PointReader:
         mean, size = item.vectors.mean(axis=0), np.linalg.norm(item.vectors.std(axis=0))
         if np.linalg.norm(mean) < size and np.ptp(item.vectors, axis=0).min() > 0:
             origin = ",".join(["0"] * len(mean))
-            options.append(Option({"centre": origin}, "if only their directions count"))
+            options.append(
+                Option(
+                    {"centre": origin}, "if only their directions count, or --surface with a mesh"
+                )
+            )
         options += self._if_merged(number is not None)
         otherwise = (
             "add --columns if they are not x, y, z, --surface with a mesh file if they lie on"

@@ -55,7 +55,8 @@ def find_positions(frame: Frame, options: Options) -> Positions:
             "-12:30:45"
         )
     if not (named := roles.candidates(names)):
-        return Positions(frame, *guess(table, names, options.centre is not None))
+        is_anywhere = options.centre is not None or options.surface is not None
+        return Positions(frame, *guess(table, names, is_anywhere))
     choices = [c for c in named if all(table.numeric[i] for i in c.values())] or named
     if len(choices) == 1:
         return _or_quaternions(read_choice(frame, choices[0], options.units), names)

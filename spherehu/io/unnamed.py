@@ -10,6 +10,7 @@ from spherehu.io.advice import Doubt, Option
 from spherehu.io.roles import CARTESIAN, NUMBERED, Choice
 from spherehu.io.sphere import NotOnSphere, fit_sphere
 from spherehu.io.table import Columns, Table
+from spherehu.numerics.ellipsoid import fit_ellipsoid
 from spherehu.numerics.geometry import Array
 
 _WIDEST = 40  # columns among which positions are looked for
@@ -47,6 +48,11 @@ def misfit(vectors: Array) -> float:
     return sphere.rms if sphere.fits else np.inf
 
 
+def _is_ellipsoid(vectors: Array) -> bool:
+    found = fit_ellipsoid(vectors[np.isfinite(vectors).all(axis=1)])
+    return found is not None and found.rms < 0.02
+
+
 def _is_label(column: Array) -> bool:
     """An index or a constant: nothing that could be a coordinate or a weight."""
     steps = np.diff(column)
@@ -61,7 +67,7 @@ def are_unit_vectors(rows: Array) -> bool:
 
 
 def guess(table: Table, names: Sequence[str], centred: bool) -> Guess:
-    """`centred` says that the user gave a centre, so the vectors need not lie on a sphere."""
+    """`centred` says that the user gave a centre or a surface, so there need be no sphere."""
     if not (indices := [index for index, numeric in enumerate(table.numeric) if numeric]):
         raise ValueError("found no numbers in the file")
     found = table.read(indices)
@@ -93,7 +99,7 @@ def guess(table: Table, names: Sequence[str], centred: bool) -> Guess:
     starts = range(min(len(indices), _WIDEST) - 2)
     least, first = min(((misfit(values[:, k : k + 3]), k) for k in starts), default=(np.inf, 0))
     angles = _angle_guess(values, indices)
-    if len(indices) == 3 and (least < np.inf or centred or not angles):
+    if len(indices) == 3 and (least < np.inf or centred or not angles or _is_ellipsoid(values)):
         refuse_angles(found)
         columns = ", ".join(str(index + 1) for index in indices)
         return Guess(

@@ -88,8 +88,13 @@ def cap_variance(
     method = replace(METHOD, name="method").normalize(method)
     if view := View.of(region, exclude, detrend, axes=axes):
         if (seen := Seen(points, weights, view)).first.scene:
-            return _labelled_inside(seen, theta, CAPS.normalize(caps))
-        points, weights = seen.on_the_whole()
+            result = _labelled_inside(seen, theta, CAPS.normalize(caps))
+        else:
+            points, weights = seen.on_the_whole()
+            result = cap_variance(
+                points, theta, weights=weights, method=method, lmax=lmax, caps=caps, seed=seed
+            )
+        return result.assign_coords(view.labels)
     unit = as_points(points, stack=True, only_s2="method 'spectrum'" * (method == "spectrum"))
     angles = as_angles(default_angles() if theta is None else theta)
     stack, stack_weights = stacked(unit, as_weights(weights, unit))

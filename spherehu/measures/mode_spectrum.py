@@ -48,7 +48,7 @@ def mode_spectrum(
     """
     view = View.of(region, exclude, detrend, surface, axes)
     seen = Seen(points, weights, view, always_a_scene=True)
-    return seen.labelled(_one, _VARIABLES, _COORDS | {"detrend": view.detrend})
+    return seen.labelled(_one, _VARIABLES, _COORDS | view.labels)
 
 
 def _one(sample: Sample) -> dict[str, Any]:

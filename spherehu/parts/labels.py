@@ -14,6 +14,7 @@ from spherehu.parts.specs import Sample, Variable, padded
 DIMENSIONS = {
     "n": ("number of points N", "1"),
     "equivalent_n": ("number of points that would cover the whole at this density", "1"),
+    "axes": ("whether each point stands for its antipode too", "1"),
     "detrend": ("degree of the trend that is removed", "1"),
     "dim": ("dimension d of the sphere", "1"),
     "seed": ("index of the sample", "1"),

@@ -44,11 +44,15 @@ class Modes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """A trend of this `degree` is removed; at 0, only the mean. The user's mesh has no `raster`."""
+    """A trend of this `degree` is removed; at 0, only the mean. The user's mesh has no `raster`.
+
+    It `is_even` for axes, which have only the modes that are the same at opposite places.
+    """
 
     mesh: Mesh
     raster: Raster | None
     degree: int
+    is_even: bool = False
     _kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     def kept(self, compute: Callable[..., T], *arguments: Any) -> T:
@@ -59,6 +63,11 @@ class Domain:
             with one_thread():
                 self._kept[key] = compute(self, *arguments)
         return self._kept[key]
+
+    @property
+    def copies(self) -> int:
+        """The points that each independent one brings."""
+        return 2 if self.is_even else 1
 
     @property
     def pixels(self) -> Raster:
@@ -76,6 +85,11 @@ class Domain:
     def at_pixels(self) -> Any:
         """The matrix from values at the vertices to those at the raster's nodes."""
         return self.mesh.locate(self.pixels.nodes).matrix(len(self.areas))
+
+    @cached_property
+    def opposite(self) -> Any:
+        """The matrix from values at the vertices to those at their antipodes."""
+        return self.mesh.locate(-self.mesh.vertices).matrix(len(self.areas))
 
     @cached_property
     def whole_area(self) -> float:
@@ -139,23 +153,38 @@ class Domain:
             found = lowest_modes(bending + shift * mass, mass, trends, MODES)
         values = np.zeros((len(mesh.free), found.shape[1]), np.float32)
         values[mesh.free] = found
+        values = self._even(values) if self.is_even else values
         steepness = np.einsum("ij,ij->j", values, mesh.stiffness @ values) / unit
         # One that is constant on each piece of the surface is no wave.
         order = np.argsort(steepness)[(steepness < 1e-3).sum() :]
         values = values[:, order]
         return Modes(values, np.sqrt(steepness[order] + 0.25) - 0.5)
 
+    def _even(self, values: Array) -> Array:
+        """The combinations of these modes that are even, in the order of their energy."""
+        free, bending = self.mesh.free, self._bending[0]
+        with one_thread():
+            parity = values.T @ (self.mesh.mass @ (self.opposite @ values))
+            signs, mixtures = np.linalg.eigh(parity + parity.T)
+            even = values @ mixtures[:, signs > 1.9]
+            turn = np.linalg.eigh(even[free].T @ (bending @ even[free]))[1]
+            return (even @ turn).astype(np.float32)
 
-def on_ellipsoid(region: Shape, semiaxes: tuple[float, ...], degree: int, n: int) -> Domain:
+
+def on_ellipsoid(
+    region: Shape, semiaxes: tuple[float, ...], degree: int, n: int, is_even: bool = False
+) -> Domain:
     """For about `n` points. All sizes up to 80,000 share one."""
     finer = int(np.ceil(np.log2(max(n / (2 * _NODES), 1)) / 2))
-    return _on_ellipsoid(region, semiaxes, degree, _NODES * 4**finer)
+    return _on_ellipsoid(region, semiaxes, degree, _NODES * 4**finer, is_even)
 
 
 @lru_cache(maxsize=4)
-def _on_ellipsoid(region: Shape, semiaxes: tuple[float, ...], degree: int, nodes: int) -> Domain:
+def _on_ellipsoid(
+    region: Shape, semiaxes: tuple[float, ...], degree: int, nodes: int, is_even: bool
+) -> Domain:
     raster = rasterize(region, nodes)
-    return Domain(mesh_of_region(raster, np.array(semiaxes)), raster, degree)
+    return Domain(mesh_of_region(raster, np.array(semiaxes)), raster, degree, is_even)
 
 
 @lru_cache(maxsize=4)

@@ -1,6 +1,7 @@
 """From the arguments of a function of the library to samples as a view sees them."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -9,9 +10,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.numerics.geometry import Array, as_points, as_weights, real_array
+from spherehu.errors import SpherehuWarning
+from spherehu.io.sphere import WARN_ABOVE, fit_sphere
+from spherehu.numerics.geometry import Array, as_points, as_weights, normalize, real_array
 from spherehu.parts.labels import labelled, stacked
-from spherehu.parts.specs import Sample, Variable
+from spherehu.parts.specs import PART, Sample, Variable
 from spherehu.regions.view import View
 
 
@@ -20,11 +23,31 @@ def as_given(
 ) -> Array:
     """Checked unit vectors; on a surface, the points as they lie."""
     if not view.surface:
+        points = _centred(real_array(points, "points")) if view.ground == PART else points
         return as_points(points, stack=stack, only_s2=only_s2)
     array = real_array(points, "points")
     if array.ndim not in (2, 2 + stack) or array.shape[-1] != 3 or not array.size:
         raise ValueError(f"points on a surface have shape (N, 3); got {array.shape}")
     return np.ascontiguousarray(array)
+
+
+def _centred(points: Array) -> Array:
+    """Part of a sphere need not lie about the origin. Directions that fit no sphere stay."""
+    if (
+        points.ndim not in (2, 3)
+        or points.shape[-1] != 3
+        or points.shape[-2] < 5
+        or not points.size
+    ):
+        return points
+    if points.ndim == 3:
+        return np.array([_centred(own) for own in points])
+    if not (sphere := fit_sphere(points)).fits or not sphere.centre.any():
+        return points
+    if sphere.largest > WARN_ABOVE:
+        text = f"the points stray from their sphere by up to {sphere.largest:.1%} of its radius"
+        warnings.warn(f"{text}, and were projected onto it", SpherehuWarning, stacklevel=2)
+    return normalize(points - sphere.centre)
 
 
 class Seen:

@@ -57,6 +57,7 @@ class Scene:
         excess = self.weights @ self.places.matrix(len(areas))
         excess -= self.weights.sum() * areas / areas.sum()
         powers = (excess.astype(np.float32) @ modes).astype(float) ** 2 / self.density
+        powers /= self.domain.copies
         if not self.domain.degree:
             return powers
         trend = self.relative_density(self.domain.mesh.vertices, self.weights**2)

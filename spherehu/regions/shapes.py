@@ -27,7 +27,8 @@ class Shape(ABC):
     @property
     def key(self) -> list[Any]:
         """What it is, in words that every process spells alike."""
-        return [type(self).__name__, *(v for k, v in vars(self).items() if k != "function")]
+        parts = (value for name, value in vars(self).items() if name != "function")
+        return [type(self).__name__, *(v.key if isinstance(v, Shape) else v for v in parts)]
 
 
 def from_degrees(longitude: Any, latitude: Any) -> Array:
@@ -189,6 +190,11 @@ class Stretched(Shape):
     def landmarks(self) -> Array:
         inverse = np.linalg.inv(np.frombuffer(self.matrix).reshape(3, 3))
         return normalize(self.shape.landmarks() @ inverse)
+
+
+def with_opposites(shapes: tuple[Shape, ...]) -> tuple[Shape, ...]:
+    """An axis lies in a shape if either of its ends does."""
+    return (*shapes, *(Stretched(shape, (-np.eye(3)).tobytes()) for shape in shapes))
 
 
 @dataclass(frozen=True)

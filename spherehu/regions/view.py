@@ -21,7 +21,7 @@ from spherehu.regions.domain import Surface, on_ellipsoid, on_mesh
 from spherehu.regions.outline import cells_of, find_voids
 from spherehu.regions.raster import rasterize
 from spherehu.regions.scene import Scene
-from spherehu.regions.shapes import Region, Shape, Stretched
+from spherehu.regions.shapes import Region, Shape, Stretched, with_opposites
 from spherehu.regions.spelling import AUTO, ELLIPSOID, is_word, items, shape_of, surface_of
 
 _EVERYWHERE = Region()
@@ -69,6 +69,7 @@ class View:
             raise ValueError("a mesh is its own region; cut it to where the points can be")
         if (axes := bool(AXES.normalize(axes))) and surface:
             raise ValueError("axes are directions, so they lie on no other surface")
+        part = Region(with_opposites(included), with_opposites(excluded)) if axes else part
         part = _EVERYWHERE if _is_everywhere(part) else part
         return cls(part, is_auto, DETREND.normalize(detrend) or 0, surface, axes)
 
@@ -79,6 +80,11 @@ class View:
     def ground(self) -> str:
         has_part = self.is_auto or self.detrend or self.region != _EVERYWHERE
         return SURFACE if self.surface else PART if has_part else WHOLE
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The coordinates that the fits need to know of."""
+        return {k: v for k, v in {"detrend": self.detrend, "axes": self.axes}.items() if v}
 
     @property
     def key(self) -> str:
@@ -130,7 +136,7 @@ class View:
         rows = _rows(region.contains(unit.value), sample)
         if self.is_auto and (voids := find_voids(unit.value, unit.shared(cells_of))):
             region = Region((region,), (voids,))
-        domain = on_ellipsoid(region, tuple(semiaxes), self.detrend, len(rows))
+        domain = on_ellipsoid(region, tuple(semiaxes), self.detrend, len(rows), self.axes)
         return _with_scene(
             sample, Scene(domain, unit.value[rows], _scaled(sample, rows), rows, ellipsoid)
         )

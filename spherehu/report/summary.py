@@ -27,6 +27,7 @@ class Finding(NamedTuple):
     points: Array | None
     scene: Scene | None = None
     view: View = View()
+    rows: int = 0  # of the first frame, seen or not
 
 
 def rows(found: Finding) -> list[tuple[str, str]]:
@@ -48,6 +49,11 @@ def rows(found: Finding) -> list[tuple[str, str]]:
         pooled += ", correlated: worth {effective_samples:.1f} independent ones".format(**values)
     count = f"{values['n']:,}"
     count += f" ({values['n'] // 2:,} axes)" if found.view.axes and not found.scene else ""
+    if (
+        found.scene
+        and (rest := found.rows - len(found.scene.points) // found.scene.domain.copies) > 0
+    ):
+        count += f" ({rest:,} more lie outside)"
     lines = [*head, ("points", count + pooled), *_ground(found, values), *verdict]
     if found.scene:
         return [*lines, *_inside(result, values)]
@@ -87,6 +93,8 @@ def _class(values: dict[str, Any]) -> str:
         return f"none: S levels off at about {values['S0']:.2g}{remark}"
     if math.isnan(exponent):
         return "I: S has a gap" if name == "I" else name
+    if name == "I" and "region_fraction" in values and exponent > 3:
+        return "I: S vanishes as k^3 or faster, which is all that the modes can show"
     if name == UNDECIDED and values["spectral_exponent_high"] - values["spectral_exponent_low"] > 4:
         return name
     interval = "{spectral_exponent_low:.2f} to {spectral_exponent_high:.2f}".format(**values)

@@ -11,9 +11,12 @@ from spherehu.cli import main
 from spherehu.errors import SpherehuWarning
 from spherehu.numerics.geometry import random_points
 from spherehu.numerics.voronoi import voronoi
+from spherehu.parts.specs import Sample
+from spherehu.regions.coverage import empty_share
 from spherehu.regions.outline import find_voids
+from spherehu.regions.view import View
 from tests.families import between, lattice, shaken, with_vacancies
-from tests.specimens import SETTINGS, on_spheroid, scores, turned, with_gradient
+from tests.specimens import KINDS, SETTINGS, along_z, on_spheroid, scores, turned, with_gradient
 
 RNG = np.random.default_rng
 SPIRAL = turned(RNG(0), lattice(1100))
@@ -76,7 +79,49 @@ def test_the_eye_of_a_fly(reference_data, capsys):
 
 def test_a_region_that_is_too_large_is_noticed():
     with pytest.warns(SpherehuWarning, match="only part of the region"):
-        assert sh.analyze(SPIRAL[SPIRAL[:, 2] > 0.35], region="cap:0,90,90").verdict == "undecided"
+        assert sh.analyze(SPIRAL[SPIRAL[:, 2] > 0.2], region="cap:0,90,90").verdict == "undecided"
+
+
+def test_half_of_an_ellipsoid_is_noticed():
+    points = on_spheroid(lattice(2000), 2.5)
+    with pytest.warns(SpherehuWarning, match="only part of the region"):
+        sh.analyze(points[points[:, 0] > 0], surface="ellipsoid")
+
+
+def test_sets_that_fill_a_ragged_region_are_not_doubted():
+    view, rng = View.of(RNG(0).random(12 * 24**2) > 0.15), RNG(1)
+    for make, _ in list(KINDS.values()) * 4:
+        assert not empty_share(view.see(Sample(turned(rng, make(rng, 1200)))).scene)
+
+
+def test_a_mesh_that_is_too_large_is_noticed(tmp_path, capsys):
+    (tmp_path / "sheet.obj").write_text("v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 3 4\n")
+    grid = np.pad(np.indices((30, 30)).reshape(2, -1).T / 30 + 1 / 60, ((0, 0), (0, 1)))
+    hole = np.linalg.norm(grid - [0.4, 0.6, 0], axis=1) < 0.1
+    for points, verdict in ((grid, "HYPERUNIFORM"), (grid[:450], "UNDEC"), (grid[~hole], "UNDEC")):
+        np.savetxt(tmp_path / "grid.txt", points)
+        main(["analyze", str(tmp_path / "grid.txt"), "--surface", str(tmp_path / "sheet.obj")])
+        said = capsys.readouterr()
+        assert re.search(f"verdict +{verdict}", said.out)
+        assert ("cut the mesh" in said.err) == (verdict == "UNDEC")
+
+
+def test_a_steep_trend_is_no_hole():
+    for seed in range(5):
+        with pytest.warns(SpherehuWarning, match="--detrend"):
+            sh.analyze(along_z(random_points(1500, RNG(seed)), lambda z: 1 + 0.8 * z))
+
+
+def test_a_trend_of_too_high_a_degree_is_named():
+    with pytest.warns(SpherehuWarning, match="49 terms, too many"):
+        sh.analyze(SPIRAL, region="cap:0,90,45", detrend=6)
+
+
+def test_a_cap_off_the_origin_is_centred_by_every_function():
+    cap = SPIRAL[SPIRAL[:, 2] > 0]
+    moved = sh.analyze(50 * cap + [100, 20, -7], region="cap:0,90,90")
+    found = sh.mode_spectrum(50 * cap + [100, 20, -7], region="cap:0,90,90")
+    assert sh.verdict(moved).verdict == sh.verdict(found).verdict == "hyperuniform"
 
 
 def whole_set(seed):

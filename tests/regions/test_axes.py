@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 from scipy.spatial.distance import cdist, pdist
 
 import spherehu as sh
@@ -19,11 +18,22 @@ def test_axes_are_their_points_with_their_antipodes(dim):
     weights, doubled = rng.uniform(1, 2, 40), np.vstack([points, -points])
     flipped = points * rng.choice([-1, 1], (40, 1))
     for measure in (sh.structure_factor, sh.cap_variance):
-        expected = measure(doubled, weights=np.tile(weights, 2))
-        xr.testing.assert_allclose(
+        expected = measure(doubled, weights=np.tile(weights, 2)).values
+        np.testing.assert_allclose(
             measure(flipped, weights=weights, axes=True), expected, atol=1e-9
         )
-        xr.testing.assert_allclose(measure(doubled, axes=True), measure(doubled))
+        np.testing.assert_allclose(measure(doubled, axes=True), measure(doubled), atol=1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"exclude": "cap:0,40,25", "detrend": 2}])
+def test_independent_axes_have_a_and_s_of_1(options):
+    stack = sh.generate("uniform", 300, samples=100)
+    variance = sh.cap_variance(stack, axes=True, caps=500, **options)
+    assert sh.fit_ab(variance).A.mean() == pytest.approx(1, abs=0.25)
+    if options:
+        powers = sh.mode_spectrum(stack, axes=True, **options).mode_spectrum[:, :300]
+        np.testing.assert_allclose(powers.mean("sample").coarsen(mode=30).mean(), 1, atol=0.1)
+        assert powers.var() == pytest.approx(2, rel=0.1)
 
 
 @pytest.mark.parametrize("dim", [2, 3])

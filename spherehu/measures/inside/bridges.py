@@ -56,7 +56,7 @@ def bridges_of(scene: Scene) -> Bridged:
     domain = scene.domain
     first = domain.modes.degrees[0]
     is_ragged = first * np.sqrt(domain.fraction) > _RAGGED
-    is_plain = not (domain.degree or scene.ellipsoid or domain.raster is None)
+    is_plain = not (domain.degree or domain.is_even or scene.ellipsoid or domain.raster is None)
     if not (is_ragged and is_plain and _LONG * scene.equivalent_n**0.5 < first < 100):
         none = np.empty(0)
         return Bridged(none, none, none, none, 0 * domain.modes.degrees)

@@ -59,7 +59,7 @@ def variance_inside(scene: Scene, theta: Array, count: int) -> Array:
     degrees, share = domain.modes.degrees[:_LOWEST], cap_fraction(angles)
     slope, level = np.polyfit(degrees * (degrees + 1), scene.powers[:_LOWEST], 1)
     # On the whole sphere the number of points is fixed too, which takes `share` of the flat part.
-    taken = scene.equivalent_n * share * (level * (flat - share) + slope * rising)
+    taken = scene.equivalent_n * share * (level * (flat - domain.copies * share) + slope * rising)
     found[:, fits] = raw + taken, errors
     return found
 
@@ -91,7 +91,7 @@ def _caps(domain: Domain) -> _Caps:
     taken = np.array([_taken(domain, centres[depths >= angle], angle) for angle in angles])
     caps = _Caps(angles, *taken.T).at(angles[-1] * steps)
     return caps.at(
-        caps.angles[max(np.argmax(np.append(caps.flat, 1) > _MOST_TAKEN), 1) - 1] * steps
+        caps.angles[max(int(np.argmax(np.append(caps.flat, 1) > _MOST_TAKEN)), 1) - 1] * steps
     )
 
 
@@ -101,8 +101,9 @@ def _taken(domain: Domain, centres: Array, angle: float) -> Array:
     is_in_cap = (centres @ mesh.vertices.T >= np.cos(angle)).astype(float)
     basis, areas = domain.trend.at(mesh.vertices), domain.areas[:, None]
     tapered, plain = basis * domain.taper[:, None], is_in_cap @ (basis * areas)
+    both = tapered + domain.opposite @ tapered if domain.is_even else tapered
     taken = [
         (plain * (2 * (is_in_cap @ image) - plain @ (tapered.T @ image))).sum()
-        for image in (areas * tapered, mesh.stiffness @ tapered)
+        for image in (areas * both, mesh.stiffness @ both)
     ]
     return np.array(taken) / ((is_in_cap @ areas).sum() or 1)

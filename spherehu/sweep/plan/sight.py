@@ -55,6 +55,7 @@ class Sight:
 
     def with_whole_n(self, data: "Dataset") -> "Dataset":
         """For the fits. In a region, `equivalent_n` is measured instead."""
+        data = data.assign_coords(axes=True) if self.copies > 1 else data
         if self.copies == 1 or self.ground != WHOLE:
             return data
         return data.assign_coords(equivalent_n=(data.n.dims, self.copies * data.n.values))
