@@ -21,10 +21,8 @@ def sets_of(points: Any, weights: Any, view: View) -> tuple[Iterator[Set], Array
     """Also the first set as it lies."""
     is_list = isinstance(points, list | tuple) and all(getattr(p, "ndim", 0) == 2 for p in points)
     if is_list and len(points) > 1:
-        units, first = (
-            [as_given(own, view, stack=False) for own in points],
-            np.asarray(points[0], float),
-        )
+        units = [as_given(own, view, stack=False) for own in points]
+        first = np.asarray(points[0], float)
         if len({unit.shape[1] for unit in units}) > 1:
             raise ValueError("the sets lie on spheres of different dimensions")
         if len({len(unit) for unit in units}) > 1 or (

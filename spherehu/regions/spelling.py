@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,8 @@ _NUMBERS = {"cap": "cap:LON,LAT,RADIUS", "lat": "lat:FROM,TO"}
 
 def items(given: Any) -> Iterator[Any]:
     """Those of a list, or the one. A list of numbers is one mask."""
-    if isinstance(given, list | tuple) and not (
-        given and np.isreal(given[0]) and np.isscalar(given[0])
-    ):
+    is_list = isinstance(given, list | tuple)
+    if is_list and not (given and isinstance(given[0], Real | np.bool_)):
         for item in given:
             yield from items(item)
     elif given is not None:
