@@ -1,6 +1,7 @@
 """What a revision of the user's function depends on, and that the function can travel."""
 
 import functools
+import inspect
 import pickle
 import shutil
 import sys
@@ -282,3 +283,9 @@ def test_keys_come_from_the_signature():
     for name, value in {"a": 1.5, "b": "x", "c": "x", "d": 2, "h": "z", "i": "x"}.items():
         with pytest.raises(ValueError, match=f"^{name} must be"):
             keys[name].normalize(value)
+
+
+def test_a_folder_without_an_init_file_does_not_upset_inspect(tmp_path):
+    """astropy calls this as it is imported, and it looks at the file of every module."""
+    find(tmp_path)
+    assert inspect.getmodule(compile("", "nowhere.py", "exec")) is None
