@@ -288,4 +288,4 @@ def test_keys_come_from_the_signature():
 def test_a_folder_without_an_init_file_does_not_upset_inspect(tmp_path):
     """astropy calls this as it is imported, and it looks at the file of every module."""
     find(tmp_path)
-    assert inspect.getmodule(compile("", "nowhere.py", "exec")) is None
+    assert inspect.getmodule(compile("", "nowhere.py", "exec"), "nowhere.py") is None
