@@ -37,7 +37,8 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
                 cell.theta, mean - band, mean + band, color=look["color"], alpha=0.25, linewidth=0
             )
             if "A" in cell and not cell.attrs["fluctuating"]:
-                ax.plot(cell.theta, ab_curve(cell), color="C3", linestyle=":", linewidth=1.2)
+                fitted = ab_curve(cell).where(cell.cap_variance.notnull())
+                ax.plot(cell.theta, fitted, color="C3", linestyle=":", linewidth=1.2)
                 sentences["Dotted: the fit of A and B."] = None
             if exact.is_solvable(cell):
                 ax.plot(cell.theta, exact.cap_variance(cell), **THEORY)
