@@ -1,0 +1,84 @@
+"""How many threads a computation may use, and the one way in which it uses them.
+
+Work is cut into pieces by its size alone, and their results are joined in order. So the number of
+threads never shows in a result.
+"""
+
+import contextlib
+import contextvars
+import operator
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_chosen: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
+
+
+def usable_cores() -> int:
+    """Those of the process's affinity."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def count() -> int:
+    """What `using` has set; else one in a dask task, `OMP_NUM_THREADS`, or the usable cores."""
+    if chosen := _chosen.get():
+        return chosen
+    if _is_dask_task():
+        return 1
+    stated = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()  # "4,2" is nested
+    cores = usable_cores()
+    return min(int(stated), cores) if stated.isdecimal() and int(stated) else cores
+
+
+def _is_dask_task() -> bool:
+    if (distributed := sys.modules.get("distributed")) is None:
+        return False
+    with contextlib.suppress(ValueError, AttributeError):  # no worker, or it is being imported
+        return distributed.get_worker() is not None
+    return False
+
+
+@contextlib.contextmanager
+def using(workers: int | None) -> Iterator[None]:
+    """For this thread. None changes nothing, and −1 is every usable core, as in scipy."""
+    token = _chosen.set(_chosen.get() if workers is None else _checked(workers))
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def _checked(workers: int) -> int:
+    with contextlib.suppress(TypeError):
+        if not isinstance(workers, bool) and (number := operator.index(workers)) >= -1 and number:
+            return usable_cores() if number < 0 else number
+    raise ValueError(f"workers must be a whole number from 1, or -1 for all cores; got {workers!r}")
+
+
+def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """`list(map(function, items))`. Calls within it share the threads that are left over."""
+    items = list(items)
+    if len(items) < 2 or (total := count()) < 2:
+        return list(map(function, items))
+    running = min(total, len(items))
+    with using(total // running):
+        contexts = [contextvars.copy_context() for _ in items]
+    with ThreadPoolExecutor(running, "spherehu") as pool:
+        return list(pool.map(lambda context, item: context.run(function, item), contexts, items))
+
+
+def pieces(length: int, size: int) -> list[slice]:
+    """The fewest slices of about equal length, none longer than `size`.
+
+    >>> pieces(10, 4)
+    [slice(0, 3, None), slice(3, 6, None), slice(6, 10, None)]
+    """
+    number = -(-length // max(size, 1))
+    return [slice(length * k // number, length * (k + 1) // number) for k in range(number)]
