@@ -17,8 +17,10 @@ from spherehu.fits.degrees import window
 from spherehu.fits.judgement import THRESHOLD
 from spherehu.fits.one_cell import Progress, fit_all, measure_all
 from spherehu.limits import MAX_LMAX
+from spherehu.measures.cap_variance import TOLERANCE, checked_tolerance
 from spherehu.measures.inside.variance import angles_inside
 from spherehu.measures.structure_factor import LMAX
+from spherehu.numerics import threads
 from spherehu.numerics.geometry import as_angles, default_angles
 from spherehu.parts.labels import described
 from spherehu.parts.specs import GROUND, PART
@@ -27,6 +29,7 @@ from spherehu.regions.view import View
 _FEWEST_DEGREES = 15  # which tell a gap from a symmetry
 
 
+@threads.with_workers
 def analyze(
     points: ArrayLike | Sequence[ArrayLike],
     weights: ArrayLike | Sequence[ArrayLike | None] | None = None,
@@ -39,6 +42,8 @@ def analyze(
     detrend: int | None = None,
     surface: Any = None,
     axes: bool = False,
+    tolerance: float | None = None,
+    workers: int | None = None,
     progress: Progress = lambda step: None,
 ) -> xr.Dataset:
     """S(ℓ), σ²(θ), A and B, and the `verdict` with its `reason`, of one set or a pooled stack.
@@ -61,6 +66,11 @@ def analyze(
         "ellipsoid", or a mesh. The points are then taken as they lie, not as directions.
     axes
         Each point stands for itself and its antipode.
+    tolerance
+        The error allowed in σ², as in `cap_variance`.
+    workers
+        The number of threads; by default `OMP_NUM_THREADS`, or the cores that the process may use,
+        but one in a dask task. No result depends on it.
 
     >>> import spherehu as sh
     >>> analyze(sh.generate("uniform", n=1000)).verdict.item()
@@ -68,7 +78,8 @@ def analyze(
     """
     view = View.of(region, exclude, detrend, surface, axes)
     sets, positions = sets_of(points, weights, view)
-    return analyze_samples(Samples(sets, view, positions), lmax, theta, threshold, progress)
+    samples = Samples(sets, view, positions)
+    return analyze_samples(samples, lmax, theta, threshold, tolerance, progress)
 
 
 def analyze_samples(
@@ -76,6 +87,7 @@ def analyze_samples(
     lmax: int | None = None,
     theta: ArrayLike | None = None,
     threshold: float = 0.01,
+    tolerance: float | None = None,
     progress: Progress = lambda step: None,
 ) -> xr.Dataset:
     """`analyze` for sets that may be read while this goes on."""
@@ -92,6 +104,7 @@ def analyze_samples(
         max(lmax, _FEWEST_DEGREES, window(n, dim), int((2 * n) ** (1 / dim)) + 1), MAX_LMAX
     )
     values = {"n": n, "lmax": needed, "theta": np.sort(angles)} | ({} if dim == 2 else {"dim": dim})
+    values[TOLERANCE.name] = checked_tolerance(tolerance)
     measured = measure_all(samples, "sphere", values | {GROUND: ground}, progress)
     measured["n"] = round(float(np.mean(samples.sizes)))
     measured = measured.assign_coords(samples.view.labels)
@@ -103,5 +116,5 @@ def analyze_samples(
     result = premises.checked(result, samples)
     shown = {"ell": slice(lmax + 1), "theta": np.argsort(np.argsort(angles))}
     for text in result.attrs["warnings"]:
-        warn(text, SpherehuWarning, stacklevel=3)
+        warn(text, SpherehuWarning, stacklevel=4)
     return described(without_working_variables(result.isel(shown, missing_dims="ignore")))

@@ -20,6 +20,9 @@ from spherehu.regions.view import View
 # six leaves 1e-12 times ℓ². A set that is merely good stays far above.
 _DESIGN_TOLERANCE = 1e-10
 _LARGEST_REFERENCE = 5000
+# The mean N D² of Mitchell's sets with K = 3, in falling powers of 1/√N. Fitted to 380,000 sets of
+# 2 to 3,000 points; drawing a few for each analysis would be slower and far noisier.
+_MITCHELL = (0.027, 0.157, 0.1128)
 _REFERENCES = ("uniform", "mitchell", "spiral", "icosahedral")
 
 
@@ -101,21 +104,22 @@ def _ranking(n: int, own: float) -> xr.Dataset:
     size = min(n, _LARGEST_REFERENCE)
     h = max(round(((size - 2) / 30) ** 0.5), 1)
 
-    def square(name: str, samples: int = 1, **given: Any) -> tuple[float, int]:
-        sets = draw(Source(name), given, 0, 0, samples)
-        return sum(discrepancy.of_sample(s) ** 2 for s in sets) / samples, len(sets[0].value)
-
-    mitchell, _ = square("mitchell", 16 if size <= 2000 else 4, n=size, k=3)
-    spiral, _ = square("spiral", n=size)
-    lattice, lattice_size = square("icosahedral", h=h, k=h if size > 21 else 0)
+    spiral, lattice = (
+        draw(Source(name), given, 0, 0, 1)[0]
+        for name, given in (
+            ("spiral", {"n": size}),
+            ("icosahedral", {"h": h, "k": h if size > 21 else 0}),
+        )
+    )
+    squares = discrepancy.of_samples([spiral, lattice]) ** 2
     # D² falls as 1/N for random sets and as N^(−3/2) for even ones. The projected lattice keeps
     # its uneven density at any size, so beyond the largest reference its D hardly changes.
     values = np.sqrt(
         [
             1 / (3 * n),
-            mitchell * size / n,
-            spiral * (size / n) ** 1.5,
-            lattice * (lattice_size / size) ** (1.5 * (size < 500)),
+            np.polyval(_MITCHELL, n**-0.5) / n,
+            squares[0] * (size / n) ** 1.5,
+            squares[1] * (len(lattice.value) / size) ** (1.5 * (size < 500)),
         ]
     )
     return xr.Dataset(

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -19,6 +19,12 @@ if TYPE_CHECKING:
     from spherehu.report.summary import Finding
 
 _LARGE_FILE = 2**21  # bytes from which a run takes long enough to want progress
+
+
+class _Wanted(NamedTuple):
+    lmax: int | None
+    threshold: float
+    tolerance: float | None
 
 
 def _numbers(
@@ -40,6 +46,10 @@ def _numbers(
     "--threshold", default=0.01, show_default=True, help="S(0) below this is hyperuniform."
 )
 @click.option("--lmax", type=int, help="Highest degree of S.  [default: 3√N, at least 100]")
+@click.option(
+    "--tolerance", type=float, help="Error allowed in the cap variance, over its largest value."
+)
+@click.option("-c", "--cores", type=click.IntRange(1), help="Threads.  [default: all usable cores]")
 @click.option("--columns", help="What the columns hold: lon,lat,weight or ra=RAJ2000,dec=5.")
 @click.option("--units", help="degrees, radians, or hours (RA in hours, Dec in degrees).")
 @click.option(
@@ -72,6 +82,8 @@ def analyze(
     report: Path | None,
     threshold: float,
     lmax: int | None,
+    tolerance: float | None,
+    cores: int | None,
     region: tuple[str, ...],
     exclude: tuple[str, ...],
     detrend: int | None,
@@ -88,10 +100,12 @@ def analyze(
     from spherehu.fits.judgement import THRESHOLD
     from spherehu.io.options import Options
     from spherehu.io.source import Source
+    from spherehu.measures.cap_variance import checked_tolerance
+    from spherehu.numerics import threads
     from spherehu.regions.view import View
     from spherehu.report import summary
 
-    THRESHOLD.normalize(threshold)
+    wanted = _Wanted(lmax, THRESHOLD.normalize(threshold), checked_tolerance(tolerance))
     if report and not report.absolute().parent.is_dir():
         raise ValueError(f"the folder {report.parent} does not exist")
     if report and report.resolve() == file.resolve():
@@ -99,11 +113,12 @@ def analyze(
     options = Options(**reading)
     view = View.of(region, exclude, detrend, options.surface, axes)
     with (
+        threads.using(cores),
         _progress(file) as show,
         Source(file, progress=lambda x: show(f"reading, {x:.0%}")) as source,
     ):
         may_be_points = not (packing or box or diameter is not None)
-        found = _points(source, options, view, threshold, lmax, show) if may_be_points else None
+        found = _points(source, options, view, wanted, show) if may_be_points else None
         if view and not found:
             raise ValueError("a packing has no --region, --exclude, --detrend, --surface or --axes")
         found = found or _packing(source, options, box, diameter, threshold, show)
@@ -128,8 +143,7 @@ def _points(
     source: "Source",
     options: "Options",
     view: "View",
-    threshold: float,
-    lmax: int | None,
+    wanted: _Wanted,
     show: Callable[[str], None],
 ) -> "Finding | None":
     """None if the file holds a packing."""
@@ -149,7 +163,7 @@ def _points(
     if view:
         show("region")
     samples = Samples(itertools.chain([first], sets), view, reader.positions - sphere.centre)
-    result = analyze_samples(samples, lmax, None, threshold, show)
+    result = analyze_samples(samples, wanted.lmax, None, wanted.threshold, wanted.tolerance, show)
     if not view.surface:
         result = result.assign(
             centre=("axis", sphere.centre), radius=sphere.radius, deviation=sphere.largest

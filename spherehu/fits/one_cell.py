@@ -2,7 +2,8 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 
 from spherehu.fits.apply import apply_fits
 from spherehu.fits.means import means_of
+from spherehu.numerics import threads
 from spherehu.parts import registry
 from spherehu.parts.parameters import Values, resolve
 from spherehu.parts.specs import GROUND, WHOLE, Sample
@@ -26,7 +28,7 @@ def measure_all(
     progress: Progress,
     leave_out: Collection[str] = (),
 ) -> xr.Dataset:
-    """Every measure that is `in_analysis`, over `seed`. Only a batch of samples is held at once.
+    """Every measure that is `in_analysis`, over `seed`. Only a batch for each thread is held at once.
 
     `values` holds `n`, `dim` if it is not 2, and the settings that differ from their defaults.
     """
@@ -42,12 +44,26 @@ def measure_all(
     parts, count, rest = defaultdict(list), 0, iter(samples)
     # Off the whole sphere, each sample may have modes of its own, which are large.
     size = max(_BATCH // values["n"], 1) if values.get(GROUND, WHOLE) == WHOLE else 1
-    while batch := list(itertools.islice(rest, size)):
+    # Small sets are shared out among the threads, and the threads share each large one.
+    together = threads.count() if size > 1 else 1
+
+    def of_batch(batch: Sequence[Sample], tell: Progress) -> dict[tuple[str, str], Any]:
+        found = {}
         for name, measure, context in chosen:
-            progress(name.replace("_", " ") + (f", from frame {count:,}" if count else ""))
-            for key, computed in measure.compute(batch, context).items():
-                parts[name, key].append(np.asarray(computed, float))
-        count += len(batch)
+            tell(name.replace("_", " ") + (f", from frame {count:,}" if count else ""))
+            found |= {(name, key): v for key, v in measure.compute(batch, context).items()}
+        return found
+
+    while held := list(itertools.islice(rest, size * together)):
+        batches = [held[rows] for rows in threads.pieces(len(held), -(-len(held) // together))]
+        if len(batches) > 1:
+            progress(f"frames from {count:,}")
+        tell = progress if len(batches) == 1 else lambda step: None
+        for found in threads.each(partial(of_batch, tell=tell), batches):
+            for key, computed in found.items():
+                parts[key].append(np.asarray(computed, float))
+        count += len(held)
+        del held, batches
     data: dict[str, Any] = {"samples": count}
     for name, measure, _ in chosen:
         for key, (dims, text) in {**measure.variables, **measure.details}.items():

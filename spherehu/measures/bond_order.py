@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from spherehu.measures.inside.cells import inner_cells
-from spherehu.numerics.geometry import Array, to_angles
+from spherehu.numerics.delaunay import INTERPRETED_POINTS
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.jit import exact_kernel, unless_small
 from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
 from spherehu.regions.outline import cells_of
 
@@ -28,51 +30,69 @@ PER_POINT = {
 def bond_order(sample: Sample) -> dict[str, Any]:
     """A region's rim has NaN for ψ₆, and no charge."""
     points, cells, is_inner = sample.value, sample.shared(cells_of), sample.shared(inner_cells)
-    is_inner = is_inner & (cells.coordination > 0)
-    psi = np.where(is_inner, _psi6(points, cells.pairs) / cells.coordination.clip(min=1), np.nan)
-    charges = np.where(is_inner, 6 - cells.coordination, 0)
-    clusters = _clusters(charges != 0, cells.pairs)
-    sizes = np.bincount(clusters[clusters >= 0])
-    net = np.bincount(clusters[clusters >= 0], charges[clusters >= 0])
-    scars = sizes[(sizes > 1) & (net != 0)]
+    n, is_inner = len(points), is_inner & (cells.coordination > 0)
+    charges = (6 - cells.coordination) * is_inner
+    sums, clusters = np.zeros((n, 2)), np.arange(n)
+    over_bonds = unless_small(_over_bonds, n, INTERPRETED_POINTS)
+    count = over_bonds(points, _east(points), cells.pairs, charges, sums, clusters)
+    is_known = is_inner & (len(cells.pairs) > 0)  # points on one circle have no bonds
+    psi = np.where(is_known, sums.view(complex)[:, 0] / np.maximum(cells.coordination, 1), np.nan)
+    sizes, net = (np.bincount(clusters + 1, w, count + 1)[1:] for w in (None, charges))
+    scars, strengths = sizes[(sizes > 1) & (net != 0)], abs(psi)
     return {
-        "psi6_mean": np.nanmean(abs(psi)) if np.isfinite(psi).any() else np.nan,
+        "psi6_mean": strengths[is_known].mean() if is_known.any() else np.nan,
         "total_charge": charges.sum(),
         "disclinations": np.count_nonzero(sizes == 1),
         "dislocations": np.count_nonzero(net == 0),
         "scars": len(scars),
-        "scar_length": scars.mean() if len(scars) else np.nan,
-        "psi6": abs(psi),
+        "scar_length": scars.sum() / len(scars) if len(scars) else np.nan,
+        "psi6": strengths,
         "psi6_angle": np.angle(psi) / 6,
         "charge": charges,
         "cluster": clusters,
     }
 
 
-def _psi6(points: Array, pairs: Array) -> Array:
-    """Σ exp(6iφ) over each point's bonds, in its tangent plane. NaN for points on one circle."""
-    if not len(pairs):
-        return np.full(len(points), np.nan)
-    longitude = to_angles(points)[:, 1]
-    east = np.column_stack([-np.sin(longitude), np.cos(longitude), 0 * longitude])
-    plane, total = east + 1j * np.cross(points, east), np.zeros(len(points), complex)
-    for own, other in (pairs.T, pairs.T[::-1]):
-        bonds = np.einsum("ij,ij->i", plane[own], points[other])
-        squares = bonds / bonds.conj()
-        np.add.at(total, own, squares * squares * squares)
-    return total
+def _east(points: Array) -> Array:
+    """x + iy of that direction, as two columns; at a pole, that of longitude 0."""
+    flat = points[:, 0] + 1j * points[:, 1]
+    flat[flat == 0] = 1
+    return (flat * (1j / abs(flat))).view(float).reshape(-1, 2)
 
 
-def _clusters(is_defect: Array, pairs: Array) -> Array:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+@exact_kernel
+def _over_bonds(
+    points: Array, east: Array, pairs: Array, charges: Array, sums: Array, clusters: Array
+) -> int:
+    """Add up exp(6iφ) in each point's tangent plane, and number the clusters; gives their count.
 
-    count, numbers = int(is_defect.sum()), np.where(is_defect, np.cumsum(is_defect) - 1, -1)
-    links = numbers[pairs[is_defect[pairs].all(axis=1)]]
-    if count:
-        graph = coo_array((np.ones(len(links)), links.T), shape=(count, count))
-        numbers[is_defect] = connected_components(graph, directed=False)[1]
-    return numbers
+    Until then, a defect's entry in `clusters` leads down to the first defect of its cluster.
+    """
+    for bond in range(len(pairs)):
+        for end in range(2):
+            i, j = pairs[bond, end], pairs[bond, 1 - end]
+            x, y, z, ex, ey = points[i, 0], points[i, 1], points[i, 2], east[i, 0], east[i, 1]
+            dx, dy, dz = points[j, 0] - x, points[j, 1] - y, points[j, 2] - z
+            u, v = ex * dx + ey * dy, z * (ex * dy - ey * dx) + (x * ey - y * ex) * dz
+            scale = 1 / (u * u + v * v)
+            cosine, sine = (u * u - v * v) * scale, 2 * u * v * scale  # of 2φ
+            sums[i, 0] += cosine * (4 * cosine * cosine - 3)
+            sums[i, 1] += sine * (3 - 4 * sine * sine)
+        a, b = int(pairs[bond, 0]), int(pairs[bond, 1])
+        while charges[a] and charges[b] and clusters[a] != clusters[b]:  # Rem's union
+            if clusters[a] < clusters[b]:
+                a, b = b, a
+            above, clusters[a] = clusters[a], clusters[b]
+            a = above
+    count = 0
+    for i in range(len(points)):
+        if not charges[i]:
+            clusters[i] = -1
+        elif clusters[i] == i:
+            clusters[i], count = count, count + 1
+        else:
+            clusters[i] = clusters[clusters[i]]
+    return count
 
 
 def _scalars(sample: Sample) -> dict[str, Any]:
@@ -85,6 +105,6 @@ MEASURE = Measure(
     each(lambda sample, values: _scalars(sample)),
     SCALARS,
     only_s2=True,
-    cost=lambda values: 1e-3 + 1e-5 * values["n"],
+    cost=lambda values: 2e-4 + 1.5e-6 * values["n"],
     grounds=(WHOLE, PART),
 )

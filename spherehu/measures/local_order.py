@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from spherehu.limits import require_memory
 from spherehu.measures import bond_order
 from spherehu.measures.inside.cells import inner_cells, inner_corners
+from spherehu.numerics import delaunay
 from spherehu.numerics.geometry import Array, hexagonal_spacing
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter
@@ -73,12 +74,12 @@ def _order(sample: Sample, nu: int) -> dict[str, ArrayLike]:
     points, n = sample.value, len(sample.value)
     if n < 2:
         return dict.fromkeys(_SCALARS, np.nan)
-    require_memory(1500 * n, "local order")
+    require_memory(500 * n, "local order")
     cells, is_inner = sample.shared(cells_of), sample.shared(inner_cells)
     per_point = {"coordination": cells.coordination, "cell_area": cells.areas}
     if not sample.scene:
         count, covering, areas = max(3 * (n - 2), 1), cells.covering_radius, cells.areas
-        chords = shortest_chords(points, count + (nu + 1) // 2)
+        chords = shortest_chords(points, count + (nu + 1) // 2, cells.mesh)
     elif is_inner.any():
         density, corners = sample.scene.relative_density, sample.shared(inner_corners)
         count, areas = 3 * int(is_inner.sum()), (cells.areas * density(points))[is_inner]
@@ -125,12 +126,15 @@ def _local_chords(points: Array, is_inner: Array, density: Array) -> Array:
     return np.sort(chords, axis=None)[::2]
 
 
-def shortest_chords(points: Array, count: int) -> Array:
+def shortest_chords(points: Array, count: int, mesh: delaunay.Delaunay | None = None) -> Array:
     """The `count` shortest distances between points, sorted; all of them if there are fewer."""
+    n = len(points)
+    count = min(count, n * (n - 1) // 2)
+    if mesh and len(mesh.starts) == 6 * n - 12:  # no point is repeated
+        return delaunay.shortest_chords(mesh, count, 1.4 * float(hexagonal_spacing(n)))
     from scipy.spatial import KDTree
 
-    n, tree = len(points), KDTree(points, balanced_tree=False)
-    count = min(count, n * (n - 1) // 2)
+    tree = KDTree(points, balanced_tree=False)
     # Counting is cheap even for a tight cluster, whose pairs could not be listed.
     low, high, radius = 0.0, np.inf, 1.45 * hexagonal_spacing(n)
     while not count <= (found := (tree.count_neighbors(tree, radius) - n) // 2) <= 4 * count:
@@ -154,6 +158,6 @@ MEASURE = Measure(
     _VARIABLES,
     (NU,),
     only_s2=True,
-    cost=lambda values: 5e-4 + 8e-6 * values["n"],
+    cost=lambda values: 3e-4 + 2e-6 * values["n"],
     grounds=(WHOLE, PART),
 )

@@ -10,10 +10,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.limits import MAX_LMAX, require_memory
+from spherehu.measures import pair_spectrum
 from spherehu.measures.inside.spectrum import spectrum_inside
-from spherehu.numerics import harmonics
+from spherehu.numerics import harmonics, threads
 from spherehu.numerics.geometry import Array, as_points, as_weights, mean_size, to_angles
-from spherehu.numerics.jit import kernel
 from spherehu.parts.labels import labelled, over_samples, stacked, whole_n
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
@@ -23,10 +23,11 @@ from spherehu.regions.view import View
 LMAX = Parameter("lmax", int, "highest degree ℓ of S(ℓ)", 100, minimum=0, maximum=MAX_LMAX)
 _METHOD = Parameter("method", str, "", "auto", choices=("auto", "pairs", "harmonics"))
 _VARIABLES = {"structure_factor": Variable(("ell",), "structure factor S(ℓ); S(0) = N")}
-_BLOCK = 1024  # pairs at a time: four arrays of this length stay in the first-level cache
+_SMALL_TRANSFORM = 0.1  # seconds
 _PAIR_ROUNDING = 1e-11
 
 
+@threads.with_workers
 def structure_factor(
     points: ArrayLike,
     lmax: int = 100,
@@ -37,6 +38,7 @@ def structure_factor(
     exclude: Any = None,
     detrend: int | None = None,
     axes: bool = False,
+    workers: int | None = None,
 ) -> xr.DataArray:
     """S(ℓ) = Σ_ij w_i w_j P_ℓ(x_i · x_j) / Σ_i w_i² for ℓ = 0..lmax (Božič Eq. 5).
 
@@ -104,125 +106,46 @@ def spectra(stack: Array, weights: Array | None, lmax: int, method: str = "auto"
         return np.full((count, lmax + 1), np.nan)
     automatic = method == "auto" and width == 3
     result = np.empty((count, lmax + 1))
-    transformed: Any = range(count)
-    if method != "harmonics" and not (automatic and _harmonic_cost(n, lmax) < _pair_cost(n, lmax)):
-        columns = np.ascontiguousarray(stack.transpose(0, 2, 1))
-        _legendre_sums(columns, weights, result)
-        np.maximum(result, 0, out=result)
+    rows: Any = range(count)
+    if method != "harmonics" and not (automatic and _prefers_harmonics(n, lmax)):
+        result = np.maximum(pair_spectrum.spectra(stack, weights, lmax), 0)
         # A pair sum leaves rounding of about 1e-14 where S vanishes; a sum of squares leaves 1e-25.
         vanishing = automatic and lmax > 0 and lmax <= 1000
-        transformed = (
-            np.flatnonzero(result[:, 1:3].max(axis=1) < _PAIR_ROUNDING) if vanishing else ()
-        )
-    # The error is relative to all coefficients together, so it matters most when S(0) = N dwarfs
-    # the rest. With more coefficients than points, 1e-10 leaves S good to 1e-11 and is quicker.
-    epsilon = 1e-10 if 10**5 < n < lmax**2 else harmonics.EPSILON
-    for index in transformed:
-        own = None if weights is None else weights[index]
-        coefficients = harmonics.transform(to_angles(stack[index]), lmax, own, epsilon)
-        result[index] = harmonics.power(coefficients, lmax)
-        result[index, 0] = n * n if own is None else own.sum() ** 2
-        result[index] /= n if own is None else (own * own).sum()
+        rows = np.flatnonzero(result[:, 1:3].max(axis=1) < _PAIR_ROUNDING) if vanishing else ()
+
+    def fill(row: int) -> None:
+        result[row] = _transformed(stack[row], None if weights is None else weights[row], lmax)
+
+    # Large transforms have threads of their own, and several would not fit in memory.
+    is_small = harmonics.transform_cost(n, lmax) < _SMALL_TRANSFORM
+    for group in [rows] if is_small else ([row] for row in rows):
+        threads.each(fill, group)
     return result
 
 
-def _pair_cost(n: int, lmax: int) -> float:
-    return n * n / 2 * (1.5e-9 + 6e-11 * lmax) + 2e-10 * lmax**2
+def transformed(sample: Sample, lmax: int) -> Array:
+    """S(0..lmax) on S² by a transform, which is done once for all the measures that ask."""
+    if lmax not in (known := sample.shared(_known_spectra)):
+        known[lmax] = _transformed(sample.value, sample.weights, lmax)
+    return known[lmax]
 
 
-def _harmonic_cost(n: int, lmax: int) -> float:
-    return 1.2e-4 + 1.5e-7 * n + 4e-8 * lmax**2 + 4e-11 * lmax**3
+def _known_spectra(sample: Sample) -> dict[int, Array]:
+    return {}
 
 
-@kernel
-def _legendre_sums(columns: Array, weights: Array | None, result: Array) -> None:
-    """Sum Chebyshev polynomials over the pairs, which takes half the work, then convert."""
-    count, width, n = columns.shape
-    lmax = result.shape[1] - 1
-    # P_ℓ(cos ψ) ∝ Σ_k g_k g_{ℓ−k} cos((ℓ − 2k)ψ), with g_k = ((d − 1)/2)_k / k! > 0.
-    g = np.ones(lmax + 1)
-    for k in range(1, lmax + 1):
-        g[k] = g[k - 1] * ((width - 2) / 2 + k - 1) / k
-    products = np.empty(8 * (lmax // 8 + 1))
-    x, w, low, high = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    for sample in range(count):
-        products[:] = 0.0
-        filled, norm = 0, 0.0
-        for i in range(n):
-            norm += 1.0 if weights is None else weights[sample, i] ** 2
-            start = 0
-            while start < i:
-                size = min(i - start, _BLOCK - filled)
-                _cosines(columns[sample], i, start, x[filled : filled + size], low)
-                if weights is not None:
-                    for j in range(size):
-                        w[filled + j] = weights[sample, i] * weights[sample, start + j]
-                filled += size
-                start += size
-                if filled == _BLOCK or start == n - 1:
-                    if weights is None:
-                        _chebyshev_products(x[:filled], None, low, high, products)
-                    else:
-                        _chebyshev_products(x[:filled], w, low, high, products)
-                    filled = 0
-        for k in range(2, lmax + 1):  # T_{2k} = 2 T_k² − T_0, T_{2k+1} = 2 T_k T_{k+1} − T_1
-            products[k] = 2 * products[k] - products[k % 2]
-        for ell in range(lmax + 1):
-            total, scale = 0.0, 0.0
-            for k in range(ell // 2 + 1):
-                weight = g[k] * g[ell - k] * (1.0 if 2 * k == ell else 2.0)
-                total += weight * products[ell - 2 * k]
-                scale += weight
-            result[sample, ell] = 1 + 2 * (total / scale) / norm
-        if weights is None:
-            result[sample, 0] = n
+def _transformed(points: Array, weights: Array | None, lmax: int) -> Array:
+    n = len(points)
+    # The error is relative to all coefficients together, so it matters most when S(0) = N dwarfs
+    # the rest. With more coefficients than points, 1e-10 leaves S good to 1e-11 and is quicker.
+    epsilon = 1e-10 if n < lmax**2 and (n > 10**5 or lmax > 1000) else harmonics.EPSILON
+    power = harmonics.power(harmonics.transform(to_angles(points), lmax, weights, epsilon), lmax)
+    power[0] = n * n if weights is None else weights.sum() ** 2
+    return power / (n if weights is None else (weights * weights).sum())
 
 
-@kernel
-def _cosines(columns: Array, i: int, start: int, out: Array, scratch: Array) -> None:
-    """From the shorter of |x − y| and |x + y|, so that equal and opposite points give just ±1."""
-    size = len(out)
-    for j in range(size):
-        out[j] = scratch[j] = 0.0
-    for axis in range(len(columns)):
-        own, others = columns[axis, i], columns[axis, start : start + size]
-        for j in range(size):
-            out[j] += (others[j] - own) ** 2
-            scratch[j] += (others[j] + own) ** 2
-    for j in range(size):
-        out[j] = 1 - 0.5 * out[j] if out[j] < scratch[j] else 0.5 * scratch[j] - 1
-
-
-@kernel
-def _chebyshev_products(x: Array, w: Array | None, low: Array, high: Array, sums: Array) -> None:
-    """Add Σ w T_k² to sums[2k] and Σ w T_k T_{k+1} to sums[2k + 1], four k to a pass."""
-    size = len(x)
-    for j in range(size):
-        low[j] = 1.0
-        high[j] = x[j]
-        x[j] *= 2
-    for k in range(0, len(sums), 8):
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
-        for j in range(size):
-            twice, t0, t1 = x[j], low[j], high[j]
-            t2 = twice * t1 - t0
-            t3 = twice * t2 - t1
-            t4 = twice * t3 - t2
-            low[j] = t4
-            high[j] = twice * t4 - t3
-            u0, u1, u2, u3 = t0, t1, t2, t3
-            if w is not None:
-                u0, u1, u2, u3 = w[j] * t0, w[j] * t1, w[j] * t2, w[j] * t3
-            s0 += u0 * t0
-            s1 += u0 * t1
-            s2 += u1 * t1
-            s3 += u1 * t2
-            s4 += u2 * t2
-            s5 += u2 * t3
-            s6 += u3 * t3
-            s7 += u3 * t4
-        for offset, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-            sums[k + offset] += total
+def _prefers_harmonics(n: int, lmax: int) -> bool:
+    return harmonics.transform_cost(n, lmax) < pair_spectrum.cost(n, lmax)
 
 
 def _inside(lmax: int, sample: Sample) -> dict[str, Array]:
@@ -232,13 +155,17 @@ def _inside(lmax: int, sample: Sample) -> dict[str, Array]:
 def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
     if samples[0].scene:
         return each(lambda sample, values: _inside(values["lmax"], sample))(samples, values)
-    return {"structure_factor": over_samples(samples, lambda p, w: spectra(p, w, values["lmax"]))}
+    lmax, (n, width) = values["lmax"], min(sample.value.shape for sample in samples)
+    is_large = harmonics.transform_cost(n, lmax) > _SMALL_TRANSFORM
+    if width == 3 and is_large and _prefers_harmonics(n, lmax):
+        return {"structure_factor": np.array([transformed(sample, lmax) for sample in samples])}
+    return {"structure_factor": over_samples(samples, lambda p, w: spectra(p, w, lmax))}
 
 
 def _cost(values: Values) -> float:
-    pairs = _pair_cost(values["n"], values["lmax"])
+    pairs = pair_spectrum.cost(values["n"], values["lmax"])
     on_s2 = values.get("dim", 2) == 2
-    return min(pairs, _harmonic_cost(values["n"], values["lmax"])) if on_s2 else pairs
+    return min(pairs, harmonics.transform_cost(values["n"], values["lmax"])) if on_s2 else pairs
 
 
 MEASURE = Measure(

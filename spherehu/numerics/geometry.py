@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from spherehu.errors import SpherehuWarning
 from spherehu.limits import MAX_DIM, MAX_GRID_VALUES, MAX_POINTS
+from spherehu.numerics import threads
 
 Array = NDArray[Any]
 
 RADIUS_SPREAD = 0.01
+_ROWS = 2**15  # of points that stay in the processor's cache
 _SAME_AXIS = 1e-6  # what the rounding of a file leaves between a point and its opposite's antipode
 
 
@@ -53,7 +55,7 @@ def as_points(
         raise ValueError(f"too many points: got {n:,}, the limit is {MAX_POINTS:,}")
     if not array.size:
         raise ValueError("the stack of points holds no samples")
-    radii = _norms(array)
+    unit, radii = _directions(array)
     if not 1e-150 < radii.min() <= radii.max() < 1e150:  # squares have left the float range
         scale = np.abs(array).max(axis=-1, keepdims=True)
         if not scale.all():
@@ -62,8 +64,6 @@ def as_points(
         array = array / scale
         radii = _norms(array) * scale[..., 0]
         unit = normalize(array)
-    else:
-        unit = array / radii[..., None]
     if (radii.min(axis=-1) < (1 - RADIUS_SPREAD) * radii.max(axis=-1)).any():
         warnings.warn(
             f"the points are not on one sphere about the origin (lengths {radii.min():.3g} to "
@@ -72,6 +72,21 @@ def as_points(
             stacklevel=3,
         )
     return np.ascontiguousarray(unit)
+
+
+def _directions(array: Array) -> tuple[Array, Array]:
+    """Unit vectors and lengths, wherever the squares are within the range of floats."""
+    flat = array.reshape(-1, array.shape[-1])
+    unit, radii = np.empty(flat.shape), np.empty(len(flat))
+
+    def fill(rows: slice) -> None:
+        with np.errstate(all="ignore"):
+            radii[rows] = _norms(flat[rows])
+            for axis in range(flat.shape[1]):
+                np.divide(flat[rows, axis], radii[rows], out=unit[rows, axis])
+
+    threads.each(fill, threads.pieces(len(flat), _ROWS))
+    return unit.reshape(array.shape), radii.reshape(array.shape[:-1])
 
 
 def _check_shape(array: Array, stack: bool) -> None:
@@ -194,12 +209,14 @@ def from_angles(colatitude: ArrayLike, longitude: ArrayLike) -> Array:
 def to_angles(points: Array) -> Array:
     """Colatitude in [0, π] and longitude in [0, 2π] as two columns, accurate at the poles."""
     angles = np.empty((len(points), 2))
-    for start in range(0, len(points), 8192):  # pieces that stay in the processor's cache
-        rows = slice(start, start + 8192)
+
+    def fill(rows: slice) -> None:
         x, y, z = points[rows].T.copy()
         angles[rows, 0] = np.arctan2(np.sqrt(x * x + y * y), z)
         longitude = np.arctan2(y, x)
         angles[rows, 1] = longitude + (longitude < 0) * (2 * np.pi)
+
+    threads.each(fill, threads.pieces(len(points), _ROWS))
     return angles
 
 

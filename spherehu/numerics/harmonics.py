@@ -2,24 +2,30 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from spherehu.limits import require_memory
+from spherehu.numerics import gridding, threads
 from spherehu.numerics.geometry import Array, angle_density, cap_fraction
 
 EPSILON = 1e-12
+_MANY_POINTS, _HIGH_DEGREE = 100_000, 600  # from either, a transform is worth several threads
 
 
 def transform(
     angles: Array, lmax: int, weights: Array | None = None, epsilon: float = EPSILON
 ) -> Array:
     """a_ℓm = Σ w_i conj(Y_ℓm(x_i)) for m ≥ 0, ordered by m and then by ℓ."""
+    what = f"a harmonic transform to lmax = {lmax:,}"
+    if epsilon >= EPSILON and (len(angles) >= _MANY_POINTS or lmax >= _HIGH_DEGREE):
+        require_memory(40 * lmax**2 + 32 * len(angles), what)
+        return gridding.transform(angles, weights, lmax, epsilon)
     import ducc0
 
     single = epsilon >= 1e-5  # then float32 is enough, and halves the memory
-    require_memory((60 if single else 150) * lmax**2, f"a harmonic transform to lmax = {lmax:,}")
+    require_memory((60 if single else 150) * lmax**2, what)
     values = np.ones(len(angles)) if weights is None else weights
     return ducc0.sht.adjoint_synthesis_general(
         map=values.astype(np.float32 if single else np.float64, copy=False)[None],
@@ -33,15 +39,29 @@ def transform(
 
 def power(coefficients: Array, lmax: int) -> Array:
     """4π/(2ℓ + 1) Σ_m |a_ℓm|², which equals Σ_ij w_i w_j P_ℓ(x_i · x_j)."""
-    squares = coefficients.real**2 + coefficients.imag**2
     if lmax <= 512:
-        total: Array = np.bincount(degrees(lmax), squares)
+        total: Array = np.bincount(degrees(lmax), coefficients.real**2 + coefficients.imag**2)
     else:  # an index array would take more memory than the coefficients
-        total, start = np.zeros(lmax + 1), 0
-        for m in range(lmax + 1):
-            total[m:] += squares[start : start + lmax + 1 - m]
-            start += lmax + 1 - m
-    return (2 * total - squares[: lmax + 1]) * (4 * np.pi / (2 * np.arange(lmax + 1) + 1))
+        total = np.sum(
+            threads.each(partial(_squares, coefficients, lmax), threads.pieces(lmax + 1, 64)), 0
+        )
+    zonal = coefficients[: lmax + 1].real ** 2 + coefficients[: lmax + 1].imag ** 2
+    return (2 * total - zonal) * (4 * np.pi / (2 * np.arange(lmax + 1) + 1))
+
+
+def _squares(coefficients: Array, lmax: int, orders: slice) -> Array:
+    """Σ |a_ℓm|² over some orders. Row m begins m too early, and that part is left out."""
+    m = np.arange(orders.start, orders.stop)
+    windows = np.lib.stride_tricks.sliding_window_view(coefficients, lmax + 1 - m[0])
+    rows = windows[m * (2 * lmax + 1 - m) // 2 + m[0]].astype(complex, copy=False)
+    rows[:, : len(m)] = np.triu(rows[:, : len(m)])
+    parts = np.einsum("ij,ij->j", rows.view(float), rows.view(float))
+    return np.append(np.zeros(m[0]), parts[::2] + parts[1::2])
+
+
+def transform_cost(n: int, lmax: int) -> float:
+    """Rough seconds on one core."""
+    return 1.2e-4 + 1.5e-7 * n + 6e-8 * lmax**2 + 4e-11 * lmax**3
 
 
 @lru_cache(maxsize=4)

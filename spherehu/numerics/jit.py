@@ -15,9 +15,12 @@ import hashlib
 import shutil
 import tempfile
 import threading
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,6 +28,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _VECTOR_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _VERSION = "_kernel_version"
 _lock = threading.Lock()
+_interpreted: Counter[Callable[..., Any]] = Counter()
 
 
 def kernel(function: F) -> F:
@@ -35,6 +39,25 @@ def kernel(function: F) -> F:
 def inline_kernel(function: F) -> F:
     """Compile a small callee into its callers, so that their loops still vectorise."""
     return cast(F, _Lazy(function, fastmath=_VECTOR_MATH, forceinline=True))
+
+
+def exact_kernel(function: F) -> F:
+    """Compile `function` to round as Python does, so that `unless_small` may interpret it."""
+    return cast(F, _Lazy(function))
+
+
+def unless_small(function: F, size: int, limit: int) -> F:
+    """An `exact_kernel` that calls no other, as Python until the sizes add up to `limit`.
+
+    A single small input is done with long before the kernel would be compiled.
+    """
+    plain = (
+        function._function
+        if isinstance(function, _Lazy)
+        else getattr(function, "py_func", function)
+    )
+    _interpreted[plain] += size
+    return cast(F, np.errstate(all="ignore")(plain)) if _interpreted[plain] <= limit else function
 
 
 def compile_now(function: Callable[..., Any], signature: Any = None) -> Any:
@@ -77,6 +100,8 @@ class _Lazy:
 
     def activate(self, version: str) -> Any:
         import numba
+
+        import spherehu.numerics.lanes_in_llvm  # noqa: F401
 
         self._function.__qualname__ += f"_{version}"
         dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **self._options)(
@@ -126,6 +151,7 @@ def _activate(namespace: dict[str, Any]) -> str:
         return namespace[_VERSION]
     own, imported = {}, {}
     digest = hashlib.blake2b(Path(__file__).read_bytes(), digest_size=4)
+    digest.update(Path(__file__).with_name("lanes_in_llvm.py").read_bytes())
     for name, value in list(namespace.items()):
         function = value._function if isinstance(value, _Lazy) else getattr(value, "py_func", None)
         if function is None:

@@ -6,13 +6,15 @@ threads never shows in a result.
 
 import contextlib
 import contextvars
+import functools
 import operator
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import ParamSpec, TypeVar, cast
 
+P = ParamSpec("P")
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -53,6 +55,17 @@ def using(workers: int | None) -> Iterator[None]:
         yield
     finally:
         _chosen.reset(token)
+
+
+def with_workers(function: Callable[P, R]) -> Callable[P, R]:
+    """For a public function with the keyword `workers`, which then holds for all that it calls."""
+
+    @functools.wraps(function)
+    def wrapper(*arguments: P.args, **keywords: P.kwargs) -> R:
+        with using(cast(int | None, keywords.get("workers"))):
+            return function(*arguments, **keywords)
+
+    return wrapper
 
 
 def _checked(workers: int) -> int:

@@ -30,6 +30,7 @@ class Parameter:
     `ValueError` for a bad one. With `many`, the value is a tuple of such items, given as a list or
     a range. `above` is an exclusive lower bound. A default of None means "not given". Unless
     `axis` is false, a sweep takes a list of a generator's parameter as an axis, in these `units`.
+    A measure's setting that is `keyed_if_given` leaves the cache's keys as they were without it.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Parameter:
     required: bool = False
     axis: bool = True
     units: str = "1"
+    keyed_if_given: bool = False
 
     def normalize(self, value: Any) -> Any:
         """The canonical form of `value`, so that 1, 1.0 and "1" are one and the same."""

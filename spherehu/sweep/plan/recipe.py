@@ -66,7 +66,8 @@ class Recipe:
         """Each measure's name by its tag, a hash of the name, its revision and its own settings."""
         titles, tags = {code.reference: code.name for code in self.own_measures}, {}
         for name, measure in self.measures.items():
-            settings = {p.name: self.settings.get(p.name) for p in measure.settings}
+            given = ((p, self.settings.get(p.name)) for p in measure.settings)
+            settings = {p.name: v for p, v in given if v is not None or not p.keyed_if_given}
             settings |= {GROUND: self.sight.key} if self.sight.key else {}
             tags[digest(titles.get(name, name), measure.revision, settings)[:10]] = name
         return tags

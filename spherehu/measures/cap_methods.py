@@ -1,0 +1,162 @@
+"""The ways to σ²(θ) on the whole sphere, and the choice between them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+from warnings import warn
+
+import numpy as np
+
+from spherehu.errors import SpherehuWarning
+from spherehu.limits import MAX_LMAX, require_memory
+from spherehu.measures import cap_series
+from spherehu.measures.cap_counts import count_in_caps
+from spherehu.measures.cap_series import Found
+from spherehu.measures.pair_overlap import overlap_sums
+from spherehu.numerics.geometry import Array, cap_fraction, default_angles
+from spherehu.numerics.harmonics import transform_cost
+from spherehu.parts.labels import over_samples
+from spherehu.parts.specs import Sample
+
+PAIRS_ERROR = 1e-7  # of the largest σ²
+_PAIRS_BESIDE_LMAX = 50_000  # with `lmax` alone, "auto" sums the pairs up to this N
+_TRY_SHARE = 0.1  # of the time of the pairs, which a first try of the series may waste
+
+
+class Request(NamedTuple):
+    """The arguments of `cap_variance`."""
+
+    theta: Array
+    method: str = "auto"
+    tolerance: float | None = None
+    lmax: int | None = None
+    caps: int = 20_000
+
+
+class Variances(NamedTuple):
+    """`(sample, θ)`. There are no `errors` where exactness goes without saying."""
+
+    values: Array
+    errors: Array | None
+    method: str
+
+
+def default_tolerance(n: int) -> float:
+    """It rises so steeply that the series takes over from the pairs at their cost and accuracy."""
+    return 1e-3 * min(n / 1e5, 1) ** 6
+
+
+def _default_reach(n: int, least: int) -> int:
+    return min(max(int(6 * n**0.5), least), MAX_LMAX)
+
+
+def _pairs_cost(n: int) -> float:
+    return 2e-5 + 1.9e-9 * n * n
+
+
+def cost(n: int, dim: int, request: Request) -> float:
+    """Rough seconds on one core."""
+    if request.method == "random_caps":
+        return request.caps * (5e-7 + 6e-9 * n)
+    series = transform_cost(n, _default_reach(n, 1000))
+    if request.method == "spectrum":
+        return series
+    return min(series, _pairs_cost(n)) if _has_a_choice(n, dim, request) else _pairs_cost(n)
+
+
+def _has_a_choice(n: int, dim: int, request: Request) -> bool:
+    if request.method != "auto" or dim != 2:
+        return request.method == "spectrum" and n > 1
+    if request.lmax and request.tolerance is None:
+        return n > _PAIRS_BESIDE_LMAX
+    tolerance = default_tolerance(n) if request.tolerance is None else request.tolerance
+    lmax = cap_series.first_degree(n)
+    first_try = transform_cost(n, lmax) + 5e-6 * lmax
+    return tolerance > PAIRS_ERROR and first_try < _TRY_SHARE * _pairs_cost(n)
+
+
+def _series(sample: Sample, request: Request) -> Found | None:
+    """None if the pairs are the better way."""
+    (n, width), (theta, method, tolerance, lmax, _) = sample.value.shape, request
+    if not _has_a_choice(n, width - 1, request):
+        return None
+    theta = np.minimum(theta, np.pi - theta)  # what a cap holds, its complement lacks
+    rival = _pairs_cost(n) if method == "auto" else np.inf
+    if tolerance is not None:
+        found = cap_series.within(sample, theta, tolerance, lmax, rival)
+        if found and not found.meets(tolerance):
+            advice = "leave out lmax" if lmax else "method 'pairs' is exact"
+            warn_of_missed(tolerance, found.values, found.errors, advice)
+        return found
+    if lmax or method == "spectrum":
+        return cap_series.up_to(sample, theta, lmax or _default_reach(n, 1000))
+    return cap_series.within(sample, theta, default_tolerance(n), _default_reach(n, 5000), rival)
+
+
+def default_series(sample: Sample) -> Found | None:
+    """For `Sample.shared`."""
+    return _series(sample, Request(default_angles()))
+
+
+def warn_of_missed(tolerance: float, values: Array, errors: Array, advice: str) -> None:
+    reached = np.nanmax(errors) / max(np.nanmax(values), 1e-300)
+    text = f"the cap variance is good to {reached:.1e} of its maximum, not to {tolerance:g}"
+    warn(f"{text}; {advice}", SpherehuWarning, stacklevel=2)
+
+
+def variances(samples: Sequence[Sample], request: Request) -> Variances:
+    """By the pairs or by the series, whichever suits each sample. No checks."""
+    require_memory(32 * len(samples) * len(request.theta), "the cap variance")
+    n, width = max(sample.value.shape for sample in samples)
+    if not _has_a_choice(n, width - 1, request):
+        values = over_samples(samples, lambda p, w: by_pairs(p, w, request.theta))
+        is_asked = request.tolerance is not None
+        return Variances(values, _error_of_pairs(values) if is_asked else None, "pairs")
+    is_default = request[1:4] == Request(request.theta)[1:4]
+    is_default &= np.array_equal(request.theta, default_angles())
+    rows, method = [], "pairs"
+    for sample in samples:
+        if found := sample.shared(default_series) if is_default else _series(sample, request):
+            rows.append(found[:2])
+            method = "spectrum"
+        else:
+            (values,) = over_samples([sample], lambda p, w: by_pairs(p, w, request.theta))
+            rows.append((values, _error_of_pairs(values)))
+    values, errors = np.swapaxes(np.array(rows), 0, 1)
+    return Variances(values, errors, method)
+
+
+def by_pairs(stack: Array, weights: Array | None, theta: Array) -> Array:
+    n, width = stack.shape[1:]
+    weights, folded = _scaled(weights), np.minimum(theta, np.pi - theta)
+    share = cap_fraction(folded, width - 1)
+    total = n if weights is None else weights.sum(axis=1, keepdims=True)
+    return np.maximum(
+        n * share + 2 * overlap_sums(stack, weights, folded) - (total * share) ** 2, 0
+    )
+
+
+def _error_of_pairs(values: Array) -> Array:
+    return np.zeros_like(values) + PAIRS_ERROR * values.max(axis=-1, keepdims=True)
+
+
+def by_random_caps(
+    samples: Sequence[Sample], request: Request, streams: Sequence[np.random.Generator]
+) -> Variances:
+    rows, caps = [], request.caps
+    for sample, rng in zip(samples, streams, strict=True):
+        if len(sample.value) < 2:
+            (exact,), _, _ = variances([sample], Request(request.theta))
+            rows.append((exact, 0 * exact))
+            continue
+        counts = count_in_caps(sample.value, _scaled(sample.weights), request.theta, caps, rng)
+        squares = (counts - counts.mean(axis=0)) ** 2 * (caps / (caps - 1))
+        rows.append((squares.mean(axis=0), squares.std(axis=0) / np.sqrt(caps)))
+    values, errors = np.swapaxes(rows, 0, 1)
+    return Variances(values, errors, "random_caps")
+
+
+def _scaled(weights: Array | None) -> Array | None:
+    """To a mean square of 1."""
+    if weights is None:
+        return None
+    return weights / np.sqrt((weights**2).mean(axis=-1, keepdims=True))

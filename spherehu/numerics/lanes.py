@@ -1,0 +1,43 @@
+"""Eight numbers at once, for the loops that the compiler does not vectorise by itself.
+
+In a kernel, each function here is one or two of the processor's vector instructions, and lanes add
+to, subtract from and multiply with lanes and numbers. What stands here is their meaning;
+`lanes_in_llvm` compiles them. Arrays are contiguous and count as flat, and no index is checked.
+
+The compiler leaves the other loops of such a kernel as they are, which halves its time.
+"""
+
+import numpy as np
+
+from spherehu.numerics.geometry import Array
+
+WIDTH = 8
+
+
+def load(array: Array, start: int) -> Array:
+    return array.reshape(-1)[start : start + WIDTH].copy()
+
+
+def store(array: Array, start: int, values: Array) -> None:
+    array.reshape(-1)[start : start + WIDTH] = values
+
+
+def zero() -> Array:
+    return np.zeros(WIDTH)
+
+
+def root(values: Array) -> Array:
+    """Of the absolute values."""
+    return np.sqrt(np.abs(values))
+
+
+def if_less(a: Array, b: Array, yes: Array | float, no: Array | float) -> Array:
+    return np.where(a < b, yes, no)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Its lanes do not straddle two lines of the cache. Not for use in a kernel."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + WIDTH)
+    start = -memory.ctypes.data // memory.itemsize % WIDTH
+    return memory[start : start + size].reshape(shape)

@@ -1,0 +1,168 @@
+"""Sums of many functions of distance over all pairs of points, for the price of one.
+
+Each bin of `pair_bins` collects the sums of the first eight powers of its pairs' places. A function
+is then summed by one product with the table of its polynomials.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from spherehu.numerics import lanes
+from spherehu.numerics.geometry import Array
+from spherehu.numerics.jit import kernel
+from spherehu.numerics.pair_bins import LARGEST, ORDER, Side
+from spherehu.numerics.pair_rows import summed_over_rows
+
+_BUFFER = 128  # pairs at a time, which stay in the first-level cache beside their bins
+_ROW = _BUFFER + 3 * lanes.WIDTH
+_BATCH_BYTES = 2**19  # of moments, which stay in the second-level cache
+_TOGETHER = 4  # sets that share one reading of a table
+# A pair's bin is guessed from the leading bits of q + _FLOOR: evenly below that, then by octaves.
+# The far side's are scaled to lie above the near side's.
+_FLOOR, _FAR, _SHIFT = 2.0**-7, 2.0**9, 52 - 7
+_FIRST, _LAST = (int(np.float64(q).view(np.int64)) >> _SHIFT for q in (_FLOOR, _FLOOR * _FAR))
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
+# Lane k takes the factors x, x² and x⁴ that the bits of k name; those are marked by −1.
+_FACTORS = -1.0 * (np.arange(ORDER) >> np.arange(3)[:, None] & 1)
+
+
+class Bins(NamedTuple):
+    """The near side's and then the far side's, as the kernel finds them."""
+
+    ends: Array  # the bits of the largest q, which are ordered as it is
+    anchors: Array
+    guesses: Array
+
+    @classmethod
+    def even(cls, side: Side) -> "Bins":
+        """For `Side.even`, whose bins need no search. Their moments are of δ, and not of t."""
+        return cls.of_sides(side, side)._replace(guesses=np.empty(0, np.uint32))
+
+    @classmethod
+    def of_sides(cls, near: Side, far: Side) -> "Bins":
+        lowest = (np.arange(_FIRST, _LAST) << _SHIFT).view(np.float64) - _FLOOR - 1e-15
+        ends = [np.append(side.high[:-1], np.inf) for side in (near, far)]
+        below, above = (np.searchsorted(own, lowest) for own in ends)
+        guesses = np.append(below, len(near.high) + above).astype(np.uint32)
+        return cls(np.append(*ends).view(np.uint64), np.append(near.anchor, far.anchor), guesses)
+
+
+class Table:
+    """Polynomials `(bin, power, function)`, in the form in which moments are multiplied by them."""
+
+    def __init__(self, polynomials: Array) -> None:
+        bins, _, self._count = polynomials.shape
+        flat = np.pad(polynomials.reshape(bins * ORDER, -1), ((0, 0), (0, -self._count % ORDER)))
+        blocks = flat.reshape(len(flat), -1, lanes.WIDTH).transpose(1, 0, 2)
+        self._blocks = lanes.aligned_zeros(*blocks.shape)
+        self._blocks[...] = blocks
+
+    def sums(self, moments: Array) -> Array:
+        """`(set, function)`, from `(set, bin, power)`."""
+        result = np.empty((len(moments), len(self._blocks) * lanes.WIDTH))
+        _multiply(moments.reshape(len(moments), -1), self._blocks, result)
+        return result[:, : self._count]
+
+
+def over_pairs(
+    stack: Array, weights: Array | None, bins: Bins, finish: Callable[[Array], Array]
+) -> Array:
+    """`finish(moments)` for a stack, a batch at a time. Each pair i < j counts w_i w_j times."""
+
+    def moments_of(columns: Array, first: int, last: int) -> Array:
+        moments = lanes.aligned_zeros(len(columns), len(bins.ends), ORDER)
+        scratch = lanes.aligned_zeros(5 * _ROW + _FACTORS.size)
+        scratch[5 * _ROW :] = _FACTORS.ravel()
+        _collect(columns, first, last, *bins, scratch, scratch.view(np.uint64), moments)
+        return moments
+
+    most = max(_BATCH_BYTES // (8 * ORDER * len(bins.ends) * _TOGETHER), 1) * _TOGETHER
+    return summed_over_rows(stack, weights, moments_of, finish, most)
+
+
+@kernel
+def _collect(
+    columns: Array,
+    first: int,
+    last: int,
+    ends: Array,
+    anchors: Array,
+    guesses: Array,
+    scratch: Array,
+    bits: Array,
+    moments: Array,
+) -> None:
+    """The rows of `scratch` hold each pair's x, bin, weight, x² and x⁴; `bits` is the same memory.
+
+    Parts as kernels of their own, or arrays made here, would double the time of compiling.
+    """
+    width, length, side = columns.shape[1] - 1, columns.shape[2], len(ends) / 2
+    scale, low_bits = side / np.sqrt(LARGEST), np.uint64(0xFFFFFFFF)
+    zero, once = lanes.zero(), lanes.load(scratch, 5 * _ROW)
+    twice, four_times = lanes.load(scratch, 5 * _ROW + 8), lanes.load(scratch, 5 * _ROW + 16)
+    for sample in range(len(columns)):
+        filled, i, start = 0, max(first, 1), 0
+        while i < last:
+            stop = min(i, start + (_BUFFER - filled + 7) // 8 * 8)  # so that loads stay aligned
+            for j in range(start, stop, lanes.WIDTH):  # the next row overwrites the excess
+                near = far = zero
+                at, to = sample * (width + 1) * length + j, filled + j - start
+                for axis in range(width):
+                    others, own = lanes.load(columns, at), columns[sample, axis, np.uint64(i)]
+                    minus, plus = others - own, others + own
+                    near, far, at = near + minus * minus, far + plus * plus, at + length
+                q = lanes.if_less(far, near, far, near)
+                if len(guesses):
+                    key = (q + _FLOOR) * lanes.if_less(far, near, _FAR, 1.0)
+                else:
+                    # A tie is rounded to even, so with an even `side` q = 0 falls into its bin.
+                    q = lanes.root(q) * scale + lanes.if_less(far, near, side - 0.5, -0.5)
+                    key = q + _ROUNDER
+                    q = (q - (key - _ROUNDER)) * 2.0
+                lanes.store(scratch, to, q)
+                lanes.store(scratch, _ROW + to, key)
+                weight = columns[sample, np.uint64(width), np.uint64(i)]
+                lanes.store(scratch, 2 * _ROW + to, lanes.load(columns, at) * weight)
+            filled, start = filled + stop - start, stop
+            if start == i:
+                i, start = i + 1, 0
+            if filled < _BUFFER and i < last:
+                continue
+            for j in range(filled if len(guesses) else 0):
+                k = np.uint64(guesses[(bits[_ROW + j] >> np.uint64(_SHIFT)) - np.uint64(_FIRST)])
+                k += np.uint64(bits[j] > ends[k])
+                while bits[j] > ends[k]:
+                    k += np.uint64(1)
+                scratch[j], bits[_ROW + j] = scratch[j] - anchors[k], k
+            for j in range(0, filled, lanes.WIDTH):
+                x = lanes.root(lanes.load(scratch, j)) if len(guesses) else lanes.load(scratch, j)
+                lanes.store(scratch, j, x * lanes.load(scratch, 2 * _ROW + j))
+                lanes.store(scratch, 3 * _ROW + j, x * x)
+                lanes.store(scratch, 4 * _ROW + j, x * x * (x * x))
+            for j in range(filled):
+                at = (sample * len(ends) + np.int64(bits[_ROW + j] & low_bits)) * ORDER
+                x = lanes.if_less(once, zero, scratch[j], scratch[2 * _ROW + j])
+                x = lanes.if_less(twice, zero, x * scratch[3 * _ROW + j], x)
+                x = lanes.if_less(four_times, zero, x * scratch[4 * _ROW + j], x)
+                lanes.store(moments, at, lanes.load(moments, at) + x)
+            filled = 0
+
+
+@kernel
+def _multiply(moments: Array, blocks: Array, result: Array) -> None:
+    """Not BLAS, whose rounding would depend on how many sets come together."""
+    last, size, row = len(moments) - 1, moments.shape[1], result.shape[1]
+    for block in range(len(blocks)):
+        for a in range(0, len(moments), _TOGETHER):
+            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+            first = second = third = fourth = lanes.zero()
+            for k in range(size):
+                entries = lanes.load(blocks, (block * size + k) * lanes.WIDTH)
+                first, second = first + entries * moments[a, k], second + entries * moments[b, k]
+                third, fourth = third + entries * moments[c, k], fourth + entries * moments[d, k]
+            lanes.store(result, a * row + block * lanes.WIDTH, first)
+            lanes.store(result, b * row + block * lanes.WIDTH, second)
+            lanes.store(result, c * row + block * lanes.WIDTH, third)
+            lanes.store(result, d * row + block * lanes.WIDTH, fourth)
