@@ -10,11 +10,12 @@ import numpy as np
 
 from spherehu.io import roles
 from spherehu.io.advice import Option, either
+from spherehu.io.numbers import distinct
 from spherehu.io.options import Options
 from spherehu.io.periodic import unwrapped
 from spherehu.io.positions import Positions
 from spherehu.io.selection import radius_word
-from spherehu.io.sphere import as_a_shell, fit_sphere, middle
+from spherehu.io.sphere import Sphere, as_a_shell, fit_sphere, lengths, middle
 from spherehu.io.table import names_of
 from spherehu.io.where import Condition, spelt
 from spherehu.numerics.geometry import Array
@@ -24,6 +25,7 @@ _WEIGHTS = re.compile(r"(?i)(grid_|cell_?|element)?(area|weight|wt|wgt)s?(_?(cel
 _ONE_A_MOLECULE = ("PO4", "P", "CA")  # the atoms that usually stand for a lipid or a residue
 _MOST_SPECIES, _OFFERED = 200, 4
 _FEWEST, _FEWEST_IN_A_BOX = 8, 49  # points
+_ONE_SHELL = 0.004  # radii that stray less are within the 1 % that `_cuts` leaves whole
 
 
 class _Part(NamedTuple):
@@ -41,9 +43,9 @@ class Mixture(NamedTuple):
         return f"{self.text}; to take one, add {either(self.options)}"
 
 
-def mixtures(item: Positions, options: Options) -> Iterator[Mixture]:
-    """Of rows that all have a position."""
-    for text, parts in (*_species(item), *_shells(item, options)):
+def mixtures(item: Positions, options: Options, sphere: Sphere | None = None) -> Iterator[Mixture]:
+    """Of rows that all have a position. `sphere` is theirs, if it has been found."""
+    for text, parts in (*_species(item), *_shells(item, options, sphere)):
         if sound := [way for part in parts for way in _ways_to_a_sphere(part, options)]:
             kept = options.conditions
             yield Mixture(text, [Option({"where": spelt([*kept, *way])}) for way in sound])
@@ -71,9 +73,11 @@ def _species(item: Positions) -> Iterator[tuple[str, list[_Part]]]:
     for index, name in enumerate(names_of(item.frame.table) if item.choice else ()):
         if not _SPECIES.fullmatch(name):
             continue
-        kinds, places, counts = np.unique(
-            item.entries(index), return_inverse=True, return_counts=True
-        )
+        entries = item.entries(index)
+        if len(distinct(entries[: 10 * _MOST_SPECIES])[0]) > _MOST_SPECIES:  # spares a long sort
+            continue
+        kinds, places = distinct(entries)
+        counts = np.bincount(places)
         if 1 < len(kinds) <= min(_MOST_SPECIES, len(places) // 4):
             words = [f"{kind:g}" if isinstance(kind, float) else str(kind) for kind in kinds]
             order = np.lexsort([-counts, ~np.isin(words, _ONE_A_MOLECULE)])[:_OFFERED]
@@ -86,12 +90,17 @@ def _species(item: Positions) -> Iterator[tuple[str, list[_Part]]]:
             return
 
 
-def _shells(item: Positions, options: Options) -> Iterator[tuple[str, list[_Part]]]:
+def _shells(
+    item: Positions, options: Options, sphere: Sphere | None = None
+) -> Iterator[tuple[str, list[_Part]]]:
     """The outermost first."""
-    centre = (
-        middle(item.vectors).centre if options.centre is None else np.asarray(options.centre, float)
-    )
-    radii = np.linalg.norm(item.vectors - centre, axis=1)
+    if sphere and sphere.largest < _ONE_SHELL:
+        return
+    if options.centre is not None:
+        centre = np.asarray(options.centre, float)
+    else:
+        centre = (sphere if sphere and sphere.fits else middle(item.vectors)).centre
+    radii = lengths(item.vectors - centre)
     if not (cuts := _cuts_and_strays(np.sort(radii))):
         return
     word, parts, texts = radius_word(item.frame.table), [], []

@@ -73,11 +73,19 @@ def is_number(token: str) -> bool:
     return number is not None and not math.isnan(number.value)
 
 
+def distinct(entries: Array) -> tuple[Array, Array]:
+    """The sorted values of a column, and each entry's place among them. A run is sorted as one."""
+    is_first = np.ones(len(entries), bool)
+    is_first[1:] = entries[1:] != entries[:-1]
+    values, places = np.unique(entries[is_first], return_inverse=True)
+    return values, places[np.cumsum(is_first) - 1]
+
+
 def numbers_or_nan(entries: Array) -> Array:
     """A column as numbers, with NaN for other text."""
     if entries.dtype.kind != "U":
         return entries
-    words, places = np.unique(entries, return_inverse=True)
+    words, places = distinct(entries)
     try:
         return words.astype(float)[places]
     except ValueError:

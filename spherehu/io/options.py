@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -42,7 +43,7 @@ class Options:
             value = parameter.normalize(getattr(self, parameter.name))
             object.__setattr__(self, parameter.name, value)
 
-    @property
+    @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         return parse_where(self.where)
 

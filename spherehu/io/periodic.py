@@ -7,6 +7,7 @@ import numpy as np
 from spherehu.io.sphere import Sphere, middle
 from spherehu.numerics.geometry import Array
 
+SURELY_WHOLE = 1e-4  # rms; points that stray less from a sphere have not been cut
 _SAMPLE = 20_000
 _CLEARLY_SMALLER = 0.9
 
@@ -16,7 +17,7 @@ def unwrapped(points: Array, cell: Array, periodic: Sequence[bool]) -> Array:
     if points.shape[1] != 3 or len(points) < 5 or not abs(np.linalg.det(cell)) > 0:
         return points
     some = np.random.default_rng(0).choice(points, _SAMPLE) if len(points) > _SAMPLE else points
-    if (as_stored := middle(some)).rms < 1e-4:
+    if (as_stored := middle(some)).rms < SURELY_WHOLE:
         return points
     fractions = some @ np.linalg.inv(cell)
     if as_stored.fits and np.ptp(fractions, axis=0).max() > 1.1:  # wider than the box, so not cut

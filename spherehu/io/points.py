@@ -16,6 +16,7 @@ from spherehu.io.mixtures import mixtures, unused_weights
 from spherehu.io.options import MERGE, Options
 from spherehu.io.periodic import nearest_images, unwrapped
 from spherehu.io.positions import Positions, find_positions
+from spherehu.io.screening import are_distinct, batches, plain_directions
 from spherehu.io.selection import NoRows, Selection, is_on_radius
 from spherehu.io.source import Source
 from spherehu.io.sphere import (
@@ -26,12 +27,15 @@ from spherehu.io.sphere import (
     about,
     as_a_shell,
     fit_sphere,
+    lengths,
     middle,
 )
 from spherehu.io.where import Condition, spelt
 from spherehu.limits import MAX_POINTS
 from spherehu.numerics.ellipsoid import fit_ellipsoid
 from spherehu.numerics.geometry import Array, copies, normalize, real_array
+
+_LARGEST = 1e150  # of a coordinate, so that its square is finite
 
 
 class HoldsAPacking(ValueError):
@@ -42,6 +46,14 @@ class PointSet(NamedTuple):
     points: Array
     weights: Array | None
     time: float | None
+
+
+def _rows_at(vectors: Array, centre: Array | None) -> Array:
+    """The rows that are the centre, or the origin if none is given."""
+    rows = (vectors[:, 0] == (0 if centre is None else centre[0])).nonzero()[0]
+    if not len(rows):
+        return rows
+    return rows[(vectors[rows] == (0 if centre is None else centre)).all(axis=1)]
 
 
 class PointReader:
@@ -87,13 +99,15 @@ class PointReader:
         selection = Selection(frames, options, partial(find_positions, options=options))
         first, empty = None, NoRows()
         with contextlib.closing(frames):
-            for index, item in selection:
+            for index, item, points in self._screened(selection):
                 try:
                     if isinstance(item, NoRows):
                         raise item
-                    found = self._on_sphere(
-                        item, index if selection.is_split else None, is_first=first is None
-                    )
+                    if points is None or first is None:
+                        number = index if selection.is_split else None
+                        found = self._on_sphere(item, number, is_first=first is None)
+                    else:
+                        found = PointSet(points, None, item.frame.time)
                 except NoRows as error:
                     empty = error
                     self._empty.append(index)
@@ -107,15 +121,30 @@ class PointReader:
         self.description = f"{first[0]}{f', {count} frames' if count > 1 else ''}; {first[1]}"
         self.notes = list(dict.fromkeys([*self.notes, *selection.notes, *self._tallies()]))
 
+    def _screened(
+        self, selection: Selection
+    ) -> Iterator[tuple[int, Positions | NoRows, Array | None]]:
+        """Each frame, with its unit vectors if `_on_sphere` would do no more than to scale it."""
+        options = self._options
+        has_options = options.centre is not None or options.surface is not None
+        for batch in batches(selection):
+            asked = (None if has_options or self._cuts_by_radius(i) else i for _, i in batch)
+            for (index, item), points in zip(batch, plain_directions(list(asked)), strict=True):
+                yield index, item, points
+
+    def _cuts_by_radius(self, item: Positions | NoRows) -> bool:
+        return isinstance(item, Positions) and bool(self._on_radius(item))
+
     def _if_merged(self, is_split: bool) -> list[Option]:
         return [Option({"frames": MERGE}, "if the frames are one set")] if is_split else []
 
     def _on_sphere(self, item: Positions, number: int | None, is_first: bool) -> PointSet:
         """`number` is the frame's, if there are several."""
         centre, present = self._centre(item), self._with_positions(item)
-        is_zero = ~(present.vectors - (0 if centre is None else centre)).any(axis=1)
+        zeros = _rows_at(present.vectors, centre)
         whole = self._whole(present)
-        rows = self._by_radius(whole.take(~is_zero), centre)
+        others = whole.take(np.delete(np.arange(len(whole.lines)), zeros)) if len(zeros) else whole
+        rows = self._by_radius(others, centre)
         if not 2 <= len(rows.vectors) <= MAX_POINTS:
             kind = NoRows if len(rows.vectors) < 2 else ValueError
             raise kind(f"found {len(rows.vectors):,} points; need from 2 to {MAX_POINTS:,}")
@@ -127,18 +156,20 @@ class PointReader:
             sphere = shell
         if is_first:
             self.sphere, self.positions = sphere, rows.vectors
-            self.notes += [*rows.notes, *map(str, mixtures(rows, self._options))]
+            self.notes += [*rows.notes, *map(str, mixtures(rows, self._options, sphere))]
             self.notes += unused_weights(rows)
-        # A zero vector marks a missing point, unless the sphere passes through it.
-        distances = np.linalg.norm(whole.vectors[is_zero] - sphere.centre, axis=1) / sphere.radius
-        if centre is None and (abs(distances - 1) <= 2 * sphere.largest + 1e-9).any():
-            rows = self._by_radius(whole, sphere.centre)
-        else:
-            self._drop(present.lines[is_zero])
-        self._drop(item.lines[~np.isfinite(item.vectors).all(axis=1)])
+        if len(zeros):  # such a vector marks a missing point, unless the sphere passes through it
+            distances = lengths(whole.vectors[zeros] - sphere.centre) / sphere.radius
+            if centre is None and (abs(distances - 1) <= 2 * sphere.largest + 1e-9).any():
+                rows = self._by_radius(whole, sphere.centre)
+            else:
+                self._drop(present.lines[zeros])
+        if len(present.lines) < len(item.lines):
+            self._drop(item.lines[~np.isfinite(item.vectors).all(axis=1)])
         if has_surface:
             return PointSet(rows.vectors, rows.weights, item.frame.time)
-        points = normalize(rows.vectors - sphere.centre)
+        is_moved = np.count_nonzero(sphere.centre)
+        points = normalize(rows.vectors - sphere.centre if is_moved else rows.vectors)
         self._worst = max(self._worst, (sphere.largest, sphere.rms))
         self._count_copies(points)
         return PointSet(points, rows.weights, item.frame.time)
@@ -153,11 +184,17 @@ class PointReader:
 
     def _with_positions(self, item: Positions) -> Positions:
         """Without the rows that have none, or have a weight of 0."""
-        item = item.take(np.isfinite(item.vectors).all(axis=1))
-        if np.abs(item.vectors).max(initial=0) > 1e150:
-            raise ValueError("its numbers are too large to be coordinates")
+        vectors = item.vectors
+        if not (vectors.size and vectors.min() >= -_LARGEST and vectors.max() <= _LARGEST):
+            item = item.take(np.isfinite(vectors).all(axis=1))
+            if np.abs(item.vectors).max(initial=0) > _LARGEST:
+                raise ValueError("its numbers are too large to be coordinates")
+        elif not vectors.flags.c_contiguous:  # sums round by the order in memory
+            item = replace(item, vectors=np.ascontiguousarray(vectors))
         if item.weights is None:
             return item
+        if (abs(item.weights) > 0).all():
+            return replace(item, weights=item.weights.copy())
         if (absent := np.isnan(item.weights) & item.vectors.any(axis=1)).any():
             raise ValueError(f"line {item.lines[absent.argmax()]}: the weight is missing")
         self._counts["weightless"] += int((item.weights == 0).sum())
@@ -184,7 +221,7 @@ class PointReader:
         if not conditions or len(item.vectors) < 2:
             return item
         centre = middle(item.vectors).centre if centre is None else centre
-        radii = np.linalg.norm(item.vectors - centre, axis=1)
+        radii = lengths(item.vectors - centre)
         if not (rows := np.all([c.holds(radii) for c in conditions], axis=0)).any():
             raise NoRows(
                 f"no row has {spelt(conditions)}; the radii run from {radii.min():.4g} to"
@@ -236,6 +273,8 @@ class PointReader:
             self._counts["dropped"] += len(lines)
 
     def _count_copies(self, points: Array) -> None:
+        if are_distinct(points):
+            return
         counts = copies(points)[1]
         if counts.min() == counts.max() > 1:
             self.notes.append(

@@ -38,7 +38,8 @@ class Positions:
     def entries(self, index: int) -> Array:
         """Another column, for the same rows."""
         entries, lines = self.frame.table.entries(index)
-        return entries[np.searchsorted(lines, self.lines)]
+        is_whole = np.array_equal(lines, self.lines)
+        return entries if is_whole else entries[np.searchsorted(lines, self.lines)]
 
 
 def find_positions(frame: Frame, options: Options) -> Positions:

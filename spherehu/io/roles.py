@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from spherehu.errors import unknown
 from spherehu.limits import MAX_DIM
@@ -94,6 +95,11 @@ def _partners(first: int, options: list[dict[int, tuple[str, ...]]]) -> list[int
 
 def candidates(names: Sequence[str]) -> list[Choice]:
     """Every set of columns that gives positions, each with the weights if a column is named so."""
+    return [dict(choice) for choice in _candidates(tuple(names))]
+
+
+@lru_cache(maxsize=16)  # every frame of a trajectory asks again
+def _candidates(names: tuple[str, ...]) -> list[Choice]:
     found: dict[str, dict[int, tuple[str, ...]]] = {}
     for index, name in enumerate(names):
         if role := _role(name):

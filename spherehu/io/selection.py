@@ -115,7 +115,7 @@ class Selection:
             if not (rows := condition.holds(entries)).any():
                 return NoRows(f"no row has {condition}; {_some_of(entries)}")
             table = table.take(lines[rows])
-        item = self._locate(replace(frame, table=table))
+        item = self._locate(replace(frame, table=table) if on_columns else frame)
         if frame.count not in (None, len(item.vectors)) and not on_columns:
             if frame.count and frame.count > len(item.vectors) and not table.headers:
                 raise ValueError(
@@ -152,8 +152,8 @@ class Selection:
                 f" set, add --frames {MERGE}"
             )
         for rows, time in zip(groups, _times(item, groups), strict=True):
-            part = replace(item.take(rows), frame=replace(item.frame, time=time))
-            yield replace(part, description=f"{item.description}, by {name!r}")
+            frame, description = replace(item.frame, time=time), f"{item.description}, by {name!r}"
+            yield replace(item.take(rows), frame=frame, description=description)
 
     def _evident_column(self, item: Positions) -> int | None:
         """A `frame` needs points in most of its values. A `time` needs the same points again."""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from spherehu.io.numbers import SPREADSHEET_ERROR, is_number, parse
+from spherehu.io.packed import PackedLines, TextLines
 
 NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _LONE_DECIMAL_COMMA = re.compile(r"\s*[+-]?[01]?,\d{4,}(?:[eEdD][+-]?\d+)?\s*")
@@ -27,14 +28,16 @@ def split(line: str, separator: str) -> list[str]:
         return line.split(separator)
 
 
-def join_quoted(lines: list[str]) -> None:
+def join_quoted(lines: TextLines) -> None:
     """Put a row that has a line break inside a quoted field on its first line."""
-    for index, line in enumerate(lines):
+    for index in lines.with_odd_quotes() if isinstance(lines, PackedLines) else range(len(lines)):
+        line = lines[index]
         if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*(""[^"]*)*$', line):
             for last in range(index + 1, min(index + 50, len(lines))):
                 if lines[last].count('"') % 2:
-                    lines[index] = " ".join(lines[index : last + 1])
-                    lines[index + 1 : last + 1] = [""] * (last - index)
+                    lines[index] = " ".join(lines[k] for k in range(index, last + 1))
+                    for joined in range(index + 1, last + 1):
+                        lines[joined] = ""
                     break
 
 

@@ -1,31 +1,27 @@
 """A file, standard input or some bytes: unpacked, within the limit of size, and read at will."""
 
-import bz2
 import contextlib
-import gzip
 import io
 import itertools
-import lzma
 import os
 import re
 import stat
 import sys
-import tempfile
-import zlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, Self
 
-from spherehu.io.text import PathLike, decode, encoding_of, is_text, lines_of
+from spherehu.io.text import PathLike, decode, encoding_of, is_text, lines_of, texts_of
 from spherehu.limits import MAX_FILE_BYTES, MAX_POINTS, require_memory
 
 Progress = Callable[[float], None]
 
-_COMPRESSION: dict[bytes, Any] = {
-    rb"\x1f\x8b\x08": gzip.open,
-    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
+_COMPRESSION = {
+    rb"\x1f\x8b\x08": "gzip",
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": "bz2",
+    rb"\xfd7zXZ\x00": "lzma",
 }
 _PIECE = 2**18  # bytes; also the head, from which a format is told
 
@@ -72,6 +68,8 @@ class Source:
             stream: IO[bytes] = sys.stdin.buffer if self.name == "standard input" else self._file()
             if self._on_disk:
                 return stream
+            import tempfile
+
             copy = self._open.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             copy.writelines(_limited(stream))
         except OSError as error:
@@ -95,19 +93,22 @@ class Source:
     def _unpack(self) -> Any:
         self._raw.seek(0)
         start = self._raw.read(16)
-        return next((way for mark, way in _COMPRESSION.items() if re.match(mark, start)), None)
+        names = (name for mark, name in _COMPRESSION.items() if re.match(mark, start))
+        return next((import_module(name).open for name in names), None)
 
-    def pieces(self) -> Iterator[bytes]:
-        """From the start. A call ends the use of any earlier one."""
+    def pieces(self, share: float = 1.0) -> Iterator[bytes]:
+        """From the start. A call ends the use of any earlier one. `share` scales the progress."""
         unpack, size = self._unpack, self.size
         self._raw.seek(0)
         try:
             with unpack(self._raw) if unpack else contextlib.nullcontext(self._raw) as stream:
                 for count, piece in enumerate(_limited(stream)):
                     if self.progress and count % 64 == 63:
-                        self.progress(self._raw.tell() / size)
+                        self.progress(share * self._raw.tell() / size)
                     yield piece
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        except Exception as error:
+            if not isinstance(error, _errors_of_reading()):
+                raise
             problem = "the compressed file is damaged" if unpack else "cannot be read"
             raise ValueError(f"{problem} ({error})") from None
 
@@ -124,6 +125,8 @@ class Source:
         if not self._unpack and self._on_disk:
             yield self._on_disk
             return
+        import tempfile
+
         with tempfile.TemporaryDirectory() as folder:
             with (Path(folder) / "unpacked").open("wb") as copy:
                 copy.writelines(self.pieces())
@@ -148,6 +151,15 @@ class Source:
         """One by one, after those to `skip`."""
         return itertools.islice(lines_of(self.pieces(), encoding_of(self.head)), self.skip, None)
 
+    def texts(self, errors: str = "replace", share: float = 1.0) -> Iterator[str]:
+        """The same in blocks, each line with its line feed."""
+        left = self.skip
+        for text in texts_of(self.pieces(share), encoding_of(self.head), errors):
+            *skipped, text = text.split("\n", left)
+            left -= len(skipped)
+            if text:
+                yield text
+
     def first_lines(self) -> list[str]:
         """Those of `lines` that begin within the head; none of a binary file."""
         return self._head_lines[self.skip :]
@@ -164,6 +176,13 @@ class Source:
         """All of it, after the lines to `skip`."""
         text, self.encoding = decode(self.data())
         return "".join(text.split("\n", self.skip)[self.skip :])
+
+
+def _errors_of_reading() -> tuple[type[Exception], ...]:
+    import lzma
+    import zlib
+
+    return OSError, EOFError, zlib.error, lzma.LZMAError
 
 
 def _limited(stream: IO[bytes]) -> Iterator[bytes]:

@@ -1,5 +1,7 @@
 """Columns of numbers or of words, whichever format they came from."""
 
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +14,7 @@ from spherehu.io import roles
 from spherehu.io.numbers import is_number, parse
 from spherehu.numerics.geometry import Array
 
-_SURVEYED = 100  # rows that tell whether a column of words holds numbers
+SURVEYED = 100  # rows that tell whether a column of words holds numbers
 
 
 @dataclass
@@ -51,7 +53,7 @@ class ColumnTable:
     """A table that is already split. A column is an array of numbers, or a sequence of words."""
 
     def __init__(
-        self, columns: Sequence[Any], names: Sequence[str] = (), lines: Array | None = None
+        self, columns: Sequence[Any] | Array, names: Sequence[str] = (), lines: Array | None = None
     ) -> None:
         self._columns = columns
         self._lines = np.arange(1, len(columns[0]) + 1) if lines is None else lines
@@ -74,7 +76,7 @@ class ColumnTable:
 
     @cached_property
     def numeric(self) -> list[bool]:
-        return [_is_array(c) or holds_numbers(c[:_SURVEYED]) for c in self._columns]
+        return [_is_array(c) or holds_numbers(c[:SURVEYED]) for c in self._columns]
 
     def read(self, indices: Sequence[int]) -> Columns:
         return parsed([self._columns[index] for index in indices], indices, self._lines)
@@ -86,6 +88,20 @@ class ColumnTable:
         rows = np.searchsorted(self._lines, lines)
         columns = [np.asarray(column)[rows] for column in self._columns]
         return ColumnTable(columns, next(iter(self.headers), ()), lines)
+
+
+class MatrixTable(ColumnTable):
+    """The unnamed columns of a matrix of floats."""
+
+    def __init__(self, values: Array) -> None:
+        super().__init__(values.T)
+        self._values, self.numeric = values, [True] * values.shape[1]
+
+    def read(self, indices: Sequence[int]) -> Columns:
+        values = self._values.take(indices, axis=1)
+        if np.count_nonzero(np.isinf(values)):
+            return super().read(indices)
+        return Columns(values, self._lines, [set() for _ in indices])
 
 
 def _plain(column: Any) -> Array:
@@ -109,9 +125,9 @@ def holds_numbers(words: Sequence[str]) -> bool:
     """Whether some are numbers, and no more than those are other text."""
     if (plain := _quickly(words)) is not None:
         return bool(np.isfinite(plain).any())
-    found = [parse(word) for word in words]
-    present = sum(item is not None and not np.isnan(item.value) for item in found)
-    return present > 0 and present >= found.count(None)
+    found = [(parse(word), count) for word, count in Counter(words).items()]
+    present = sum(count for item, count in found if item and not math.isnan(item.value))
+    return present > 0 and present >= sum(count for item, count in found if item is None)
 
 
 def parsed(columns: Sequence[Any], indices: Sequence[int], lines: Array) -> Columns:
@@ -164,7 +180,9 @@ def _require_one_decimal_mark(columns: Sequence[Sequence[str]], lines: Array) ->
 
 def names_of(table: Table) -> list[str]:
     """A name for each column, which may be empty: from the header that names positions, if any."""
-    header = next(filter(roles.candidates, table.headers), next(iter(table.headers), []))
+    header = table.headers[0] if table.headers else []
+    if len(table.headers) > 1:
+        header = next(filter(roles.candidates, table.headers), header)
     return (header + [""] * len(table.numeric))[: len(table.numeric)]
 
 

@@ -50,22 +50,31 @@ def is_text(text: str) -> bool:
     return not any(character < "\t" for character in text.rstrip(_PADDING)[:4096])
 
 
-def lines_of(pieces: Iterable[bytes], encoding: str) -> Iterator[str]:
-    """The lines of a stream, as `decode` has them, but with a mark for what it cannot decode."""
+def texts_of(pieces: Iterable[bytes], encoding: str, errors: str = "replace") -> Iterator[str]:
+    """A stream as `decode` has it, in blocks of whole lines that each end in a line feed."""
     rest = ""
-    for piece in codecs.iterdecode(pieces, encoding, errors="replace"):
+    for piece in codecs.iterdecode(pieces, encoding, errors):
         text = rest + piece
         whole = text.rstrip("\r")  # a line feed may follow in the next piece
-        *lines, rest = plain(whole).split("\n")
-        rest += text[len(whole) :]
-        yield from lines
+        lines = plain(whole)
+        end = lines.rfind("\n") + 1
+        rest = lines[end:] + text[len(whole) :]
+        if end:
+            yield lines[:end]
     if last := rest.rstrip(_PADDING + "\r"):
-        yield last
+        yield last + "\n"
+
+
+def lines_of(pieces: Iterable[bytes], encoding: str) -> Iterator[str]:
+    """The lines of a stream, as `decode` has them, but with a mark for what it cannot decode."""
+    for text in texts_of(pieces, encoding):
+        yield from text.split("\n")[:-1]
 
 
 def plain(text: str) -> str:
     """With one kind of line end, of minus sign and of space."""
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     for odd, plain in _LOOK_ALIKES.items():
         text = text.replace(odd, plain)
     return text

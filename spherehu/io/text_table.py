@@ -3,13 +3,14 @@
 import copy
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from spherehu.io.advice import Doubt, Option
 from spherehu.io.layout import Layout
 from spherehu.io.numbers import SPREADSHEET_ERROR, is_number, parse
+from spherehu.io.packed import PackedLines, PlainRows, Shape, TextLines, packed_if_long
 from spherehu.io.separators import NAMES, join_quoted, separator_of, split, trimmed
 from spherehu.io.table import Columns, ColumnTable, Table, parsed
 from spherehu.numerics.geometry import Array
@@ -29,12 +30,17 @@ def _is_content(line: str) -> bool:
 
 
 class TextTable:
-    """A `bare` one is known to have nothing above its rows. `count` is any that it states."""
+    """A `bare` one is known to have nothing above its rows. `count` is any that it states.
+
+    The plain rows of a long one are parsed together, and only its other lines one by one.
+    """
 
     def __init__(
-        self, lines: list[str], first_line: int = 1, *, bare: bool = False, separator: str = ""
+        self, lines: TextLines, first_line: int = 1, *, bare: bool = False, separator: str = ""
     ) -> None:
+        lines = packed_if_long(lines)
         self._lines, self._offset = lines, first_line
+        self._entries: dict[int, tuple[Array, Array]] = {}
         self.notes: list[str] = []
         join_quoted(lines)
         self._leave_out_totals()
@@ -46,8 +52,8 @@ class TextTable:
         self._layout = Layout(list(rows.values()), separator)
         self.numeric = self._layout.numeric
         data = (i for i, row in rows.items() if bare or self._begins_the_rows(i, row))
-        self._start, self._only = next(data, head[0]), list[int]()
-        above = lines[max(self._start - _LONGEST_HEADER, 0) : self._start]
+        self._start, self._only = next(data, head[0]), np.zeros(0, int)
+        above = [lines[i] for i in range(max(self._start - _LONGEST_HEADER, 0), self._start)]
         self.headers = self._layout.headers(above)
         self._titles = {line for line in above if not line.strip().isdigit()}
         lone = (trimmed(rows[index]) for index in reversed(head) if index < self._start)
@@ -73,16 +79,52 @@ class TextTable:
         if not self._layout.is_data(row):
             return False
         is_short = len(trimmed(row)) < self._layout.width and row[0].strip().isdecimal()
-        if is_summary := is_short and int(row[0]) == len(list(self._content(index + 1))):
+        if is_summary := is_short and int(row[0]) == sum(1 for _ in self._content(index + 1)):
             self.notes.append(f"ignored line {index + self._offset}, which counts the rows below")
         return not is_summary
 
-    def _gather(self, indices: Sequence[int]) -> tuple[list[list[str]], Array]:
+    def _sorted_out(
+        self, numbers: Sequence[int], words: int | None = None
+    ) -> tuple[PlainRows | None, Iterable[int]]:
+        """The rows with plain numbers in these columns, and the lines to look at one by one.
+
+        Those include the plain rows that can make another line an error: the first after it, which
+        shows that it is no footer, and the first with a decimal point.
+        """
+        lines, separator, width = self._lines, self._layout.separator, self._layout.width
+        if not isinstance(lines, PackedLines) or not numbers:
+            return None, self._only.tolist() or self._content(self._start)
+        among = np.zeros(len(lines), bool)
+        among[self._only if len(self._only) else slice(self._start, None)] = True
+        titles = {t for t in self._titles if any(map(is_number, split(t, separator)))}
+        titles = {t for t in titles if _is_content(t) and len(split(t, separator)) == width}
+        plain = lines.plain_rows(Shape(separator, width, numbers), among, titles, words)
+        among[plain.lines] = False
+        following = np.searchsorted(plain.lines, np.flatnonzero(among))
+        among[plain.lines[following[following < len(plain.lines)]]] = True
+        among[plain.with_point] = True
+        return plain, (i for i in np.flatnonzero(among).tolist() if _is_content(lines[i]))
+
+    def _with_plain(
+        self, rows: Array, values: Array, lines: Array, own: Array
+    ) -> tuple[Array, ...]:
+        """The `values` of the plain `rows` and those of these `lines` as one; and all lines."""
+        rows += self._offset
+        places = np.searchsorted(rows, lines)
+        is_new = rows.take(places, mode="clip") != lines if len(rows) else np.ones(len(lines), bool)
+        if not is_new.any():
+            return values, rows
+        places, values = places[is_new], values.astype(np.result_type(values, own), copy=False)
+        return np.insert(values, places, own[is_new], 0), np.insert(rows, places, lines[is_new])
+
+    def _gather(
+        self, indices: Sequence[int], among: Iterable[int]
+    ) -> tuple[list[list[str]], Array]:
         """These columns as words, and the line of each row. Words alone may close the table."""
         columns: list[list[str]] = [[] for _ in indices]
         kept, footer, (separator, width) = [], None, (self._layout.separator, self._layout.width)
         telling = self.numeric.index(True) if any(self.numeric) else 0
-        for index in self._only or self._content(self._start):
+        for index in among:
             if (line := self._lines[index]) in self._titles:
                 continue
             row = split(line, separator)
@@ -134,27 +176,43 @@ class TextTable:
     def read(self, indices: Sequence[int]) -> Columns:
         signs = [index + 1 for index in indices if index + 1 in self._layout.compass]
         signs = signs if len(signs) == 2 else []  # a lone one may be a label, such as nitrogen
-        words, lines = self._gather([*indices, *signs])
+        plain, others = self._sorted_out([] if signs else indices)
+        words, lines = self._gather([*indices, *signs], others)
         found = parsed(words[: len(indices)], indices, lines)
         for sign, letters in zip(signs, words[len(indices) :], strict=True):
             place = list(indices).index(sign - 1)
             is_negative = np.isin(np.char.strip(letters), ("S", "W"))
             found.values[is_negative, place] = -abs(found.values[is_negative, place])
             found.marks[place].add("degrees")
+        if plain:
+            found.values, found.lines = self._with_plain(*plain[:2], lines, found.values)
+            found.sexagesimal = np.searchsorted(found.lines, lines[found.sexagesimal])
         self._note_commented_rows(indices)
         return found
 
     def entries(self, index: int) -> tuple[Array, Array]:
-        (words,), lines = self._gather([index])
-        return np.char.strip(np.array(words, str)), lines
+        if index not in self._entries:
+            numeric = [k for k, is_numeric in enumerate(self.numeric) if is_numeric]
+            plain, others = self._sorted_out([index] if index in numeric else numeric[:1], index)
+            (column,), lines = self._gather([index], others)
+            words = np.char.strip(np.array(column, str))
+            if plain:
+                words, lines = self._with_plain(plain.lines, plain.words, lines, words)
+            self._entries[index] = words, lines
+        return self._entries[index]
 
     def take(self, lines: Array) -> "TextTable":
         part = copy.copy(self)
-        part._only = (lines - self._offset).tolist()
+        part._only, part._entries = lines - self._offset, {}
         return part
 
     def _note_commented_rows(self, indices: Sequence[int]) -> None:
-        comments = (s for s in self._lines if s.startswith(_COMMENT) and not _is_content(s))
+        lines: Iterable[str]
+        if isinstance(every := self._lines, PackedLines):
+            lines = (every[i] for i in every.beginning_with("".join(_COMMENT).encode()))
+        else:
+            lines = every
+        comments = (s for s in lines if s.startswith(_COMMENT) and not _is_content(s))
         rows = (split(line.lstrip("#%/!"), self._layout.separator) for line in comments)
         full = (row for row in rows if len(row) == self._layout.width)
         if count := sum(all(is_number(row[i]) for i in indices) for row in full):

@@ -1,5 +1,6 @@
 """Columns without names. Their numbers can prove x, y, z on a sphere; all else is only offered."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from spherehu.io.sphere import NotOnSphere, fit_sphere
 from spherehu.io.table import Columns, Table
 from spherehu.numerics.ellipsoid import fit_ellipsoid
 from spherehu.numerics.geometry import Array
+
+_Ranges = tuple[list[float], list[float]]  # the least and the greatest value of each column
 
 _WIDEST = 40  # columns among which positions are looked for
 _AT_STAKE_IN_ANGLES = "any numbers in range give points, so a wrong guess goes unnoticed"
@@ -55,6 +58,8 @@ def _is_ellipsoid(vectors: Array) -> bool:
 
 def _is_label(column: Array) -> bool:
     """An index or a constant: nothing that could be a coordinate or a weight."""
+    if len(column) > 1 and column[0] != column[1] and column[0] % 1:
+        return False
     steps = np.diff(column)
     counting = (column == np.round(column)).all() and len(set(column)) == len(column)
     return bool(
@@ -83,7 +88,9 @@ def guess(table: Table, names: Sequence[str], centred: bool) -> Guess:
         transposed = Guess(values.T, None, np.arange(1, len(indices) + 1), "three rows x, y, z")
         return _flat(found) if is_one_list else transposed
     kept = _without_labels(values)
-    indices, values = [indices[k] for k in kept], values[:, kept]
+    indices = [indices[k] for k in kept]
+    values = values if len(kept) == values.shape[1] else values[:, kept]
+    ranges = _ranges(values) if len(indices) in (2, 3) else ([], [])
 
     def offer(choice: Choice, condition: str) -> Option:
         return Option({"columns": roles.spell(choice, names, len(names))}, condition)
@@ -91,15 +98,15 @@ def guess(table: Table, names: Sequence[str], centred: bool) -> Guess:
     def numbered(kinds: Sequence[str], first: int = 0) -> Choice:
         return dict(zip(kinds, indices[first:], strict=False))
 
-    if len(indices) == 3 and (angles := _angles_beside_a_radius(values, indices)):
+    if len(indices) == 3 and (angles := _angles_beside_a_radius(values, indices, ranges)):
         options = [offer(angles, "if it is"), offer(numbered(CARTESIAN), "if not")]
         raise Doubt(
             f"the third column may be a radius beside two angles ({_AT_STAKE_IN_ANGLES})", options
         )
-    starts = range(min(len(indices), _WIDEST) - 2)
-    least, first = min(((misfit(values[:, k : k + 3]), k) for k in starts), default=(np.inf, 0))
-    angles = _angle_guess(values, indices)
-    if len(indices) == 3 and (least < np.inf or centred or not angles or _is_ellipsoid(values)):
+    angles = _angle_guess(values, indices, ranges)
+    if len(indices) == 3 and (
+        centred or not angles or misfit(values) < np.inf or _is_ellipsoid(values)
+    ):
         refuse_angles(found)
         columns = ", ".join(str(index + 1) for index in indices)
         return Guess(
@@ -109,6 +116,8 @@ def guess(table: Table, names: Sequence[str], centred: bool) -> Guess:
             f"x, y, z = columns {columns}{decimal_mark(found)}",
             numbered(CARTESIAN),
         )
+    starts = range(min(len(indices), _WIDEST) - 2)
+    least, first = min(((misfit(values[:, k : k + 3]), k) for k in starts), default=(np.inf, 0))
     widths = range(4, min(len(indices), len(NUMBERED)) + 1) if least > 1e-3 else ()
     width = next((w for w in reversed(widths) if are_unit_vectors(values[:, :w])), None)
     if width == len(indices):
@@ -145,11 +154,19 @@ def _without_labels(values: Array) -> list[int]:
     return kept
 
 
-def _angles_beside_a_radius(values: Array, indices: list[int]) -> Choice | None:
+def _ranges(values: Array) -> _Ranges:
+    """NaN for a column that has no number."""
+    columns = np.ascontiguousarray(values.T)
+    return np.fmin.reduce(columns, axis=1).tolist(), np.fmax.reduce(columns, axis=1).tolist()
+
+
+def _angles_beside_a_radius(values: Array, indices: list[int], ranges: _Ranges) -> Choice | None:
     """Degrees beside a large radius would pass for x, y, z on a small patch of a sphere."""
-    widest = np.nanmax(abs(values[:, :2]), initial=0)
-    is_far = 45 < widest < abs(np.nanmin(values[:, 2], initial=np.inf)) / 5
-    return _angle_guess(values[:, :2], indices[:2]) if is_far and misfit(values) > 1e-7 else None
+    low, high = ranges
+    widest = max(-low[0], -low[1], high[0], high[1])
+    if widest > 45 and not widest >= abs(low[2]) / 5 and misfit(values) > 1e-7:
+        return _angle_guess(values[:, :2], indices[:2], (low[:2], high[:2]))
+    return None
 
 
 def _flat(found: Columns) -> Guess:
@@ -167,15 +184,15 @@ def _flat(found: Columns) -> Guess:
     return Guess(values.reshape(-1, 3), None, lines[::3], "a list of numbers, x, y, z in turn")
 
 
-def _angle_guess(values: Array, indices: list[int]) -> Choice | None:
+def _angle_guess(values: Array, indices: list[int], ranges: _Ranges) -> Choice | None:
     """The likeliest reading as angles, from the ranges. It is offered, never applied."""
+    low, high = ranges
     if len(indices) == 3 and _is_label(values[:, 0]):
-        values, indices = values[:, 1:], indices[1:]
-    if len(indices) not in (2, 3) or not np.isfinite(values).any(axis=0).all():
+        indices, low, high = indices[1:], low[1:], high[1:]
+    if len(indices) not in (2, 3) or any(map(math.isnan, low)):
         return None
-    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-    half_turn = 180.01 if max(-low[:2].min(), high[:2].max()) > 6.3 else np.pi + 1e-3
-    if len(indices) == 3 and max(-low[2], high[2]) > (high - low)[:2].min() / 3:
+    half_turn = 180.01 if max(-low[0], -low[1], high[0], high[1]) > 6.3 else np.pi + 1e-3
+    if len(indices) == 3 and max(-low[2], high[2]) > min(high[0] - low[0], high[1] - low[1]) / 3:
         return None  # as wide as the others: more like a cloud in space
     for around, other in ((0, 1), (1, 0)):
         if high[around] - low[around] > 2 * half_turn:

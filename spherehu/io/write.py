@@ -3,7 +3,6 @@
 import contextlib
 import io
 import os
-import uuid
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +22,7 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
         Path(path).write_bytes(data)
         return
     target = os.path.realpath(path) if os.path.islink(path) else path
-    temporary = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex}.partial")
+    temporary = os.path.join(os.path.dirname(target), f".{os.urandom(16).hex()}.partial")
     try:
         with open(temporary, "wb") as file:
             file.write(data)

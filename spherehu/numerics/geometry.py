@@ -136,9 +136,21 @@ def mean_size(points: Array, weights: Array | None) -> int:
 
 def copies(points: Array) -> tuple[Array, Array]:
     """The first row of each distinct point among unit vectors, and how often that point occurs."""
-    grid = np.rint(points * 1e10) + 0.0
-    order = np.lexsort(grid.T)
-    starts = np.flatnonzero(np.append(True, (grid[order[1:]] != grid[order[:-1]]).any(axis=1)))
+    last = np.rint(points[:, -1] * 1e10)
+    order = last.argsort()
+    last = last[order]
+    is_first = np.ones(len(points), bool)
+    is_first[1:] = last[1:] != last[:-1]
+    if is_first.all():
+        return order, np.ones(len(points), np.intp)
+    # Only the rows that share their last coordinate need the others.
+    tied = np.flatnonzero(~(is_first & np.append(is_first[1:], True)))
+    rows = np.sort(order[tied])
+    grid = np.rint(points[rows] * 1e10) + 0.0
+    within = np.lexsort(grid.T)
+    order[tied], grid = rows[within], grid[within]
+    is_first[tied[1:]] = (grid[1:] != grid[:-1]).any(axis=1)
+    starts = np.flatnonzero(is_first)
     return order[starts], np.diff(starts, append=len(points))
 
 

@@ -119,7 +119,7 @@ def test_nothing_is_read_from_the_files_that_a_file_names(tmp_path):
 def test_one_frame_of_a_long_trajectory_takes_no_more_memory(tmp_path, monkeypatch, frame):
     monkeypatch.setattr("spherehu.io.source._PIECE", 2**14)
     peaks = []
-    for count in (12, 12, 60):
+    for count in (30, 30, 150):
         (tmp_path / "p").write_text(frame * count)
         peaks.append(peak(lambda: sh.read_points(tmp_path / "p", frame=-1)))
     assert peaks[2] < 1.1 * peaks[1]

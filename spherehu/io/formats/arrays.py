@@ -12,7 +12,7 @@ import numpy as np
 from spherehu.io import roles
 from spherehu.io.frame import Frame, one_of
 from spherehu.io.source import require_rows, require_size
-from spherehu.io.table import ColumnTable
+from spherehu.io.table import ColumnTable, MatrixTable
 from spherehu.numerics.geometry import Array
 
 _NOT_POSITIONS = re.compile(
@@ -68,7 +68,7 @@ def frames_in(arrays: Arrays, kind: str, variable: str | None) -> Iterator[Frame
     if len(array.shape) > 3:
         raise ValueError(f"the array has shape {array.shape}; expected (N, 3) or (samples, N, 3)")
     require_size(math.prod(array.shape) * array.dtype.itemsize, "unpacked, it is")
-    beside = {k: a for k, a in arrays.items() if _group(k) == _group(name)}
+    beside = {k: a for k, a in arrays.items() if _group(k) == _group(name) and len(a.shape) == 1}
     for index in range(array.shape[0]) if len(array.shape) == 3 else [...]:
         yield Frame(_table(array[index], beside), description)
 
@@ -124,12 +124,17 @@ def _table(values: Array, arrays: Arrays) -> ColumnTable:
     """With the other arrays that have a value for each point, such as weights or types."""
     if values.dtype.names:
         return ColumnTable.of({key: values[key] for key in values.dtype.names})
-    values = np.ma.filled(np.ma.atleast_2d(values).astype(float), np.nan)
+    if type(values) is np.ndarray:
+        values = np.atleast_2d(values).astype(float, copy=False)
+    else:
+        values = np.ma.filled(np.ma.atleast_2d(values).astype(float), np.nan)
     if 3 not in values.shape or max(values.shape) == 3:
         return ColumnTable(list(values.T) if len(values) > 1 else list(values))
     points = values if values.shape[1] == 3 else values.T
     others = {k: a for k, a in arrays.items() if a.shape == (len(points),) and not a.dtype.names}
     columns = {column_name(k, a): a[...] for k, a in others.items() if k.lower() not in "xyz"}
-    table = ColumnTable.of(dict(zip("xyz", points.T, strict=True)) | columns)
-    is_named = columns and len(roles.candidates(table.headers[0])) == 1
-    return table if is_named else ColumnTable(list(points.T))
+    if columns:
+        table = ColumnTable.of(dict(zip("xyz", points.T, strict=True)) | columns)
+        if len(roles.candidates(table.headers[0])) == 1:
+            return table
+    return MatrixTable(points)

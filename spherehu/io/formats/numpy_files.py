@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import zipfile
 from collections.abc import Iterator
 from functools import cache
 from typing import IO, Any
@@ -51,6 +50,8 @@ def zip_names(source: Source) -> list[str]:
     """The members of a zip archive, which must be within the limit once unpacked; else none."""
     if not source.head.startswith(b"PK\x03\x04"):
         return []
+    import zipfile
+
     try:
         with source.as_file() as path, zipfile.ZipFile(path) as archive:
             members = archive.infolist()
@@ -65,6 +66,8 @@ def _is_npz(source: Source) -> bool:
 
 
 def _npz(source: Source, variable: str | None) -> Iterator[Frame]:
+    import zipfile
+
     with (
         source.as_file() as path,
         zipfile.ZipFile(path) as archive,

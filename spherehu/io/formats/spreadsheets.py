@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -26,6 +25,8 @@ def _claims(source: Source) -> bool:
 
 def _require_small_sheets(path: Path) -> None:
     """A sheet is read as a full rectangle, however few of its cells are filled."""
+    import zipfile
+
     if not zipfile.is_zipfile(path):
         return
     with zipfile.ZipFile(path) as archive:
