@@ -52,16 +52,17 @@ def is_text(text: str) -> bool:
 
 def texts_of(pieces: Iterable[bytes], encoding: str, errors: str = "replace") -> Iterator[str]:
     """A stream as `decode` has it, in blocks of whole lines that each end in a line feed."""
-    rest = ""
+    begun, returns = list[str](), ""
     for piece in codecs.iterdecode(pieces, encoding, errors):
-        text = rest + piece
+        text = returns + piece
         whole = text.rstrip("\r")  # a line feed may follow in the next piece
-        lines = plain(whole)
-        end = lines.rfind("\n") + 1
-        rest = lines[end:] + text[len(whole) :]
+        lines, end, rest = plain(whole).rpartition("\n")
+        returns = text[len(whole) :]
         if end:
-            yield lines[:end]
-    if last := rest.rstrip(_PADDING + "\r"):
+            yield "".join([*begun, lines, end])
+            begun = []
+        begun.append(rest)
+    if last := "".join(begun).rstrip(_PADDING):
         yield last + "\n"
 
 

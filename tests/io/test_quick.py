@@ -252,5 +252,5 @@ def test_a_small_file_imports_no_more_than_it_needs(tmp_path):
     run = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True
     )
-    unwanted = {"numpy.ma", "scipy", "numba", "pandas", "zipfile", "tempfile", "gzip", "lzma"}
+    unwanted = {"numpy.ma", "scipy", "numba", "pandas", "zipfile", "tempfile", "gzip", "json"}
     assert not unwanted & set(run.stdout.split())

@@ -1,7 +1,6 @@
 """JSON: GeoJSON, or any document with a table or an array of numbers somewhere in it."""
 
 import contextlib
-import json
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -32,6 +31,8 @@ def _claims(source: Source) -> bool:
 
 def _load(source: Source) -> Any:
     """One document, or one on each line."""
+    import json
+
     text = source.text()
     try:
         return json.loads(text)
@@ -170,6 +171,8 @@ def _is_geojson(node: Any) -> bool:
 
 
 def _geojson(document: Any) -> Frame:
+    import json
+
     if isinstance(document, list):
         document = {"type": "FeatureCollection", "features": document}
     system = json.dumps(document.get("crs") or GEOGRAPHIC[0])
