@@ -50,22 +50,32 @@ def is_text(text: str) -> bool:
     return not any(character < "\t" for character in text.rstrip(_PADDING)[:4096])
 
 
+def texts_of(pieces: Iterable[bytes], encoding: str, errors: str = "replace") -> Iterator[str]:
+    """A stream as `decode` has it, in blocks of whole lines that each end in a line feed."""
+    begun, returns = list[str](), ""
+    for piece in codecs.iterdecode(pieces, encoding, errors):
+        text = returns + piece
+        whole = text.rstrip("\r")  # a line feed may follow in the next piece
+        lines, end, rest = plain(whole).rpartition("\n")
+        returns = text[len(whole) :]
+        if end:
+            yield "".join([*begun, lines, end])
+            begun = []
+        begun.append(rest)
+    if last := "".join(begun).rstrip(_PADDING):
+        yield last + "\n"
+
+
 def lines_of(pieces: Iterable[bytes], encoding: str) -> Iterator[str]:
     """The lines of a stream, as `decode` has them, but with a mark for what it cannot decode."""
-    rest = ""
-    for piece in codecs.iterdecode(pieces, encoding, errors="replace"):
-        text = rest + piece
-        whole = text.rstrip("\r")  # a line feed may follow in the next piece
-        *lines, rest = plain(whole).split("\n")
-        rest += text[len(whole) :]
-        yield from lines
-    if last := rest.rstrip(_PADDING + "\r"):
-        yield last
+    for text in texts_of(pieces, encoding):
+        yield from text.split("\n")[:-1]
 
 
 def plain(text: str) -> str:
     """With one kind of line end, of minus sign and of space."""
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     for odd, plain in _LOOK_ALIKES.items():
         text = text.replace(odd, plain)
     return text
