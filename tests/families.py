@@ -274,3 +274,24 @@ def scores(family, cases, most_points, seed=0):
         with warnings.catch_warnings(action="error"):
             rows.append(family(rng, n, count).score())
     return {key: float(np.mean([row[key] for row in rows])) for key in rows[0]}
+
+
+def drawn_set(seed, fewest, most):
+    """Points of one of eight kinds in turn, of a size drawn at random; and angles for them."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(fewest, most))
+    h, half = int((n / 20) ** 0.5), sh.generate("fibonacci", n // 2)
+    points = [
+        lambda: sh.generate("uniform", n, seed=seed),
+        lambda: sh.generate("spiral", n),
+        lambda: sh.generate("healpix", nside=int((n / 12) ** 0.5)),
+        lambda: sh.generate("icosahedral", h=h, k=int(rng.integers(h))),
+        lambda: sh.generate("jittered", n, seed=seed),
+        lambda: sh.generate("mitchell", n, k=int(rng.integers(2, 50)), seed=seed),
+        lambda: np.vstack([half, -half]),
+        lambda: (
+            np.repeat(half, 2, 0) + rng.uniform(0.1, 1) * rng.normal(size=(n // 2 * 2, 3)) / n**0.5
+        ),
+    ][seed % 8]()
+    theta = None if rng.random() < 0.5 else rng.uniform(0, np.pi, rng.integers(8, 64))
+    return points / np.linalg.norm(points, axis=1, keepdims=True), theta

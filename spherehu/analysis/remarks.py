@@ -117,7 +117,7 @@ def _ranking(n: int, own: float) -> xr.Dataset:
     values = np.sqrt(
         [
             1 / (3 * n),
-            np.polyval(_MITCHELL, n**-0.5) / n,
+            float(np.polyval(_MITCHELL, n**-0.5)) / n,
             squares[0] * (size / n) ** 1.5,
             squares[1] * (len(lattice.value) / size) ** (1.5 * (size < 500)),
         ]

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,11 +14,12 @@ from spherehu.fits.means import means_of
 from spherehu.numerics import threads
 from spherehu.parts import registry
 from spherehu.parts.parameters import Values, resolve
-from spherehu.parts.specs import GROUND, WHOLE, Sample
+from spherehu.parts.specs import GROUND, WHOLE, Measure, Sample
 
 Progress = Callable[[str], None]
+_Values = tuple[int, dict[tuple[str, str], Any]]  # of so many samples, by measure and variable
 
-_BATCH = 50_000  # points
+_BATCH = 25_000  # points
 
 
 def measure_all(
@@ -28,7 +29,7 @@ def measure_all(
     progress: Progress,
     leave_out: Collection[str] = (),
 ) -> xr.Dataset:
-    """Every measure that is `in_analysis`, over `seed`. Only a batch for each thread is held at once.
+    """Every measure that is `in_analysis`, over `seed`. Only a few batches are held at once.
 
     `values` holds `n`, `dim` if it is not 2, and the settings that differ from their defaults.
     """
@@ -41,29 +42,13 @@ def measure_all(
             measure.check(context)
             coords |= measure.coords(context)
             chosen.append((name, measure, context))
-    parts, count, rest = defaultdict(list), 0, iter(samples)
     # Off the whole sphere, each sample may have modes of its own, which are large.
     size = max(_BATCH // values["n"], 1) if values.get(GROUND, WHOLE) == WHOLE else 1
-    # Small sets are shared out among the threads, and the threads share each large one.
-    together = threads.count() if size > 1 else 1
-
-    def of_batch(batch: Sequence[Sample], tell: Progress) -> dict[tuple[str, str], Any]:
-        found = {}
-        for name, measure, context in chosen:
-            tell(name.replace("_", " ") + (f", from frame {count:,}" if count else ""))
-            found |= {(name, key): v for key, v in measure.compute(batch, context).items()}
-        return found
-
-    while held := list(itertools.islice(rest, size * together)):
-        batches = [held[rows] for rows in threads.pieces(len(held), -(-len(held) // together))]
-        if len(batches) > 1:
-            progress(f"frames from {count:,}")
-        tell = progress if len(batches) == 1 else lambda step: None
-        for found in threads.each(partial(of_batch, tell=tell), batches):
-            for key, computed in found.items():
-                parts[key].append(np.asarray(computed, float))
-        count += len(held)
-        del held, batches
+    parts, count = defaultdict(list), 0
+    for length, found in _measured(iter(samples), size, chosen, progress):
+        for place, computed in found.items():
+            parts[place].append(np.asarray(computed, float))
+        count += length
     data: dict[str, Any] = {"samples": count}
     for name, measure, _ in chosen:
         for key, (dims, text) in {**measure.variables, **measure.details}.items():
@@ -75,6 +60,36 @@ def measure_all(
                 )
     attributes = {"space": space, "axes": [], "generator": "file"}
     return xr.Dataset(data, coords, attributes | {"fluctuating": False, "chained": ""})
+
+
+def _measured(
+    samples: Iterator[Sample],
+    size: int,
+    chosen: Sequence[tuple[str, Measure, Values]],
+    progress: Progress,
+) -> Iterator[_Values]:
+    """The threads share the work on a large set, but each take a batch of small ones."""
+
+    def of_batch(batch: list[Sample], tell: Progress) -> _Values:
+        found: dict[tuple[str, str], Any] = {}
+        for name, measure, context in chosen:
+            tell(name.replace("_", " "))
+            found |= {(name, key): v for key, v in measure.compute(batch, context).items()}
+        return len(batch), found
+
+    def of_later(done: int, batch: list[Sample]) -> _Values:
+        return of_batch(batch, lambda step: progress(f"{step}, from frame {done * size:,}"))
+
+    batches = iter(lambda: list(itertools.islice(samples, size)), [])
+    yield of_batch(next(batches), progress)
+    if size > 1 and threads.count() > 1:
+        for done, result in enumerate(
+            threads.streamed(partial(of_batch, tell=lambda step: None), batches), 1
+        ):
+            progress(f"frame {done * size + result[0]:,}")
+            yield result
+    else:
+        yield from itertools.starmap(of_later, enumerate(batches, 1))
 
 
 def fit_all(measured: xr.Dataset, options: Values) -> xr.Dataset:

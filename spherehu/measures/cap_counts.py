@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.limits import require_memory
+from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array, as_angles, as_points, default_angles, random_points
 from spherehu.numerics.jit import kernel
 from spherehu.parts.labels import labelled
@@ -13,6 +14,7 @@ from spherehu.parts.sampling import Seed, root_seed
 from spherehu.parts.specs import Measure, Variable, each
 
 CAPS = Parameter("caps", int, "number of random caps", 20_000, minimum=2, maximum=10**8)
+_PIECE = 2**20  # pairs of a cap and a point, for a thread at a time
 _VARIABLES = {
     "cap_counts": Variable(("theta", "count"), "share of random caps that hold `count` points")
 }
@@ -36,8 +38,14 @@ THETA = Parameter(
 )
 
 
+@threads.with_workers
 def cap_counts(
-    points: ArrayLike, theta: ArrayLike | None = None, *, caps: int = 20_000, seed: Seed = 0
+    points: ArrayLike,
+    theta: ArrayLike | None = None,
+    *,
+    caps: int = 20_000,
+    seed: Seed = 0,
+    workers: int | None = None,
 ) -> xr.DataArray:
     """The distribution of the number of points in a cap, over `caps` random centres.
 
@@ -66,8 +74,12 @@ def count_about(points: Array, weights: Array | None, centres: Array, theta: Arr
     """The same for these centres."""
     order = np.argsort(theta)
     own = np.ones(len(points)) if weights is None else weights
-    counts = _count(points, own, centres, -np.cos(theta[order]))
-    return counts[:, np.argsort(order)]
+    bounds, pieces = (
+        -np.cos(theta[order]),
+        threads.pieces(len(centres), _PIECE // (len(points) + 1)),
+    )
+    counts = threads.each(lambda rows: _count(points, own, centres[rows], bounds), pieces)
+    return np.concatenate([np.empty((0, len(theta))), *counts])[:, np.argsort(order)]
 
 
 def _distribution(points: Array, theta: Array, caps: int, rng: np.random.Generator) -> Array:

@@ -17,7 +17,6 @@ from spherehu.numerics.harmonics import transform_cost
 from spherehu.parts.labels import over_samples
 from spherehu.parts.specs import Sample
 
-PAIRS_ERROR = 1e-7  # of the largest σ²
 _PAIRS_BESIDE_LMAX = 50_000  # with `lmax` alone, "auto" sums the pairs up to this N
 _TRY_SHARE = 0.1  # of the time of the pairs, which a first try of the series may waste
 
@@ -49,8 +48,13 @@ def _default_reach(n: int, least: int) -> int:
     return min(max(int(6 * n**0.5), least), MAX_LMAX)
 
 
-def _pairs_cost(n: int) -> float:
+def pairs_cost(n: int) -> float:
     return 2e-5 + 1.9e-9 * n * n
+
+
+def _pairs_error(n: int) -> float:
+    """Over the largest σ². An even set's is about √N, and is what remains of N² rounded terms."""
+    return 1e-7 * max(n / 50_000, 1) ** 1.5
 
 
 def cost(n: int, dim: int, request: Request) -> float:
@@ -60,7 +64,7 @@ def cost(n: int, dim: int, request: Request) -> float:
     series = transform_cost(n, _default_reach(n, 1000))
     if request.method == "spectrum":
         return series
-    return min(series, _pairs_cost(n)) if _has_a_choice(n, dim, request) else _pairs_cost(n)
+    return min(series, pairs_cost(n)) if _has_a_choice(n, dim, request) else pairs_cost(n)
 
 
 def _has_a_choice(n: int, dim: int, request: Request) -> bool:
@@ -71,7 +75,7 @@ def _has_a_choice(n: int, dim: int, request: Request) -> bool:
     tolerance = default_tolerance(n) if request.tolerance is None else request.tolerance
     lmax = cap_series.first_degree(n)
     first_try = transform_cost(n, lmax) + 5e-6 * lmax
-    return tolerance > PAIRS_ERROR and first_try < _TRY_SHARE * _pairs_cost(n)
+    return tolerance > _pairs_error(n) and first_try < _TRY_SHARE * pairs_cost(n)
 
 
 def _series(sample: Sample, request: Request) -> Found | None:
@@ -80,7 +84,7 @@ def _series(sample: Sample, request: Request) -> Found | None:
     if not _has_a_choice(n, width - 1, request):
         return None
     theta = np.minimum(theta, np.pi - theta)  # what a cap holds, its complement lacks
-    rival = _pairs_cost(n) if method == "auto" else np.inf
+    rival = pairs_cost(n) if method == "auto" else np.inf
     if tolerance is not None:
         found = cap_series.within(sample, theta, tolerance, lmax, rival)
         if found and not found.meets(tolerance):
@@ -110,7 +114,7 @@ def variances(samples: Sequence[Sample], request: Request) -> Variances:
     if not _has_a_choice(n, width - 1, request):
         values = over_samples(samples, lambda p, w: by_pairs(p, w, request.theta))
         is_asked = request.tolerance is not None
-        return Variances(values, _error_of_pairs(values) if is_asked else None, "pairs")
+        return Variances(values, _errors_of(values, n) if is_asked else None, "pairs")
     is_default = request[1:4] == Request(request.theta)[1:4]
     is_default &= np.array_equal(request.theta, default_angles())
     rows, method = [], "pairs"
@@ -120,7 +124,7 @@ def variances(samples: Sequence[Sample], request: Request) -> Variances:
             method = "spectrum"
         else:
             (values,) = over_samples([sample], lambda p, w: by_pairs(p, w, request.theta))
-            rows.append((values, _error_of_pairs(values)))
+            rows.append((values, _errors_of(values, len(sample.value))))
     values, errors = np.swapaxes(np.array(rows), 0, 1)
     return Variances(values, errors, method)
 
@@ -135,8 +139,8 @@ def by_pairs(stack: Array, weights: Array | None, theta: Array) -> Array:
     )
 
 
-def _error_of_pairs(values: Array) -> Array:
-    return np.zeros_like(values) + PAIRS_ERROR * values.max(axis=-1, keepdims=True)
+def _errors_of(values: Array, n: int) -> Array:
+    return np.zeros_like(values) + _pairs_error(n) * values.max(axis=-1, keepdims=True)
 
 
 def by_random_caps(

@@ -13,9 +13,9 @@ from spherehu.parts.specs import Sample
 
 # In units of √N. The first peak of an even set is at 3.8, and its error falls as 1/ℓ² past the
 # next two.
-_FIRST_TRY, _PAST_THE_PEAKS = 3, 8
+_FIRST_TRY, _PAST_THE_PEAKS = 3, 7
 _LOWEST_TRY, _HIGHEST_FIRST_TRY = 100, 3000
-_MARGIN, _LEAST_STEP = 1.04, 1.2
+_MARGIN, _LEAST_STEP = 1.08, 1.2
 _DEGREES = 2**14  # times angles, at a time
 
 
@@ -127,7 +127,7 @@ def within(
         wanted = lmax * max(_MARGIN * excess**0.5, _LEAST_STEP)
         if lmax < _PAST_THE_PEAKS * n**0.5 / _LEAST_STEP:
             # Here the error is mostly the peaks that are still to come, so it foretells little.
-            wanted = min(wanted, max(wanted / 4, _PAST_THE_PEAKS * n**0.5))
+            wanted = min(wanted, max(wanted / 16, _PAST_THE_PEAKS * n**0.5))
         if harmonics.transform_cost(n, int(min(wanted, highest or 1e9))) > rival:
             return None
         if lmax == last:

@@ -7,8 +7,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.measures.inside.pairs import share_seen
+from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array, cap_fraction
 from spherehu.numerics.jit import kernel
+from spherehu.numerics.pair_rows import row_blocks
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
@@ -24,6 +26,7 @@ _VARIABLES = {
 }
 
 
+@threads.with_workers
 def pair_distribution(
     points: ArrayLike,
     bins: int = 100,
@@ -32,6 +35,7 @@ def pair_distribution(
     exclude: Any = None,
     detrend: int | None = None,
     axes: bool = False,
+    workers: int | None = None,
 ) -> xr.Dataset:
     """Histograms of all pairs in chord, angle and scalar product, each with integral 1.
 
@@ -73,7 +77,10 @@ def _histograms(sample: Sample, bins: int) -> dict[str, Array]:
     points, scene = sample.value, sample.scene
     weights = 1 / scene.relative_density(points) if scene else np.ones(len(points))
     pairs = (weights.sum() ** 2 - weights @ weights) / 2 or np.nan
-    counts = _count_pairs(points, weights, bins)
+    parts = threads.each(
+        lambda rows: _count_pairs(points, weights, bins, *rows), row_blocks(len(points))
+    )
+    counts = sum(parts[1:], parts[0])
     if scene:
         angles = _as_angles(_centres(bins)).values()
         counts *= scene.domain.fraction / np.array([share_seen(scene.domain, x) for x in angles])
@@ -84,13 +91,13 @@ def _histograms(sample: Sample, bins: int) -> dict[str, Array]:
 
 
 @kernel
-def _count_pairs(points: Array, weights: Array, bins: int) -> Array:
+def _count_pairs(points: Array, weights: Array, bins: int, first: int, last: int) -> Array:
     counts = np.zeros((3, bins))
     # The angle's bin follows from the chord by a table and a short search, not by an arcsine.
     bounds = 2 * np.sin(np.linspace(0, np.pi / 2, bins + 1)[1:])
     cells = 8 * bins
     guess = np.searchsorted(bounds, np.linspace(0, 2, cells + 1) - 1e-12)
-    for i in range(len(points)):
+    for i in range(first, last):
         for j in range(i):
             square = 0.0
             for axis in range(points.shape[1]):

@@ -14,7 +14,7 @@ from spherehu.numerics.pair_bins import LARGEST, Side, polynomials_of, series_of
 from spherehu.numerics.pair_moments import Bins, Table
 
 _DIRECT_UP_TO = 9  # so few points that the overlap is simply evaluated for every pair
-_LAST_TERM = 3e-9  # of a bin's series, over the cap's area
+_MISS = 1e-10  # of a polynomial, over the cap's area
 _NARROWEST = 1 / 64  # a bin's width in q over its distance from the anchor
 _MOST_HALVINGS = 60
 _NO_KINK = 1e-30  # so near either end, its effect is below rounding
@@ -53,14 +53,15 @@ def _tabulated(packed: bytes, dim: int) -> tuple[Bins, Table]:
 
 def _fitted(theta: Array, dim: int, is_far: bool) -> tuple[Side, Array]:
     """The bins of one side, and the overlaps' series in them."""
-    side, allowed, done = _between_kinks(theta, is_far), _LAST_TERM * cap_fraction(theta, dim), []
+    side, allowed, done = _between_kinks(theta, is_far), _MISS * cap_fraction(theta, dim), []
     for halvings in range(_MOST_HALVINGS + 1):
-        squares = side.nodes()[..., None] / 4
+        squares = np.column_stack([side.nodes(), side.low, side.high])[..., None] / 4
         own, other = np.sqrt(squares), np.sqrt(1 - squares)
-        series = series_of(cap_overlap(*((other, own) if is_far else (own, other)), theta, dim))
-        last = np.maximum(abs(series[:, -1]), abs(series[:, -2]) / 16)
+        values = cap_overlap(*((other, own) if is_far else (own, other)), theta, dim)
+        series = series_of(values[:, :-2])
+        misses = abs(side.at_ends(series) - values[:, -2:]).max(axis=1)  # nowhere are they larger
         least = np.maximum(_NARROWEST * abs(side.low - side.anchor), _SAME_KINK * side.high)
-        fits = (last <= allowed).all(axis=1) | (side.high - side.low < least)
+        fits = (misses <= allowed).all(axis=1) | (side.high - side.low < least)
         fits |= halvings == _MOST_HALVINGS
         done.append((*side.take(fits), series[fits]))
         if fits.all():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from spherehu.measures.structure_factor import LMAX
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.harmonics import multiplicity
 from spherehu.numerics.symmetry import census, find_group, free_modes, may_be_symmetric
+from spherehu.parts.labels import over_samples
 from spherehu.parts.parameters import Values
 from spherehu.parts.specs import Measure, Sample, Variable
 
@@ -23,15 +25,11 @@ CENSUS = {
 }
 
 
-def _group(sample: Sample) -> Array | None:
-    """None if there is only the identity."""
-    points, weights = sample.value, sample.weights
-    if len(points) < 2:
-        return None
-    if not may_be_symmetric(points[None], None if weights is None else weights[None])[0]:
-        return None
-    group = find_group(points, weights)
-    return group if len(group) > 1 else None
+def _suspects(samples: Sequence[Sample]) -> list[int]:
+    """The rows of those that may have more than the identity."""
+    rows = [row for row, sample in enumerate(samples) if len(sample.value) > 1]
+    found = over_samples([samples[row] for row in rows], may_be_symmetric) if rows else ()
+    return list(compress(rows, found))
 
 
 def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
@@ -39,8 +37,8 @@ def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
     orders = np.ones(len(samples))
     modes = np.tile(multiplicity(np.arange(lmax + 1), dim), (len(samples), 1))
     counts = np.tile([1.0, 1, 0], (len(samples), 1))
-    for row, sample in enumerate(samples):
-        if (group := _group(sample)) is not None:
+    for row in _suspects(samples):
+        if len(group := find_group(samples[row].value, samples[row].weights)) > 1:
             orders[row], modes[row] = len(group), free_modes(group, lmax)
             counts[row] = census(group) if dim == 2 else np.nan
     return {"symmetry_order": orders, "free_modes": modes} | dict(

@@ -17,7 +17,7 @@ INTERPRETED_POINTS = 1500
 _FLAT = 1e-15  # a height above a face that the rounding of unit vectors can explain
 _SAME_POINT = 1e-11
 _STEPS_A_POINT = 400  # of walking; ten are usual
-_SPREAD_BITS = sum((np.arange(1024) >> bit & 1) << 3 * bit for bit in range(10))
+_SPREAD_BITS = (np.arange(1024)[:, None] >> np.arange(10) & 1) @ 8 ** np.arange(10)
 _FIRST_FOURS = (np.arange(4) + np.arange(1, 33).reshape(8, 4) ** 2 * 0.618034 % 1) / 4
 _TETRAHEDRON = [0, 1, 2, 0, 3, 1, 1, 3, 2, 2, 3, 0], [5, 8, 11, 10, 6, 0, 4, 9, 1, 7, 3, 2]
 

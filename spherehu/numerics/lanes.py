@@ -14,11 +14,11 @@ from spherehu.numerics.geometry import Array
 WIDTH = 8
 
 
-def load(array: Array, start: int) -> Array:
+def load(array: Array, start: int | np.int64) -> Array:
     return array.reshape(-1)[start : start + WIDTH].copy()
 
 
-def store(array: Array, start: int, values: Array) -> None:
+def store(array: Array, start: int | np.int64, values: Array) -> None:
     array.reshape(-1)[start : start + WIDTH] = values
 
 

@@ -48,6 +48,12 @@ class Side(NamedTuple):
         """
         return self._at(2 * gauss_nodes(ORDER)[0] - 1)
 
+    def at_ends(self, series: Array) -> Array:
+        """`(bin, end, function)`: the values of `series_of` at `low` and at `high`."""
+        even, odd = series[:, ::2].sum(axis=1), series[:, 1::2].sum(axis=1)
+        odd *= self._sign()
+        return np.stack([even - odd, even + odd], axis=1)
+
     def in_t(self, polynomials: Array) -> Array:
         """`(bin, power, function)`: from the powers of δ, which runs from −1 to 1, to those of t.
 
@@ -66,8 +72,12 @@ class Side(NamedTuple):
         return middle[:, None], ((self.high - self.low) / (4 * middle))[:, None]
 
     def _at(self, delta: Array) -> Array:
-        (middle, half), sign = self._span(), np.where(self.anchor >= self.high, -1, 1)
-        return self.anchor[:, None] + sign[:, None] * (middle + half * delta) ** 2
+        middle, half = self._span()
+        return self.anchor[:, None] + self._sign() * (middle + half * delta) ** 2
+
+    def _sign(self) -> Array:
+        """Whether q rises or falls with t, as a column."""
+        return np.where(self.anchor >= self.high, -1, 1)[:, None]
 
 
 @cache
@@ -80,7 +90,7 @@ def _bases() -> tuple[Array, Array]:
 
 
 def series_of(values: Array) -> Array:
-    """Legendre coefficients in δ, from `(bin, node, function)`. The last ones tell the error."""
+    """Legendre coefficients in δ, from `(bin, node, function)`."""
     mean = values.mean(axis=1, keepdims=True)  # apart, lest its rounding enter the others
     series = np.einsum("kn,bnf->bkf", _bases()[0], values - mean)
     series[:, :1] += mean

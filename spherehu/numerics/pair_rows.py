@@ -12,6 +12,12 @@ _PIECE = 2**20  # pairs: a few milliseconds
 _MOST_PIECES = 256  # of one set
 
 
+def row_blocks(n: int) -> list[tuple[int, int]]:
+    """Ranges of i that have about equally many pairs j < i."""
+    count = min(max(n * n // 2 // _PIECE, 1), _MOST_PIECES)
+    return list(pairwise(round(n * (k / count) ** 0.5) for k in range(count + 1)))
+
+
 def summed_over_rows(
     stack: Array,
     weights: Array | None,
@@ -25,17 +31,14 @@ def summed_over_rows(
     weights as a last axis, and is filled up with zeros to whole `lanes`.
     """
     count, n, width = stack.shape
-    pairs = n * n // 2 + 1
-    blocks = min(max(pairs // _PIECE, 1), _MOST_PIECES)
-    edges = [round(n * (k / blocks) ** 0.5) for k in range(blocks + 1)]
-    batch = min(max(_PIECE // pairs, 1), most)
+    blocks, batch = row_blocks(n), min(max(_PIECE // (n * n // 2 + 1), 1), most)
 
     def of_batch(first: int) -> Array:
         points = stack[first : first + batch]
         columns = lanes.aligned_zeros(len(points), width + 1, n + -n % lanes.WIDTH)
         columns[:, :width, :n] = points.transpose(0, 2, 1)
         columns[:, width, :n] = 1 if weights is None else weights[first : first + batch]
-        parts = threads.each(lambda rows: part(columns, *rows), pairwise(edges))
+        parts = threads.each(lambda rows: part(columns, *rows), blocks)
         return finish(sum(parts[1:], parts[0]))
 
     return np.concatenate(threads.each(of_batch, range(0, count, batch)))

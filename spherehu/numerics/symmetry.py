@@ -18,10 +18,10 @@ _MOST_COMPARISONS, _MOST_TUPLES = 10**7, 20_000
 
 
 def may_be_symmetric(stack: Array, weights: Array | None = None) -> Array:
-    """False for the sets of a stack whose first two moments rule out any symmetry.
+    """False for the sets of a stack whose first three moments rule out any symmetry.
 
     A symmetry keeps the principal axes, and so reverses one of them unless two are alike. The
-    centre of mass then has no part along that axis.
+    centre of mass then has no part along that axis, nor have the moments Σ x y² for any axis y.
     """
     n, width = stack.shape[1:]
     weighted = stack if weights is None else stack * _scaled(weights)[..., None]
@@ -31,7 +31,14 @@ def may_be_symmetric(stack: Array, weights: Array | None = None) -> Array:
     # Each moment is uncertain by `slack`, which turns the axes by slack/gap.
     slack = 1.5 * _tolerance(n, width - 1) * np.sqrt(n)
     allowed = slack * (gap + np.linalg.norm(centre, axis=1))
-    return (gap < slack) | (np.abs(centre).min(axis=1) * gap < allowed)
+    is_balanced = np.abs(centre) * gap[:, None] < allowed[:, None]
+    if (rows := np.flatnonzero(is_balanced.any(axis=1))).size:
+        own, weighted = stack[rows] @ axes[rows], (weighted[rows] @ axes[rows]).transpose(0, 2, 1)
+        third = np.stack([weighted @ (own * own[..., [k]]) for k in range(width)], axis=-1)
+        allowed = 3 * slack * (gap[rows] + np.sqrt((third**2).sum(axis=(1, 2, 3))))
+        skews = np.abs(third.diagonal(axis1=2, axis2=3)).max(axis=2)
+        is_balanced[rows] &= skews * gap[rows, None] < allowed[:, None]
+    return (gap < slack) | is_balanced.any(axis=1)
 
 
 def find_group(points: Array, weights: Array | None = None) -> Array:

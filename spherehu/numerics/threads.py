@@ -10,8 +10,9 @@ import functools
 import operator
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import ParamSpec, TypeVar, cast
 
 P = ParamSpec("P")
@@ -85,6 +86,24 @@ def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         contexts = [contextvars.copy_context() for _ in items]
     with ThreadPoolExecutor(running, "spherehu") as pool:
         return list(pool.map(lambda context, item: context.run(function, item), contexts, items))
+
+
+def streamed(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """`map(function, items)` for items that take time to make, and room to hold.
+
+    They are made in this thread, one ahead of the others, which each work alone.
+    """
+    if (total := count()) < 2:
+        yield from map(function, items)
+        return
+    running: deque[Future[R]] = deque()
+    with ThreadPoolExecutor(total, "spherehu") as pool:
+        for item in items:
+            if len(running) == total:
+                yield running.popleft().result()
+            with using(1):
+                running.append(pool.submit(contextvars.copy_context().run, function, item))
+        yield from (future.result() for future in running)
 
 
 def pieces(length: int, size: int) -> list[slice]:

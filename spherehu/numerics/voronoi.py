@@ -12,7 +12,7 @@ from spherehu.numerics.jit import exact_kernel, unless_small
 # Where four or more cells meet at one corner, as on the cube or HEALPix, rounding splits the corner
 # into a tiny edge. Cells that share less than this, in units of r₀, are not neighbours.
 SHORTEST_EDGE = 1e-6
-_AREA_ROUNDING = 1e-9
+_AREA_ROUNDING = 1e-6
 
 
 class Voronoi(NamedTuple):
@@ -49,7 +49,7 @@ def voronoi(points: Array) -> Voronoi:
     """The cells of unit vectors `(N, 3)`, wherever on the sphere they lie."""
     if len(points) >= 4 and (mesh := triangulate(points)):
         cells = _of_triangles(mesh)
-        # A triangle that rounding has turned over, or a flip that it has hidden, adds area.
+        # A triangle that rounding has turned over would add much area.
         if abs(cells.areas.sum() - 4 * np.pi) < _AREA_ROUNDING:
             return _with_rim(cells, points)
     return of_the_hull(points)

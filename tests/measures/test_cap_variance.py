@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 import spherehu as sh
-from spherehu.measures.discrepancy import from_spectrum
-from spherehu.numerics.geometry import default_angles, normalize
+from spherehu.measures.cap_series import Series
+from spherehu.numerics.geometry import cap_fraction, cap_overlap, default_angles, normalize
 from spherehu.numerics.harmonics import cap_window
+from spherehu.parts.specs import Sample
 from tests import naive
 
 FIBONACCI = sh.generate("fibonacci", 100)
@@ -129,6 +130,36 @@ def test_discrepancy_is_the_integral_of_the_variance():
     theta = np.linspace(0, np.pi, 801)
     integral = np.trapezoid(sh.cap_variance(FIBONACCI, theta) * np.sin(theta), theta)
     assert sh.discrepancy(FIBONACCI).item() == pytest.approx(integral**0.5 / 100, rel=1e-4)
-    assert from_spectrum(sh.structure_factor(FIBONACCI, 400).values) == pytest.approx(
-        integral**0.5 / 100, rel=1e-3
+    assert Series.of(Sample(FIBONACCI), 400).stolarsky_sum() == pytest.approx(
+        integral / 100, rel=1e-4
     )
+
+
+@pytest.mark.parametrize("name", ["uniform", "doubled", "antipodal", "cluster"])
+def test_discrepancy_is_stolarskys_mean_distance(name):
+    points = SETS[name]
+    weights = np.linspace(0.1, 2, len(points))
+    mean = 2 * pdist(points) @ pdist(weights[:, None], lambda a, b: (a * b)[0]) / weights.sum() ** 2
+    assert sh.discrepancy(points, weights) ** 2 == pytest.approx((4 / 3 - mean) / 4, rel=1e-10)
+    if name != "cluster":
+        series = Series.of(Sample(points, weights=weights), 1000).stolarsky_sum()
+        effective = weights.sum() ** 2 / (weights @ weights)
+        assert series / effective == pytest.approx((4 / 3 - mean) / 4, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_pairs_at_awkward_angles(seed):
+    """Angles that crowd, on every scale and at both ends, and pairs that sit on their kinks."""
+    rng, dim = np.random.default_rng(seed), (2, 2, 3, 7)[seed % 4]
+    small = 10 ** rng.uniform(-7, 0, 4)
+    theta = np.concatenate([small, np.pi / 2 - small, np.pi / 4 + small / 9, 0.6 + small**2])
+    theta = np.append(rng.permutation(theta)[: rng.integers(1, 17)], [1.0, np.pi - 1])
+    points = sh.generate("uniform", 12, dim=dim, seed=seed)
+    turns = np.concatenate([[0, np.pi], 2 * theta, 2 * theta * (1 - 1e-9), 2 * small])
+    points = np.vstack([points, np.outer(np.cos(turns), np.eye(dim + 1)[0])])
+    points[12:, 1] = np.sin(turns)
+    folded = np.minimum(theta, np.pi - theta)
+    near, far = (np.linalg.norm(points[:, None] + s * points, axis=2) / 2 for s in (-1, 1))
+    sums = cap_overlap(near[..., None], far[..., None], folded, dim).sum(axis=(0, 1))
+    expected = sums - (len(points) * cap_fraction(folded, dim)) ** 2
+    np.testing.assert_allclose(sh.cap_variance(points, theta), expected, rtol=2e-7)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spherehu.measures.cap_counts import count_about
+from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array, cap_fraction, default_angles
 from spherehu.regions.domain import Domain
 from spherehu.regions.scene import Scene
@@ -68,14 +69,19 @@ def _counts(scene: Scene, centres: Array, reaches: Array, angles: Array) -> Arra
     """`(centres, angles)`, right up to each centre's reach. Points go by in compact blocks."""
     order = np.argsort(pixels_of(healpix(scene.domain.pixels.nside), scene.points))
     counts = np.zeros((len(centres), len(angles)))
-    for rows in np.array_split(order, np.clip(len(order) // 250, 1, 250)):
+
+    def of_block(rows: Array) -> tuple[Array, Array]:
         block = scene.points[rows]
         middle = block.mean(axis=0)
         gaps = (
             np.linalg.norm(centres - middle, axis=1) - np.linalg.norm(block - middle, axis=1).max()
         )
         near = np.flatnonzero(gaps <= 2 * np.sin(reaches / 2) + 1e-9)
-        counts[near] += count_about(block, scene.weights[rows], centres[near], angles)
+        return near, count_about(block, scene.weights[rows], centres[near], angles)
+
+    blocks = np.array_split(order, np.clip(len(order) // 250, 1, 250))
+    for near, own in threads.streamed(of_block, blocks):
+        counts[near] += own
     return counts
 
 

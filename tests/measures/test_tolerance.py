@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+
+import spherehu as sh
+from spherehu.errors import SpherehuWarning
+from spherehu.measures import cap_methods, cap_series
+from spherehu.numerics.harmonics import transform_cost
+from tests.families import drawn_set
+
+SPIRAL = sh.generate("fibonacci", 3000)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_series_meets_its_tolerance(seed):
+    points, theta = drawn_set(seed, 500, 1500)
+    tolerance = 10 ** np.random.default_rng(seed).uniform(-3, -1.5)
+    exact = sh.cap_variance(points, theta, method="pairs")
+    found = sh.cap_variance(points, theta, method="spectrum", tolerance=tolerance)
+    assert found.error.max() <= tolerance * found.max()
+    assert abs(found - exact).max() <= tolerance * exact.max()
+
+
+def test_the_cheapest_method_is_taken():
+    points = sh.generate("jittered", 14_000)
+    exact = sh.cap_variance(points, tolerance=0)
+    rough, fine = (sh.cap_variance(points, tolerance=t) for t in (1e-3, 2e-7))
+    assert (exact.method, rough.method, fine.method) == ("pairs", "spectrum", "pairs")
+    assert 0 < abs(rough - exact).max() < rough.error.max() < 1e-3 * exact.max()
+    assert 0 < fine.error.max() < 2e-7 * exact.max()
+    assert (
+        sh.cap_variance(points).method == sh.cap_variance(SPIRAL, tolerance=0.1).method == "pairs"
+    )
+    result = sh.analyze(points, tolerance=1e-3)
+    np.testing.assert_array_equal(result.cap_variance, rough)
+    np.testing.assert_array_equal(result.cap_variance_error, rough.error)
+
+
+@pytest.mark.parametrize("roughness", [1e-4, 1e-2, 0.15, 0.6])
+def test_the_default_has_no_cliff(roughness, monkeypatch):
+    """On sets whose error is `roughness` N/ℓ², from independent points to HEALPix."""
+
+    def up_to(sample, theta, lmax):
+        spent.append(transform_cost(len(sample.value), lmax))
+        return cap_series.Found(
+            np.ones(1), np.full(1, roughness * len(sample.value) / lmax**2), None
+        )
+
+    monkeypatch.setattr(cap_series, "up_to", up_to)
+    seconds, errors = [], []
+    for n in np.geomspace(5000, 2e6, 300).astype(int):
+        spent = []
+        found = cap_methods.default_series(cap_methods.Sample(np.broadcast_to(0, (n, 3))))
+        seconds.append(sum(spent) + (0 if found else cap_methods.pairs_cost(n)))
+        errors.append(found.errors[0] if found else 0)
+        assert found is None or n > 20_000
+    assert abs(np.diff(np.log(seconds))).max() < np.log(2.5)
+    assert np.diff(errors).max() < 2e-3
+
+
+def test_a_tolerance_that_is_missed_is_a_warning():
+    with pytest.warns(SpherehuWarning, match="not to 1e-05; leave out lmax"):
+        found = sh.cap_variance(SPIRAL, method="spectrum", tolerance=1e-5, lmax=300)
+    assert found.error.max() > 1e-5 * found.max()
+
+
+def test_in_a_region_it_takes_more_caps():
+    plain = sh.cap_variance(SPIRAL[::5], region="lat:0,90", caps=500)
+    wanted = float(plain.error.max() / plain.max()) / 3
+    finer = sh.cap_variance(SPIRAL[::5], region="lat:0,90", caps=500, tolerance=wanted)
+    assert finer.error.max() <= wanted * finer.max()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"tolerance": -1}, "tolerance must be at least 0"),
+        ({"tolerance": 5}, "tolerance must be at most 1"),
+        ({"tolerance": "fine"}, "tolerance must be a finite number"),
+        ({"tolerance": 0.1, "method": "random_caps"}, "set by `caps`"),
+    ],
+)
+def test_bad_tolerances(options, message):
+    with pytest.raises(ValueError, match=message):
+        sh.cap_variance(SPIRAL, **options)

@@ -1,0 +1,86 @@
+"""The cells from inserting points, beside those from qhull."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import pdist
+
+import spherehu as sh
+from spherehu.measures import bond_order
+from spherehu.measures.local_order import shortest_chords
+from spherehu.numerics import delaunay
+from spherehu.numerics import voronoi as module
+from spherehu.numerics.geometry import from_angles, normalize
+from spherehu.numerics.voronoi import of_the_hull, voronoi
+
+UNIFORM = sh.generate("uniform", 2000)
+GRID = from_angles((np.arange(30)[:, None] + 0.5) * np.pi / 30, np.arange(60) * np.pi / 30)
+SETS = {
+    "uniform": UNIFORM,
+    "spiral": sh.generate("spiral", 2000),
+    "healpix": sh.generate("healpix", nside=12),
+    "lattice": sh.generate("icosahedral", h=8, k=8),
+    "grid": GRID.reshape(-1, 3),
+    "rounded grid": normalize(GRID.reshape(-1, 3).round(5)),
+    "hemisphere": UNIFORM[UNIFORM[:, 2] > 0],
+    "small cap": normalize(UNIFORM * [0.01, 0.01, 0] + [0, 0, 1]),
+    "band": normalize(UNIFORM * [1, 1, 1e-3]),
+    "clusters": normalize(np.repeat(UNIFORM[:20], 100, axis=0) + 1e-3 * UNIFORM),
+}
+
+
+def bonds(cells):
+    return set(map(frozenset, cells.pairs.tolist()))
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_the_cells_are_those_of_the_hull(name):
+    points = SETS[name]
+    found, expected = voronoi(points), of_the_hull(points)
+    assert found.mesh is not None
+    assert bonds(found) == bonds(expected)
+    np.testing.assert_array_equal(found.coordination, expected.coordination)
+    np.testing.assert_allclose(found.areas, expected.areas, rtol=1e-7, atol=1e-11)
+    assert found.covering_radius == pytest.approx(expected.covering_radius, abs=1e-10)
+    for count in (1, 3 * len(points), 20 * len(points)):
+        np.testing.assert_allclose(
+            shortest_chords(points, count, found.mesh), np.sort(pdist(points))[:count], rtol=1e-14
+        )
+
+
+@given(st.integers(4, 40), st.integers(0, 10**6), st.sampled_from([0, 1e-16, 1e-14, 1e-12, 1e-3]))
+def test_points_that_nearly_share_circles_or_places(n, seed, noise):
+    """Of a coarse grid, drawn with replacement."""
+    rng = np.random.default_rng(seed)
+    places = GRID[2::5, ::10].reshape(-1, 3)
+    chosen = rng.integers(len(places), size=n)
+    points = normalize(places[chosen] + noise * rng.normal(size=(n, 3)))
+    found, expected = voronoi(points), of_the_hull(points)
+    np.testing.assert_allclose(
+        *(np.bincount(chosen, c.areas) for c in (found, expected)), atol=1e-7
+    )
+    assert found.covering_radius == pytest.approx(expected.covering_radius, abs=1e-7)
+
+
+def test_a_repeated_point_gets_no_cell_and_needs_no_hull():
+    cells = voronoi(np.vstack([UNIFORM, UNIFORM[:30]]))
+    assert cells.mesh is not None
+    assert (np.minimum(cells.areas[:30], cells.areas[2000:]) == 0).all()
+    np.testing.assert_allclose(cells.areas[:30] + cells.areas[2000:], voronoi(UNIFORM).areas[:30])
+
+
+def test_clusters_below_rounding_go_to_the_hull():
+    cells = voronoi(normalize(np.repeat(UNIFORM[:20], 100, axis=0) + 1e-8 * UNIFORM))
+    assert cells.mesh is None
+    assert cells.areas.sum() == pytest.approx(4 * np.pi)
+
+
+def test_interpreted_kernels_give_the_same_bits(monkeypatch):
+    results = []
+    for limit in (0, 10**12):
+        for owner in (delaunay, module, bond_order):
+            monkeypatch.setattr(owner, "INTERPRETED_POINTS", limit)
+        results.append([sh.local_order(SETS[name][::7]) for name in ("uniform", "grid")])
+    for compiled, interpreted in zip(*results, strict=True):
+        assert compiled.identical(interpreted)

@@ -1,0 +1,126 @@
+import json
+import os
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import spherehu as sh
+from spherehu.cli import main
+from spherehu.numerics import gridding, harmonics, threads
+from spherehu.numerics.geometry import to_angles
+
+STACK = sh.generate("uniform", 300, samples=200)
+MEDIUM, LARGE = sh.generate("jittered", 3000), sh.generate("uniform", 120_000)
+WEIGHTS = np.linspace(-0.3, 1, 3000)
+CALLS = {
+    "S of a stack": lambda w: sh.structure_factor(STACK, workers=w),
+    "S of a stack, by transforms": lambda w: sh.structure_factor(
+        STACK[:9], 30, method="harmonics", workers=w
+    ),
+    "S by the recurrence": lambda w: sh.structure_factor(STACK[:, :20], 450, workers=w),
+    "S of one set, by pairs": lambda w: sh.structure_factor(
+        MEDIUM, 60, WEIGHTS, method="pairs", workers=w
+    ),
+    "S of many points": lambda w: sh.structure_factor(LARGE, 600, workers=w),
+    "σ² of a stack": lambda w: sh.cap_variance(STACK, workers=w),
+    "σ² of one set": lambda w: sh.cap_variance(MEDIUM, weights=WEIGHTS, workers=w),
+    "σ² by the series": lambda w: sh.cap_variance(LARGE, workers=w),
+    "σ² in random caps": lambda w: sh.cap_variance(
+        MEDIUM, method="random_caps", caps=2000, workers=w
+    ),
+    "σ² in a region": lambda w: sh.cap_variance(MEDIUM, region="lat:0,90", caps=2000, workers=w),
+    "discrepancy": lambda w: sh.discrepancy(MEDIUM, workers=w),
+    "pair distribution": lambda w: sh.pair_distribution(MEDIUM, workers=w),
+    "analysis of frames": lambda w: sh.analyze(STACK, workers=w),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_any_number_of_threads_gives_the_same_bits(name, monkeypatch):
+    pools, real = [], threads.ThreadPoolExecutor
+    monkeypatch.setattr(threads, "ThreadPoolExecutor", lambda *a: pools.append(a[0]) or real(*a))
+    alone = CALLS[name](1)
+    assert not pools
+    for workers in (2, 5):
+        assert CALLS[name](workers).identical(alone)
+        assert 1 < max(pools) <= workers
+
+
+@pytest.mark.parametrize(("lmax", "epsilon"), [(0, 1e-12), (7, 1e-12), (95, 1e-12), (333, 1e-10)])
+def test_the_shared_transform_is_ducc0s(lmax, epsilon):
+    edges = [[0, 0, 1], [0, 0, -1], [1, 0, 0], [1, -1e-17, 0], [-1, 0, 0]]
+    angles = to_angles(np.vstack([MEDIUM[: 3000 - len(edges)], edges]))
+    expected = harmonics.transform(angles, lmax, WEIGHTS, 3e-13)
+    found = gridding.transform(angles, WEIGHTS, lmax, epsilon)
+    assert np.linalg.norm(found - expected) < 3 * epsilon * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize(
+    ("stated", "expected"), [("", 6), ("2", 2), ("4,2", 4), ("64", 6), ("0", 6), ("many", 6)]
+)
+def test_the_default(stated, expected, monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(6)), raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", stated)
+    assert threads.count() == expected
+    with threads.using(3), threads.using(None):
+        assert threads.count() == 3
+    with threads.using(-1):
+        assert threads.count() == 6
+
+
+def test_nested_work_shares_the_threads():
+    with threads.using(6):
+        assert threads.each(lambda _: threads.count(), range(2)) == [3, 3]
+        assert threads.each(lambda _: threads.count(), range(9)) == [1] * 9
+        assert threads.each(lambda _: threads.count(), range(1)) == [6]
+
+
+def test_threads_run_at_once_and_keep_the_order():
+    together = threading.Barrier(3, timeout=30)
+    with threads.using(3):
+        for run in (threads.each, threads.streamed):
+            assert list(run(lambda k: together.wait() * 0 + k, range(6))) == [*range(6)]
+
+
+def test_a_stream_is_read_only_a_little_ahead():
+    items = iter(range(100))
+    with threads.using(2):
+        results = threads.streamed(abs, items)
+        assert (next(results), next(items)) == (0, 3)
+        results.close()
+
+
+def test_a_task_of_the_users_dask_has_one_thread(monkeypatch):
+    from distributed import Client
+
+    monkeypatch.setattr(threads, "usable_cores", lambda: 6)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        assert (client.submit(threads.count).result(), threads.count()) == (1, 6)
+
+
+@pytest.mark.parametrize("workers", [0, -2, 1.5, "2", True])
+def test_bad_numbers_of_workers(workers):
+    with pytest.raises(ValueError, match="workers must be a whole number"):
+        sh.structure_factor(MEDIUM, workers=workers)
+
+
+def test_the_command_takes_cores_and_a_tolerance(tmp_path, capsys, monkeypatch):
+    seen, real = set(), threads.count
+    monkeypatch.setattr(threads, "count", lambda: seen.add(real()) or real())
+    np.save(path := tmp_path / "points.npy", MEDIUM)
+    assert main(["analyze", str(path), "--cores", "7", "--tolerance", "1e-3", "--json"]) == 0
+    assert max(seen) == 7
+    assert "cap_variance_error" in json.dumps(json.loads(capsys.readouterr().out))
+
+
+def test_the_first_analysis_compiles_only_what_it_needs(tmp_path):
+    np.save(path := tmp_path / "points.npy", sh.generate("uniform", 1000))
+    command = [sys.executable, "-m", "spherehu", "analyze", path]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    subprocess.run(command, env=environment, check=True, capture_output=True)
+    compiled = {file.name.partition(".")[0] for file in tmp_path.rglob("*.nbc")}
+    assert compiled == {"pair_moments", "discrepancy", "curve"}
