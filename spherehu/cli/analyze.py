@@ -97,11 +97,17 @@ def analyze(
 
     FILE holds points on a sphere, or a sphere packing; - reads standard input.
     """
+    from spherehu.cli.ahead import compiling_ahead
+    from spherehu.numerics import threads
+
+    command = click.get_current_context()
+    command.with_resource(threads.using(cores))
+    command.with_resource(compiling_ahead(threads.count()))
+
     from spherehu.fits.judgement import THRESHOLD
     from spherehu.io.options import Options
     from spherehu.io.source import Source
     from spherehu.measures.cap_variance import checked_tolerance
-    from spherehu.numerics import threads
     from spherehu.regions.view import View
     from spherehu.report import summary
 
@@ -113,7 +119,6 @@ def analyze(
     options = Options(**reading)
     view = View.of(region, exclude, detrend, options.surface, axes)
     with (
-        threads.using(cores),
         _progress(file) as show,
         Source(file, progress=lambda x: show(f"reading, {x:.0%}")) as source,
     ):

@@ -45,16 +45,16 @@ class Series(NamedTuple):
     def variance(self, theta: Array) -> tuple[Array, Array]:
         """σ² for θ ≤ π/2, and an estimate of its error.
 
-        Its terms oscillate about those of `stolarsky_sum`, times (2/π) sin θ. That drift is summed
-        with a fading end, which suits it far better. The error is how far the partial sums then
-        stray in their last third, and what a fading that ends a fifth earlier changes.
+        The terms oscillate about those of `stolarsky_sum`, times (2/π) sin θ. That drift's limit is
+        known far better from a sum with a fading end. So the error has three parts: how far the
+        partial sums stray about the drift in their last third, what the drift has left, and what a
+        fading that ends a fifth earlier changes.
         """
         share, lmax, terms = cap_fraction(theta), len(self.excess) - 1, self._drift_terms()
         # The oscillation is too slow to average out in tiny caps, and alternates in hemispheres.
         plain = -np.sin(theta) * np.expm1(-((lmax * theta / 2) ** 2))
         drift = np.stack([plain, -np.exp(-((lmax * (np.pi - 2 * theta)) ** 2))]) * (2 / np.pi)
         total = self.same * share * (1 - share) - self.opposite * share**2
-        total = total + (_faded(terms)[:, None] * drift).sum(axis=0)
         lowest, highest = np.full(len(theta), np.inf), np.full(len(theta), -np.inf)
         for rows, windows in _windows(theta, lmax):
             steps = self.excess[rows, None] * windows - np.einsum(
@@ -64,11 +64,12 @@ class Series(NamedTuple):
             late, total = partial[max(2 * lmax // 3 - rows.start, 0) :], partial[-1]
             lowest = np.minimum(lowest, late.min(axis=0, initial=np.inf))
             highest = np.maximum(highest, late.max(axis=0, initial=-np.inf))
-        change = _faded(terms) - _faded(terms[:, : int(0.8 * lmax)])
-        # A drift that falls only as 1/ℓ has four times as much left.
-        error = np.maximum(highest - total, total - lowest)
-        error += 5 * abs((change[:, None] * drift).sum(axis=0))
-        return self.n * np.maximum(total, 0), self.n * error
+        limit, summed = _faded(terms), terms.sum(axis=1)
+        parts = np.array([summed, limit - summed, limit - _faded(terms[:, : int(0.8 * lmax)])])
+        so_far, left, change = np.einsum("pk,kt->pt", parts, drift)
+        # A drift that falls only as 1/ℓ has four times that change to come.
+        error = np.maximum(highest - total, total - lowest) + abs(left) + 5 * abs(change)
+        return self.n * np.maximum(total + so_far, 0), self.n * error
 
     def _drift_terms(self) -> Array:
         """Two rows, the second with alternating signs."""

@@ -104,9 +104,9 @@ class _Lazy:
         import spherehu.numerics.lanes_in_llvm  # noqa: F401
 
         self._function.__qualname__ += f"_{version}"
-        dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **self._options)(
-            self._function
-        )
+        dispatcher: Any = numba.njit(
+            nogil=True, error_model="numpy", no_cfunc_wrapper=True, **self._options
+        )(self._function)
         if dispatcher is not self._function:  # as it is with NUMBA_DISABLE_JIT
             dispatcher.compile = functools.partial(_compile, dispatcher)
         return dispatcher

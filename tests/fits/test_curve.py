@@ -29,7 +29,7 @@ def naive(p):
 def test_values_and_slopes(q):
     p = np.array([0.2, -0.3, 1.4, 1.1, q, 0.3, 0.6, 0.1, 0.2])
     values, slopes = np.empty(31), np.empty((32, 9))
-    curve._evaluate(p, TABLE, 0.35, values, slopes)
+    curve.evaluate(p, TABLE, 0.35, values, slopes)
     np.testing.assert_allclose(values, naive(p))
     differences = [np.log(naive(p + step) / naive(p - step)) / 2e-6 for step in 1e-6 * np.eye(9)]
     np.testing.assert_allclose(slopes[:-1].T, differences, atol=1e-6)
