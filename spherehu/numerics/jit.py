@@ -9,7 +9,6 @@ file is named after all that its code depends on: the source of its module and o
 this imports, numba's version, the CPU and the signature. Those who share a name write the same.
 """
 
-import atexit
 import functools
 import hashlib
 import shutil
@@ -18,6 +17,8 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
+
+from spherehu.numerics.compile_lock import compiling_alone
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -93,14 +94,18 @@ def _compile(dispatcher: Any, signature: Any) -> Any:
     from numba.core.compiler_lock import global_compiler_lock
 
     with global_compiler_lock:
-        if signature not in dispatcher.signatures:
-            cpu = dispatcher.targetctx.codegen().magic_tuple()  # its triple, name and features
-            target = repr((numba.__version__, cpu, signature)).encode()
-            _cache_as(dispatcher, hashlib.blake2b(target, digest_size=8).hexdigest())
-        return type(dispatcher).compile(dispatcher, signature)
+        if signature in dispatcher.signatures:
+            return type(dispatcher).compile(dispatcher, signature)
+        cpu = dispatcher.targetctx.codegen().magic_tuple()  # its triple, name and features
+        target = repr((numba.__version__, cpu, signature)).encode()
+        name = _cache_as(dispatcher, hashlib.blake2b(target, digest_size=8).hexdigest())
+        source = Path(dispatcher.py_func.__code__.co_filename)
+        with compiling_alone(Path(dispatcher.stats.cache_path), name, source):
+            return type(dispatcher).compile(dispatcher, signature)
 
 
-def _cache_as(dispatcher: Any, suffix: str) -> None:
+def _cache_as(dispatcher: Any, suffix: str) -> str:
+    """Gives the part of the files' names that tells them from all others."""
     import numba
 
     function = dispatcher.py_func
@@ -109,12 +114,15 @@ def _cache_as(dispatcher: Any, suffix: str) -> None:
     try:
         dispatcher.enable_caching()
     except RuntimeError:  # no cache folder is writable
+        from multiprocessing.util import Finalize  # unlike atexit, it serves a forked worker too
+
         folder = tempfile.mkdtemp(prefix="spherehu-numba-")
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        Finalize(None, shutil.rmtree, (folder, True), exitpriority=0)
         setattr(numba.config, "CACHE_DIR", folder)  # noqa: B010
         dispatcher.enable_caching()
     finally:
         function.__qualname__ = name
+    return f"{name.rpartition('.')[2]}_{suffix}"
 
 
 def _activate(namespace: dict[str, Any]) -> str:
