@@ -7,9 +7,10 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import pdist, squareform
 
 import spherehu as sh
-from benchmarks.harness import Result, peak_gigabytes, seconds, slowdown, speedup
+from benchmarks.harness import Result, in_turns, peak_gigabytes, seconds, slowdown, speedup, timer
 from spherehu.generators.relaxation import relaxation
 from spherehu.numerics.potentials import Law, energy_and_gradient
+from spherehu.numerics.voronoi import of_the_hull, voronoi
 
 
 def scipy_coulomb(points: np.ndarray) -> tuple[float, np.ndarray]:
@@ -47,9 +48,14 @@ def run() -> Iterator[Result]:
     yield Result(
         "that relaxation, to convergence: peak memory in GB", peak_gigabytes(code), at_most=1
     )
-    yield slowdown(
-        f"local_order, N = {len(large):,}: time over scipy's convex hull",
-        seconds(lambda: sh.local_order(large), 2),
-        seconds(lambda: ConvexHull(large), 2),
-        2,
+    many = sh.generate("uniform", 10**6)
+    sh.local_order(large)
+    ours, peer = in_turns(
+        timer(lambda: sh.local_order(many)), timer(lambda: ConvexHull(many)), rounds=2
     )
+    yield speedup("local_order, N = 10⁶: times faster than scipy's convex hull", ours, peer, 3)
+    found, expected = voronoi(many), of_the_hull(many)
+    differs = (found.coordination != expected.coordination) | ~np.isclose(
+        found.areas, expected.areas, 1e-6, 0
+    )
+    yield Result("cells that differ from the hull's", np.count_nonzero(differs), at_most=0)

@@ -37,6 +37,25 @@ def seconds(function: Callable[[], object], repeat: int = 3, *, warm_up: bool = 
     return min(times)
 
 
+def in_turns(*timers: Callable[[], float], rounds: int = 3) -> list[float]:
+    """The least that each gives. They take turns, so that a slow spell of the machine hits all."""
+    times = [[timer() for timer in timers] for _ in range(rounds)]
+    return [min(own) for own in zip(*times, strict=True)]
+
+
+def timer(
+    function: Callable[[], object], clock: Callable[[], float] = time.process_time
+) -> Callable[[], float]:
+    """For `in_turns`."""
+
+    def once() -> float:
+        start = clock()
+        function()
+        return clock() - start
+
+    return once
+
+
 def wall_seconds(*arguments: object, cwd: Path | None = None, repeat: int = 5) -> float:
     """The least time of a few runs of Python with these arguments."""
     times = []
@@ -49,7 +68,7 @@ def wall_seconds(*arguments: object, cwd: Path | None = None, repeat: int = 5) -
     return min(times)
 
 
-def speedup(name: str, ours: float, peer: float, at_least: float) -> Result:
+def speedup(name: str, ours: float, peer: float, at_least: float | None) -> Result:
     """How many times faster than the peer."""
     return Result(name, peer / ours, at_least=at_least, detail=f"{ours:.3g} s; peer {peer:.3g} s")
 

@@ -209,13 +209,17 @@ def _progress(file: Path) -> Iterator[Callable[[str], None]]:
     """Names each step on standard error: in place on a terminal, else as lines for a large file."""
     wanted = os.path.isfile(file) and os.path.getsize(file) > _LARGE_FILE
     terminal, started = sys.stderr.isatty(), time.monotonic()
+    last = 0, ""
 
     def show(step: str) -> None:
-        text = f"[{time.monotonic() - started:.0f} s] {step}"
+        nonlocal last
+        seconds = round(time.monotonic() - started)
+        text, now = f"[{seconds} s] {step}", (seconds, step.rstrip("0123456789,% "))
         if terminal:
             click.echo(f"\r\x1b[K{text}", err=True, nl=False)
-        elif wanted:
+        elif wanted and now != last:  # a step that counts gets a line a second
             click.echo(text, err=True)
+            last = now
 
     try:
         yield show
