@@ -67,11 +67,7 @@ def count_in_caps(
 ) -> Array:
     """`(caps, θ)`: the weight within each angle of each of `caps` random centres."""
     require_memory(32 * caps * (len(theta) + points.shape[1]), f"counting in {caps:,} caps")
-    return count_about(points, weights, random_points(caps, rng, points.shape[1] - 1), theta)
-
-
-def count_about(points: Array, weights: Array | None, centres: Array, theta: Array) -> Array:
-    """The same for these centres."""
+    centres = random_points(caps, rng, points.shape[1] - 1)
     order = np.argsort(theta)
     own = np.ones(len(points)) if weights is None else weights
     bounds, pieces = (
@@ -79,7 +75,7 @@ def count_about(points: Array, weights: Array | None, centres: Array, theta: Arr
         threads.pieces(len(centres), _PIECE // (len(points) + 1)),
     )
     counts = threads.each(lambda rows: _count(points, own, centres[rows], bounds), pieces)
-    return np.concatenate([np.empty((0, len(theta))), *counts])[:, np.argsort(order)]
+    return np.concatenate(counts)[:, np.argsort(order)]
 
 
 def _distribution(points: Array, theta: Array, caps: int, rng: np.random.Generator) -> Array:

@@ -84,7 +84,7 @@ def _order(sample: Sample, nu: int) -> dict[str, ArrayLike]:
         density, corners = sample.scene.relative_density, sample.shared(inner_corners)
         count, areas = 3 * int(is_inner.sum()), (cells.areas * density(points))[is_inner]
         covering = (cells.radii[corners] * density(cells.corners[corners]) ** 0.5).max()
-        chords = _local_chords(points, is_inner, density(points))
+        chords = _local_chords(points, is_inner, density(points), count + nu, cells.mesh)
         per_point |= {"cell_area": np.where(is_inner, cells.areas, np.nan), "inner": is_inner}
     else:
         return dict.fromkeys(_SCALARS, np.nan) | per_point | {"inner": is_inner}
@@ -116,8 +116,13 @@ def _first_peak(chords: Array, count: int, nu: int) -> dict[str, float]:
     }
 
 
-def _local_chords(points: Array, is_inner: Array, density: Array) -> Array:
+def _local_chords(
+    points: Array, is_inner: Array, density: Array, count: int, mesh: delaunay.Delaunay | None
+) -> Array:
     """From the inner points to those near them, sorted. Two inner ones give theirs twice."""
+    if mesh and mesh.is_whole:
+        count = min(2 * count, int(is_inner.sum()) * (len(points) - 1))
+        return delaunay.shortest_chords(mesh, count, density**0.5, is_inner)[::2]
     from scipy.spatial import KDTree
 
     ranks = range(2, min(_NEAR, len(points)) + 1)
@@ -130,8 +135,8 @@ def shortest_chords(points: Array, count: int, mesh: delaunay.Delaunay | None = 
     """The `count` shortest distances between points, sorted; all of them if there are fewer."""
     n = len(points)
     count = min(count, n * (n - 1) // 2)
-    if mesh and len(mesh.starts) == 6 * n - 12:  # no point is repeated
-        return delaunay.shortest_chords(mesh, count, 1.4 * float(hexagonal_spacing(n)))
+    if mesh and mesh.is_whole:
+        return delaunay.shortest_chords(mesh, count)
     from scipy.spatial import KDTree
 
     tree = KDTree(points, balanced_tree=False)

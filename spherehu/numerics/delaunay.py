@@ -34,6 +34,11 @@ class Delaunay(NamedTuple):
     starts: Array
     twins: Array
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether no point is left out."""
+        return len(self.starts) == 6 * len(self.points) - 12
+
 
 def triangulate(points: Array) -> Delaunay | None:
     """None where rounding decides: for points near one circle, or in clusters of about 1e-7."""
@@ -141,30 +146,32 @@ def _insert(
     return size
 
 
-def shortest_chords(mesh: Delaunay, count: int, guess: float) -> Array:
-    """The `count` shortest distances between its points, sorted; `guess` is near the longest.
+def shortest_chords(
+    mesh: Delaunay, count: int, scales: Array | None = None, wanted: Array | None = None
+) -> Array:
+    """The `count` shortest distances between its points, sorted.
 
-    There must be so many, and no point may be left out.
+    There must be so many, and the mesh must be whole. With `wanted`, a pair comes once for each
+    of its points that is, and its distance is multiplied by the root of both their `scales`.
     """
     n = len(mesh.points)
     leaving = np.empty(n, np.int32)
     leaving[mesh.starts] = np.arange(len(mesh.starts), dtype=np.int32)
-    found, bound, first, filled = np.empty(3 * count // 2 + 2 * n), guess**2, 0, 0
+    scales = np.ones(n) if scales is None else scales[mesh.rows]
+    times = np.ones(n, np.int8) if wanted is None else 2 * wanted[mesh.rows].astype(np.int8)
+    # Three distances to a point end a little beyond the median edge.
+    some = slice(None, None, n // 100 + 1)
+    steps = mesh.points.take(mesh.starts[some], 0) - mesh.points.take(
+        mesh.starts[mesh.twins[some]], 0
+    )
+    squares = np.sort(np.einsum("ij,ij->i", steps, steps) * scales[mesh.starts[some]] ** 2)
+    bound, first, filled = 1.9 * squares[len(squares) // 2], 0, 0
+    found = np.empty(3 * count // 2 + 4 * n)
     search = unless_small(_near_pairs, n, INTERPRETED_POINTS)
     while True:
+        graph = mesh.points, mesh.starts, mesh.twins, leaving, scales, times
         marks, waiting = np.full(n, -1, np.int32), np.empty(n, np.int32)
-        first, filled = search(
-            mesh.points,
-            mesh.starts,
-            mesh.twins,
-            leaving,
-            first,
-            bound,
-            marks,
-            waiting,
-            found,
-            filled,
-        )
+        first, filled = search(*graph, first, bound, marks, waiting, found, filled)
         if filled >= count:  # in a cluster, the bound falls with each buffer that is filled
             found[:filled].partition(count - 1)
             bound, filled = found[count - 1], count
@@ -180,6 +187,8 @@ def _near_pairs(
     starts: Array,
     twins: Array,
     leaving: Array,
+    scales: Array,
+    times: Array,
     first: int,
     bound: float,
     marks: Array,
@@ -189,12 +198,13 @@ def _near_pairs(
 ) -> tuple[int, int]:
     """Add squared distances below `bound` while there is room; give the next point and the count.
 
-    The points within any circle are joined by edges within it.
+    The points within any circle are joined by edges within it. A pair is taken at its point of the
+    smaller scale, whose circle is the larger. `times` is counted in halves.
     """
     for i in range(first, len(points)):
-        if filled + len(points) > len(found):
+        if filled + 2 * len(points) > len(found):
             return i, filled
-        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        x, y, z, scale = points[i, 0], points[i, 1], points[i, 2], scales[i]
         marks[i], waiting[0], depth = i, leaving[i], 1
         while depth:
             depth -= 1
@@ -205,10 +215,12 @@ def _near_pairs(
                 if marks[j] != i:
                     marks[j] = i
                     dx, dy, dz = points[j, 0] - x, points[j, 1] - y, points[j, 2] - z
-                    square = dx * dx + dy * dy + dz * dz
-                    found[filled], waiting[depth] = square, back
-                    depth += square < bound
-                    filled += (square < bound) & (j > i)
+                    square = (dx * dx + dy * dy + dz * dz) * scale
+                    found[filled] = found[filled + 1] = value = square * scales[j]
+                    waiting[depth] = back
+                    depth += square * scale < bound
+                    is_own = (scales[j] > scale) | ((scales[j] == scale) & (j > i))
+                    filled += int(is_own & (value < bound)) * (int(times[i] + times[j]) >> 1)
                 edge = back - 2 if back % 3 == 2 else back + 1
                 if edge == last:
                     break

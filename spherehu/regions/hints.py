@@ -12,7 +12,7 @@ from spherehu.numerics.voronoi import Voronoi
 from spherehu.parts.parameters import DETREND
 from spherehu.parts.specs import Sample
 from spherehu.regions.coverage import empty_share
-from spherehu.regions.outline import cells_of, find_voids
+from spherehu.regions.outline import cells_of, voids_of
 from spherehu.regions.scene import Scene
 from spherehu.regions.view import View
 
@@ -75,7 +75,7 @@ def _voids(sample: Sample) -> Iterator[Hint]:
     # Independent points leave a given cap empty with probability (1 − a)^N, and have about
     # N log N chances to. Clustered ones leave larger caps, which are their own.
     is_beyond_chance = -n * np.log1p(-min(empty, 1 - 1e-16)) > 1.3 * np.log(n) + 12
-    is_hole = n >= 4 * _FEWEST and find_voids(sample.value, cells) is not None
+    is_hole = n >= 4 * _FEWEST and sample.shared(voids_of) is not None
     is_hole |= is_beyond_chance and empty > _LARGE_CAP
     if (is_hole or is_beyond_chance) and not _is_where_it_thins_out(sample.value, cells):
         size = f"a cap of {np.degrees(cells.covering_radius):.3g}° ({empty:.1%} of it) is empty"

@@ -1,11 +1,12 @@
 """Linear finite elements on triangles, which may stand for a part of an ellipsoid."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array, normalize
 
 # Dunavant's rule of degree 4 on a triangle: barycentric coordinates, and weights that sum to 1.
@@ -115,28 +116,33 @@ class Mesh:
 
     def locate(self, points: Array) -> Places:
         """Where the points are, or about where the mesh is nearest to them."""
-        tree, sizes, apexes, inverses = self._finder
         owners, shares = np.zeros(len(points), int), np.zeros((len(points), 3))
-        waiting = np.arange(len(points))
-        for count in _CANDIDATES:
-            settled, count = np.zeros(len(points), bool), min(count, len(sizes))
-            for rows in np.array_split(waiting, len(waiting) * count // _AT_ONCE + 1):
-                own = points[rows, None]
-                tried = tree.query(points[rows], k=range(1, count + 1))[1]
-                found = np.einsum("pti,ptij->ptj", own - apexes[tried], inverses[tried])
-                is_over, found = found.min(axis=2) >= 0, found.clip(min=1e-300)
-                found /= found.sum(axis=2, keepdims=True)
-                feet = np.einsum("ptj,ptji->pti", found, self.vertices[self.triangles[tried]])
-                gaps = np.linalg.norm(feet - own, axis=2)
-                gaps[is_over & (gaps < sizes[tried] / 8)] = 0
-                best = np.arange(len(rows)), gaps.argmin(axis=1)
-                owners[rows], shares[rows], settled[rows] = (
-                    tried[best],
-                    found[best],
-                    gaps[best] == 0,
+        waiting, size = np.arange(len(points)), len(self._finder[1])
+        for count in (min(count, size) for count in _CANDIDATES):
+            if len(waiting):
+                own = [
+                    points[waiting[rows]]
+                    for rows in threads.pieces(len(waiting), _AT_ONCE // count)
+                ]
+                found = threads.each(partial(self._best_of, count), own)
+                owners[waiting], shares[waiting], gaps = map(
+                    np.concatenate, zip(*found, strict=True)
                 )
-            waiting = waiting[~settled[waiting]]
+                waiting = waiting[gaps > 0]
         return Places(self.triangles[owners], shares)
+
+    def _best_of(self, count: int, points: Array) -> tuple[Array, Array, Array]:
+        """Of so many near triangles: the best, the corners' shares, and the gap; 0 if over it."""
+        (tree, sizes, apexes, inverses), own = self._finder, points[:, None]
+        tried = tree.query(points, k=range(1, count + 1))[1]
+        found = np.einsum("pti,ptij->ptj", own - apexes[tried], inverses[tried])
+        is_over, found = found.min(axis=2) >= 0, found.clip(min=1e-300)
+        found /= found.sum(axis=2, keepdims=True)
+        feet = np.einsum("ptj,ptji->pti", found, self.vertices[self.triangles[tried]])
+        gaps = np.linalg.norm(feet - own, axis=2)
+        gaps[is_over & (gaps < sizes[tried] / 8)] = 0
+        best = np.arange(len(points)), gaps.argmin(axis=1)
+        return tried[best], found[best], gaps[best]
 
 
 def without_unused(triangles: Array) -> tuple[Array, Array]:

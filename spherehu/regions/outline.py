@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array, cap_fraction
 from spherehu.numerics.voronoi import Voronoi, voronoi
 from spherehu.parts.specs import Sample
@@ -12,12 +13,18 @@ from spherehu.regions.shapes import Voids
 SMALLEST_HOLE = 7.0  # points' worth; three vacancies side by side leave up to 5, and one 3.6
 _BESIDE_A_HOLE = 4.0  # once a set is known to have holes, smaller ones count too
 CHANCE = 7.0  # a gap passes for a hole in about one set of e⁷
+_AT_ONCE = 2**14  # triangles
 _LANDMARKS, _PIXELS = 5000, 20_000  # within the outline
 
 
 def cells_of(sample: Sample) -> Voronoi:
     """For `Sample.shared`."""
     return voronoi(sample.value)
+
+
+def voids_of(sample: Sample) -> Voids | None:
+    """For `Sample.shared`."""
+    return find_voids(sample.value, sample.shared(cells_of))
 
 
 def bulk_of(
@@ -43,10 +50,15 @@ def find_voids(points: Array, cells: Voronoi) -> Voids | None:
     if not len(cells.radii):
         return None
     shares, largest = cap_fraction(cells.radii), np.zeros(len(points))
-    np.maximum.at(largest, cells.triangles, shares[:, None])
+    for corner in cells.triangles.T:
+        np.maximum.at(largest, corner, shares)
     largest = np.sort(largest[largest > 0])  # a point that repeats another has none
-    a, b, c = points[cells.triangles.T]
-    areas = abs(np.einsum("ij,ij->i", a, np.cross(b - a, c - a))) / (8 * np.pi)
+
+    def areas_of(rows: slice) -> Array:
+        a, b, c = points.take(cells.triangles[rows].T, axis=0)
+        return abs(np.einsum("ij,ij->i", a, np.cross(b - a, c - a))) / (8 * np.pi)
+
+    areas = np.concatenate(threads.each(areas_of, threads.pieces(len(shares), _AT_ONCE)))
     middle, scale, one_point = bulk_of(
         largest, 0.5, 0.9, lambda bound: 2 * areas[shares <= bound].mean()
     )

@@ -18,7 +18,7 @@ from spherehu.parts.own.finding import Functions
 from spherehu.parts.parameters import AXES, DETREND
 from spherehu.parts.specs import PART, SURFACE, WHOLE, Sample
 from spherehu.regions.domain import Surface, on_ellipsoid, on_mesh
-from spherehu.regions.outline import cells_of, find_voids
+from spherehu.regions.outline import voids_of
 from spherehu.regions.raster import rasterize
 from spherehu.regions.scene import Scene
 from spherehu.regions.shapes import Region, Shape, Stretched, with_opposites
@@ -106,7 +106,7 @@ class View:
         if not self.is_auto or self.surface or sample.value.shape[1] != 3:
             return self
         sample = View(axes=self.axes).see(sample)
-        return replace(self, is_auto=find_voids(sample.value, sample.shared(cells_of)) is not None)
+        return replace(self, is_auto=sample.shared(voids_of) is not None)
 
     def see(self, sample: Sample, always_a_scene: bool = False) -> Sample:
         """The points that count, with their `scene` unless they cover the whole sphere."""
@@ -134,7 +134,7 @@ class View:
             if region != _EVERYWHERE:
                 region = Stretched(region, (semiaxes[:, None] * ellipsoid.frame).tobytes())
         rows = _rows(region.contains(unit.value), sample)
-        if self.is_auto and (voids := find_voids(unit.value, unit.shared(cells_of))):
+        if self.is_auto and (voids := unit.shared(voids_of)):
             region = Region((region,), (voids,))
         domain = on_ellipsoid(region, tuple(semiaxes), self.detrend, len(rows), self.axes)
         return _with_scene(

@@ -6,6 +6,7 @@ from scipy.spatial.distance import pdist
 
 import spherehu as sh
 from spherehu.measures.cap_series import Series
+from spherehu.measures.inside.counts import counts_within
 from spherehu.numerics.geometry import cap_fraction, cap_overlap, default_angles, normalize
 from spherehu.numerics.harmonics import cap_window
 from spherehu.parts.specs import Sample
@@ -163,3 +164,16 @@ def test_pairs_at_awkward_angles(seed):
     sums = cap_overlap(near[..., None], far[..., None], folded, dim).sum(axis=(0, 1))
     expected = sums - (len(points) * cap_fraction(folded, dim)) ** 2
     np.testing.assert_allclose(sh.cap_variance(points, theta), expected, rtol=2e-7)
+
+
+@pytest.mark.parametrize(("n", "size"), [(3, 1), (1000, 1), (40_000, 1), (5000, 1e-3)])
+def test_counts_by_blocks_are_the_direct_ones(n, size):
+    rng, shift = np.random.default_rng(n), [0, 0, size < 1]
+    points, centres = (normalize(size * sh.generate("uniform", k) + shift) for k in (n, 70))
+    weights, angles = rng.normal(1, 1, n), np.append(size * rng.uniform(0, np.pi, 20), np.pi)
+    reaches = np.where(rng.random(70) < 0.3, np.pi, size * rng.uniform(0, np.pi, 70))
+    found = counts_within(points, weights, centres, reaches, angles)
+    distances = np.arccos((centres @ points.T).clip(-1, 1))
+    expected = np.column_stack([(distances <= angle) @ weights for angle in angles])
+    within = angles <= reaches[:, None]
+    np.testing.assert_allclose(found[within], expected[within], atol=1e-9)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 
 import spherehu as sh
 from spherehu.measures import bond_order
@@ -84,3 +84,11 @@ def test_interpreted_kernels_give_the_same_bits(monkeypatch):
         results.append([sh.local_order(SETS[name][::7]) for name in ("uniform", "grid")])
     for compiled, interpreted in zip(*results, strict=True):
         assert compiled.identical(interpreted)
+
+
+def test_chords_of_some_points_at_their_local_scale():
+    points, rng = UNIFORM[:400], np.random.default_rng(0)
+    scales, wanted = 1.5 + points[:, 0], rng.random(400) < 0.7
+    every = squareform(pdist(points)) * np.outer(scales, scales) ** 0.5 + np.diag([np.inf] * 400)
+    found = delaunay.shortest_chords(voronoi(points).mesh, 2500, scales, wanted)
+    np.testing.assert_allclose(found, np.sort(every[wanted], axis=None)[:2500], rtol=1e-14)

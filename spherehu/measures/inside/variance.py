@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spherehu.measures.cap_counts import count_about
-from spherehu.numerics import threads
+from spherehu.measures.inside.counts import counts_within
 from spherehu.numerics.geometry import Array, cap_fraction, default_angles
 from spherehu.regions.domain import Domain
 from spherehu.regions.scene import Scene
-from spherehu.regions.shapes import healpix, pixels_of
 
 _LEAST_ROOM = 0.05  # of the region, in which the centre of the largest cap can lie
 _MOST_TAKEN = 0.55  # of the variance of independent points, by the fit of the density
@@ -51,7 +49,8 @@ def variance_inside(scene: Scene, theta: Array, count: int) -> Array:
     if not fits.any():
         return found
     (centres, depths), (angles, flat, rising) = domain.kept(_centres, count), caps.at(theta[fits])
-    counts = _counts(scene, centres, np.minimum(depths, angles.max()), angles)
+    reaches = np.minimum(depths, angles.max())
+    counts = counts_within(scene.points, scene.weights, centres, reaches, angles)
     is_inside = depths[:, None] >= angles
     squares = (counts - domain.trend.over_caps(centres, angles, scene.trend)) ** 2 * is_inside
     used = np.maximum(is_inside.sum(axis=0), 1)
@@ -63,26 +62,6 @@ def variance_inside(scene: Scene, theta: Array, count: int) -> Array:
     taken = scene.equivalent_n * share * (level * (flat - domain.copies * share) + slope * rising)
     found[:, fits] = raw + taken, errors
     return found
-
-
-def _counts(scene: Scene, centres: Array, reaches: Array, angles: Array) -> Array:
-    """`(centres, angles)`, right up to each centre's reach. Points go by in compact blocks."""
-    order = np.argsort(pixels_of(healpix(scene.domain.pixels.nside), scene.points))
-    counts = np.zeros((len(centres), len(angles)))
-
-    def of_block(rows: Array) -> tuple[Array, Array]:
-        block = scene.points[rows]
-        middle = block.mean(axis=0)
-        gaps = (
-            np.linalg.norm(centres - middle, axis=1) - np.linalg.norm(block - middle, axis=1).max()
-        )
-        near = np.flatnonzero(gaps <= 2 * np.sin(reaches / 2) + 1e-9)
-        return near, count_about(block, scene.weights[rows], centres[near], angles)
-
-    blocks = np.array_split(order, np.clip(len(order) // 250, 1, 250))
-    for near, own in threads.streamed(of_block, blocks):
-        counts[near] += own
-    return counts
 
 
 def _centres(domain: Domain, count: int) -> tuple[Array, Array]:
