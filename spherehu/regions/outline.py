@@ -14,7 +14,7 @@ SMALLEST_HOLE = 7.0  # points' worth; three vacancies side by side leave up to 5
 _BESIDE_A_HOLE = 4.0  # once a set is known to have holes, smaller ones count too
 CHANCE = 7.0  # a gap passes for a hole in about one set of e⁷
 _AT_ONCE = 2**14  # triangles
-_LANDMARKS, _PIXELS = 5000, 20_000  # within the outline
+_LANDMARKS = 5000  # within the outline
 
 
 def cells_of(sample: Sample) -> Voronoi:
@@ -68,5 +68,4 @@ def find_voids(points: Array, cells: Voronoi) -> Voids | None:
         return None
     is_void = shares > max(tail, _BESIDE_A_HOLE * one_point)
     some = points[:: len(points) // _LANDMARKS + 1]
-    nside = 2 ** round(np.log2(_PIXELS / (12 * one_point * len(largest))) / 2)
-    return Voids(cells.corners[is_void], cells.radii[is_void], some, min(nside, 2**22))
+    return Voids(cells.corners[is_void], cells.radii[is_void], some)

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from spherehu.errors import import_extra
+from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array, from_angles, normalize, to_angles
 from spherehu.parts.own.code import Code
 
 _ON_THE_EDGE = 1e-12  # a point so near to it counts as inside
+_AT_ONCE = 2**15  # pairs of a point and a cap
 
 
 class Shape(ABC):
@@ -44,6 +46,11 @@ def healpix(nside: int, scheme: str = "NEST") -> Any:
 def pixels_of(grid: Any, points: Array) -> Array:
     """ducc0's `vec2pix` fails where a longitude rounds to 2π."""
     return grid.ang2pix(to_angles(points).clip(max=2 * np.pi - 1e-14))
+
+
+def along_a_curve(points: Array) -> Array:
+    """The order in which any run of the points lies close together."""
+    return np.argsort(pixels_of(healpix(2**29), points))
 
 
 @dataclass(frozen=True)
@@ -147,34 +154,35 @@ class Rule(Shape):
 class Voids(Shape):
     """The insides of many caps, about these `centres`, with these angles as `radii`.
 
-    The points `beside` them are outside. Pixels of this `nside` are small against what they leave.
+    The points `beside` them are outside.
     """
 
     centres: Array
     radii: Array
     beside: Array
-    nside: int
 
     def contains(self, points: Array) -> Array:
-        """Most points share the answer with all of their pixel."""
-        grid = healpix(self.nside)
-        pixels, owners = np.unique(pixels_of(grid, points), return_inverse=True)
-        if len(points) < 4 * len(pixels):
-            return self._within(points, self.radii)
-        middles, slack = grid.pix2vec(pixels), grid.max_pixrad()
-        inside = self._within(middles, self.radii - slack)[owners]
-        is_open = self._within(middles, self.radii + slack)[owners] & ~inside
-        inside[is_open] = self._within(points[is_open], self.radii)
+        order, inside = along_a_curve(points), np.zeros(len(points), bool)
+        caps = np.column_stack([self.centres, np.cos(self.radii) + 1e-14])
+        for rows in threads.pieces(len(points), _AT_ONCE):
+            inside[order[rows]] = _in_any(caps, points[order[rows]])
         return inside
-
-    def _within(self, points: Array, radii: Array) -> Array:
-        planes = np.vstack([self.centres.T, -np.cos(radii.clip(0, np.pi))])
-        pieces = np.array_split(points, len(points) * len(radii) // 2**17 + 1)
-        heights = [(np.column_stack([x, np.ones(len(x))]) @ planes).max(axis=1) for x in pieces]
-        return np.concatenate(heights) > 1e-14
 
     def landmarks(self) -> Array:
         return self.beside
+
+
+def _in_any(caps: Array, points: Array) -> Array:
+    """A compact block of points is tested only against the caps whose rims it may cross."""
+    middle = points.mean(axis=0)
+    size = np.sqrt(np.einsum("ij,ij->i", points - middle, points - middle).max()) + 1e-15
+    heights = caps[:, :3] @ middle - caps[:, 3]
+    if (heights > size).any():
+        return np.full(len(points), True)
+    caps = caps[heights > -size]
+    if len(points) * len(caps) > _AT_ONCE and len(points) >= 4:
+        return np.concatenate([_in_any(caps, part) for part in np.array_split(points, 4)])
+    return (points @ caps[:, :3].T > caps[:, 3]).any(axis=1)
 
 
 @dataclass(frozen=True)

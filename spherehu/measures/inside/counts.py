@@ -9,7 +9,7 @@ import numpy as np
 from spherehu.numerics import lanes, threads
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import kernel
-from spherehu.regions.shapes import healpix, pixels_of
+from spherehu.regions.shapes import along_a_curve
 
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 32, 192
 _CENTRES = 32  # at a time, for which a block stays in the first-level cache
@@ -22,7 +22,7 @@ def counts_within(
     """`(centres, angles)`, right up to the angle of each centre's reach."""
     n, order = len(points), np.argsort(angles)
     size = int(np.clip(n**0.5 / 32, _SMALLEST_BLOCK / 8, _LARGEST_BLOCK / 8)) * lanes.WIDTH
-    rows = np.pad(np.argsort(pixels_of(healpix(2**29), points)), (0, -n % size), "edge")
+    rows = np.pad(along_a_curve(points), (0, -n % size), "edge")
     blocks = lanes.aligned_zeros(len(rows) // size, 4, size)
     blocks[:, :3] = points[rows].reshape(-1, size, 3).transpose(0, 2, 1)
     blocks[:, 3] = np.append(weights[rows[:n]], np.zeros(-n % size)).reshape(-1, size)
