@@ -9,6 +9,7 @@ import pytest
 
 import spherehu as sh
 from spherehu.cli import ahead, main
+from spherehu.errors import SpherehuWarning
 from spherehu.numerics import gridding, harmonics, threads
 from spherehu.numerics.geometry import to_angles
 
@@ -130,3 +131,20 @@ def test_the_first_analysis_compiles_only_what_it_needs(tmp_path, monkeypatch):
     assert not ahead.is_first_run()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "another"))
     assert ahead.is_first_run()
+
+
+@pytest.mark.slow
+def test_the_threads_of_blas_do_not_show_in_a_region(tmp_path):
+    np.save(path := tmp_path / "points.npy", LARGE[:30_000])
+    command = [sys.executable, "-m", "spherehu", "analyze", path, "--json", "--detrend", "2"]
+    one, two = (
+        subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": count})
+        for count in "12"
+    )
+    assert one == two
+
+
+def test_a_warning_names_the_callers_line():
+    with pytest.warns(SpherehuWarning) as caught:
+        sh.analyze(STACK[0, :20])
+    assert {warning.filename for warning in caught} == {__file__}

@@ -20,7 +20,7 @@ from spherehu.limits import MAX_LMAX
 from spherehu.measures.cap_variance import TOLERANCE, checked_tolerance
 from spherehu.measures.inside.variance import angles_inside
 from spherehu.measures.structure_factor import LMAX
-from spherehu.numerics import threads
+from spherehu.numerics import blas, threads
 from spherehu.numerics.geometry import as_angles, default_angles
 from spherehu.parts.labels import described
 from spherehu.parts.specs import GROUND, PART
@@ -82,6 +82,7 @@ def analyze(
     return analyze_samples(samples, lmax, theta, threshold, tolerance, progress)
 
 
+@blas.one_thread()
 def analyze_samples(
     samples: Samples,
     lmax: int | None = None,
@@ -116,5 +117,5 @@ def analyze_samples(
     result = premises.checked(result, samples)
     shown = {"ell": slice(lmax + 1), "theta": np.argsort(np.argsort(angles))}
     for text in result.attrs["warnings"]:
-        warn(text, SpherehuWarning, stacklevel=4)
+        warn(text, SpherehuWarning, stacklevel=5)
     return described(without_working_variables(result.isel(shown, missing_dims="ignore")))

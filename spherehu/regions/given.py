@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from spherehu.errors import SpherehuWarning
 from spherehu.io.sphere import WARN_ABOVE, fit_sphere
+from spherehu.numerics import blas
 from spherehu.numerics.geometry import Array, as_points, as_weights, normalize, real_array
 from spherehu.parts.labels import labelled, stacked
 from spherehu.parts.specs import PART, Sample, Variable
@@ -70,6 +71,7 @@ class Seen:
         self.first, self._rest = see(first), map(see, samples)
         self._pick = slice(None) if given.ndim == 3 else 0
 
+    @blas.one_thread()
     def labelled(
         self,
         compute: Callable[[Sample], Mapping[str, Any]],
