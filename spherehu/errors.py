@@ -1,6 +1,8 @@
 """The errors and warnings that spherehu raises, and the wording they share."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Mapping
 from importlib import import_module
 from types import ModuleType
@@ -37,6 +39,17 @@ class SweepError(ValueError):
     def __init__(self, message: str, summaries: Mapping[str, Any] | None = None) -> None:
         super().__init__(message)
         self.summaries = dict(summaries or {})
+
+
+def warn_the_caller(text: str) -> None:
+    """A `SpherehuWarning` that names the line from which spherehu was called."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in (
+        "spherehu",
+        "contextlib",
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, SpherehuWarning, stacklevel=level)
 
 
 def unknown(what: str, name: object, valid: Iterable[object]) -> ValueError:

@@ -146,5 +146,5 @@ def test_the_threads_of_blas_do_not_show_in_a_region(tmp_path):
 
 def test_a_warning_names_the_callers_line():
     with pytest.warns(SpherehuWarning) as caught:
-        sh.analyze(STACK[0, :20])
+        sh.analyze(STACK[0, :20] * np.arange(1, 21)[:, None])
     assert {warning.filename for warning in caught} == {__file__}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from spherehu.analysis import premises, remarks
 from spherehu.analysis.sets import Samples, sets_of
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import warn_the_caller
 from spherehu.fits.ab import require_two_angles
 from spherehu.fits.apply import without_working_variables
 from spherehu.fits.degrees import window
@@ -117,5 +117,5 @@ def analyze_samples(
     result = premises.checked(result, samples)
     shown = {"ell": slice(lmax + 1), "theta": np.argsort(np.argsort(angles))}
     for text in result.attrs["warnings"]:
-        warn(text, SpherehuWarning, stacklevel=5)
+        warn_the_caller(text)
     return described(without_working_variables(result.isel(shown, missing_dims="ignore")))

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple
-from warnings import warn
 
 import numpy as np
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import warn_the_caller
 from spherehu.limits import MAX_LMAX, require_memory
 from spherehu.measures import cap_series
 from spherehu.measures.cap_counts import count_in_caps
@@ -104,7 +103,7 @@ def default_series(sample: Sample) -> Found | None:
 def warn_of_missed(tolerance: float, values: Array, errors: Array, advice: str) -> None:
     reached = np.nanmax(errors) / max(np.nanmax(values), 1e-300)
     text = f"the cap variance is good to {reached:.1e} of its maximum, not to {tolerance:g}"
-    warn(f"{text}; {advice}", SpherehuWarning, stacklevel=2)
+    warn_the_caller(f"{text}; {advice}")
 
 
 def variances(samples: Sequence[Sample], request: Request) -> Variances:

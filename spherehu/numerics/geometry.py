@@ -1,14 +1,13 @@
 """Unit vectors, angles and caps: the checks that every entry point shares."""
 
 import math
-import warnings
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import warn_the_caller
 from spherehu.limits import MAX_DIM, MAX_GRID_VALUES, MAX_POINTS
 from spherehu.numerics import threads
 
@@ -65,11 +64,9 @@ def as_points(
         radii = _norms(array) * scale[..., 0]
         unit = normalize(array)
     if (radii.min(axis=-1) < (1 - RADIUS_SPREAD) * radii.max(axis=-1)).any():
-        warnings.warn(
+        warn_the_caller(
             f"the points are not on one sphere about the origin (lengths {radii.min():.3g} to "
-            f"{radii.max():.3g}); only their directions are used",
-            SpherehuWarning,
-            stacklevel=3,
+            f"{radii.max():.3g}); only their directions are used"
         )
     return np.ascontiguousarray(unit)
 
