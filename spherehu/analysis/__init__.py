@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from typing import Any
-from warnings import warn
 
 import numpy as np
 import xarray as xr
