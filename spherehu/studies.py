@@ -10,7 +10,7 @@ import xarray as xr
 from spherehu.errors import SweepError
 from spherehu.io.text import PathLike
 from spherehu.parts.parameters import Parameter
-from spherehu.report.study import write_final_report
+from spherehu.report.final import draw_ahead, write_final_report
 from spherehu.sweep.plan.config import read_config
 from spherehu.sweep.run.driver import Driver
 from spherehu.sweep.run.jobs import Jobs
@@ -143,7 +143,7 @@ class _Run:
             jobs.stamp_fit(name, str(options))
         results = (self._path(f, name) for f in (files.summary, files.fits, files.extrapolations))
         if _is_due(results, [samples, means, options]):
-            jobs.fit(name, *self._cluster, self._log(name, "fit"))
+            jobs.fit(name, *self._cluster, self._log(name, "fit"), then=draw_ahead)
 
     def _report(self) -> None:
         jobs, study, files = self._jobs, self._study, self._files

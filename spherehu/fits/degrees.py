@@ -4,6 +4,7 @@ A set with a group G of symmetries has only m(ℓ) free modes among the Z(ℓ) o
 |G| χ²_m/Z times what it would be on average without the symmetry.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +89,7 @@ def symmetry_of(values: Array, dim: int, order: float, modes: Array) -> Symmetry
     return Symmetry(2, even_modes) if _shows(values[:7], even_modes[:7]) else Symmetry(1, all_modes)
 
 
+@lru_cache(maxsize=64)
 def _invariants(basic: tuple[int, int], third: int | None, count: int) -> Array:
     """Molien's series (1 + t^third)/Π(1 − t^basic), from t¹ on."""
     series = np.zeros(count + 16)
@@ -95,6 +97,7 @@ def _invariants(basic: tuple[int, int], third: int | None, count: int) -> Array:
     for step in basic:
         for start in range(step):
             series[start::step] = np.cumsum(series[start::step])
+    series.flags.writeable = False
     return series[1 : count + 1]
 
 

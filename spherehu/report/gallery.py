@@ -1,17 +1,17 @@
-"""The figures of a sweep or of a study: found among the topics, drawn, and saved as files."""
+"""The figures of a sweep or of a study: found among the topics, and drawn."""
 
 import pkgutil
 from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from spherehu.io.write import write_atomically
 from spherehu.report import figures
 from spherehu.report.canvas import Plot, SweepResult
-from spherehu.report.drawing import Picture, draw, draw_with_files, figure_settings
-from spherehu.sweep.store.folder import FIGURE_INDEX
+from spherehu.report.drawing import draw, draw_with_files, figure_settings
+from spherehu.report.pictures import Gallery
+
+_ALL = slice(None)
 
 
 def _topics(space: str) -> list[ModuleType]:
@@ -21,8 +21,8 @@ def _topics(space: str) -> list[ModuleType]:
     return sorted(suited, key=lambda module: module.ORDER)
 
 
-def sweep_plots(result: SweepResult) -> Iterator[Plot]:
-    for topic in _topics(result.summary.attrs["space"]):
+def sweep_plots(result: SweepResult, topics: slice = _ALL) -> Iterator[Plot]:
+    for topic in _topics(result.summary.attrs["space"])[topics]:
         if hasattr(topic, "sweep_figures"):
             yield from topic.sweep_figures(result)
 
@@ -35,36 +35,23 @@ def study_plots(results: Sequence[SweepResult]) -> Iterator[Plot]:
                 yield from topic.study_figures(alike)
 
 
-class Gallery(NamedTuple):
-    """Pictures for the page, and the content of their files by name."""
-
-    pictures: list[Picture]
-    files: dict[str, bytes]
-
-
 class Job(NamedTuple):
-    """The figures of one sweep, or those that set several side by side."""
+    """The figures of one sweep, of these `topics`; or those that set several side by side."""
 
     subject: SweepResult | list[SweepResult]
     with_files: bool
+    topics: slice = _ALL
 
     def draw(self, between: Callable[[], None]) -> Gallery:
         subject, pictures, files = self.subject, [], dict[str, bytes]()
         with figure_settings():
-            for plot in study_plots(subject) if isinstance(subject, list) else sweep_plots(subject):
+            for plot in (
+                study_plots(subject)
+                if isinstance(subject, list)
+                else sweep_plots(subject, self.topics)
+            ):
                 between()
                 picture, own = draw_with_files(plot) if self.with_files else (draw(plot), {})
                 pictures.append(picture)
                 files |= own
         return Gallery(pictures, files)
-
-
-def save(files: dict[str, bytes], folder: Path) -> None:
-    """Put them into `folder`, and remove those that only an earlier report drew."""
-    folder.mkdir(exist_ok=True)
-    index = folder / FIGURE_INDEX
-    for name in set(index.read_text().split() if index.exists() else ()) - set(files):
-        (folder / Path(name).name).unlink(missing_ok=True)
-    write_atomically(index, "\n".join(files))
-    for name, content in files.items():
-        write_atomically(folder / name, content)

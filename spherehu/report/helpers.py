@@ -12,7 +12,9 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection, Pipe, wait
 
-from spherehu.report.gallery import Gallery, Job
+from spherehu.numerics import threads
+from spherehu.report.gallery import Job
+from spherehu.report.pictures import Gallery
 
 # Starting one takes about as long as a gallery, by when this process has done one itself.
 _JOBS_A_HELPER = 2
@@ -81,7 +83,7 @@ def draw_galleries(jobs: Sequence[Job], check: Callable[[], None], cores: int) -
 
 def _serve(line: Connection) -> None:
     line.send(None)
-    with contextlib.suppress(EOFError):
+    with contextlib.suppress(EOFError), threads.using(1):
         while True:
             line.send(line.recv().draw(lambda: None))
 

@@ -10,9 +10,9 @@ from spherehu.errors import counted
 from spherehu.parts import registry
 from spherehu.report import budget, tables
 from spherehu.report.canvas import SweepResult
-from spherehu.report.drawing import Picture
 from spherehu.report.explorer.study import explorers
 from spherehu.report.page import render
+from spherehu.report.pictures import Picture
 from spherehu.sweep.reduce.results import Results
 from spherehu.sweep.reduce.summary import cell_table, extrapolation_table
 

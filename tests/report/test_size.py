@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from spherehu.report.drawing import Picture
+from spherehu.report.pictures import Picture
 from tests.report.made_up import bare_page, spirals, summary_of, with_curves, write_page
 
 LIMIT = 15_000_000

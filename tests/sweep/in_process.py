@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from typing import NamedTuple
 
-from spherehu.report.study import write_final_report
+from spherehu.report.final import write_final_report
 from spherehu.sweep.reduce.means import write_means
 from spherehu.sweep.reduce.summary import Stores, write_summary
 from spherehu.sweep.run import run_file

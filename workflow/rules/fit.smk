@@ -26,4 +26,7 @@ rule fit:
     wildcard_constraints:
         **SPHEREHU.wildcards,
     run:
-        SPHEREHU.jobs.fit(wildcards.sweep, *SPHEREHU.cluster(resources, threads), log[0])
+        from spherehu.report.final import draw_ahead
+
+        cluster = SPHEREHU.cluster(resources, threads)
+        SPHEREHU.jobs.fit(wildcards.sweep, *cluster, log[0], then=draw_ahead)

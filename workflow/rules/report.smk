@@ -19,7 +19,7 @@ rule report:
     log:
         f"{SPHEREHU.files.logs}/report.log",
     run:
-        from spherehu.report.study import write_final_report
+        from spherehu.report.final import write_final_report
 
         SPHEREHU.jobs.report(write_final_report, log[0], SPHEREHU.idle_cores)
 

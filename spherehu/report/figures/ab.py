@@ -11,13 +11,13 @@ from spherehu.report.canvas import (
     THEORY,
     Plot,
     SweepResult,
-    cells,
     grid,
     legend,
     panels,
     shades,
     shared_legend,
     size_range,
+    spread,
     styles,
 )
 from spherehu.report.comparison import at_one_size, on_s2
@@ -132,14 +132,10 @@ def _violins(series: Series) -> Plot:
 def _collapse(series: Series) -> Plot:
     figure, axes = grid(series, columns=4 if len(series) > 6 else 3)
     for ax, part in axes:
-        chosen = cells(part, 12)
-        for cell, color in zip(chosen, shades(len(chosen)), strict=True):
-            ax.plot(
-                cell.theta,
-                cell.cap_variance / ab_curve(cell, "A_joint", "B_joint") - 1,
-                color=color,
-                linewidth=0.7,
-            )
+        excess = part.cap_variance / ab_curve(part, "A_joint", "B_joint") - 1
+        chosen = spread(excess.transpose("n", "theta").values.tolist(), 12)
+        for curve, color in zip(chosen, shades(len(chosen)), strict=True):
+            ax.plot(part.theta.values, curve, color=color, linewidth=0.7)
         ax.axhline(0, color="0.4", linestyle="--", linewidth=0.6)
         ax.set(xlabel="θ (radians)", ylabel="σ²/fit − 1", ylim=(-0.6, 0.6))
         ax.text(

@@ -99,6 +99,7 @@ class Sweep:
     remarks: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     settled: dict[Place, dict[str, float]] = field(default_factory=dict)
+    workers: int | None = None  # threads for each sample; it is in no key
     _sizes: dict[Any, dict[str, int]] = field(default_factory=dict)
 
     @property

@@ -91,7 +91,9 @@ def _plan(
     if not found and keys.generator_of(given) == "file" and given.get("path") is not None:
         found = inputs.find_files(given["path"], folders)
     labels = inputs.label_names(found)
-    recipe, parameters = declared = keys.keys_of(given, labels, seed, functions, spelling, sight)
+    recipe, parameters, workers = declared = keys.keys_of(
+        given, labels, seed, functions, spelling, sight
+    )
     source, samples = recipe.source, samples_or_goal(given.get("samples"))
     axes, fixed = _axes(declared, given, found, spelling)
     notes: list[str] = []
@@ -131,7 +133,20 @@ def _plan(
         resolved["path"] = given["path"]
     resolved = {key: value for key, value in resolved.items() if value is not None}
     cells = dict(sorted(cells.items()))
-    return Sweep(name, recipe, parameters, axes, cells, fit, resolved, goal, files, labels, notes)
+    return Sweep(
+        name,
+        recipe,
+        parameters,
+        axes,
+        cells,
+        fit,
+        resolved,
+        goal,
+        files,
+        labels,
+        notes,
+        workers=workers,
+    )
 
 
 def _axes(

@@ -18,14 +18,16 @@ from spherehu.sweep.plan.sight import KEYS, Sight
 from spherehu.sweep.plan.spelling import Spelling
 
 _SPACE = Parameter("space", str, "", choices=tuple(registry.GENERATORS))
+_WORKERS = Parameter("workers", int, "threads for the kernels of each sample")
 _OWN_KEYS = ("generator", "space", "samples", "measures", "fit")
 
 
 class Keys(NamedTuple):
-    """`parameters` are those that each cell has a value of."""
+    """`parameters` are those that each cell has a value of. `workers` changes no result."""
 
     recipe: Recipe
     parameters: tuple[Parameter, ...]
+    workers: int | None
 
 
 def is_axis(parameter: Parameter, value: Any) -> bool:
@@ -77,6 +79,9 @@ def keys_of(
         elif name not in labels:
             (of_cell if is_axis(parameter, given.get(name)) else settings)[name] = parameter
     valid = [*_OWN_KEYS, *settings, *of_cell, *labels]
+    # A field of the path, or an argument of the user's function, keeps that name.
+    workers = None if "workers" in valid else _workers(given.get("workers"))
+    valid += ["workers"]
     valid += ["fluctuating"] if source.own_generator or source.generator.reads_files else []
     valid += KEYS if source.space == "sphere" else ()
     for key in given:
@@ -90,7 +95,13 @@ def keys_of(
     making = {parameter.name for parameter in source.generator.parameters} - {"frame"}
     varying = {parameter.name for _, parameter in theirs} - {*settings, *making}
     recipe = Recipe(source, names, values, seed, tuple(own), tuple(sorted(varying)), sight)
-    return Keys(recipe, tuple(p for name, p in of_cell.items() if name not in labels))
+    return Keys(recipe, tuple(p for name, p in of_cell.items() if name not in labels), workers)
+
+
+def _workers(given: Any) -> int | None:
+    if (number := _WORKERS.normalize(given)) is not None and number != -1 and number < 1:
+        raise ValueError(f"workers must be a whole number from 1, or -1 for all cores; got {given}")
+    return number
 
 
 def _measures(listed: list[str], source: Source, ground: str) -> tuple[str, ...]:

@@ -36,6 +36,9 @@ class Feed(Protocol):
 
     def next_task(self, threads: int) -> Task | None: ...
 
+    def cores_left(self, cores: int) -> float:
+        """Of a machine's, beside samples that have several threads."""
+
     def demand(self) -> Demand:
         """It is over when no worker is to be kept."""
 
@@ -60,10 +63,13 @@ class Crew:
         self._last_errand = 0.0
         self._waiting: deque[Errand] = deque()
         self._sent: set[Errand] = set()
+        self._offered: deque[Errand] = deque()  # for threads that would be idle
+        self._early: list[Errand] = []  # those of them that were sent, and are not yet claimed
         self._reached: Counter[bool] = Counter()
         self.probe: Location | None = None
         self.hands_wanted = 0  # for errands that are yet to come
         self.threads = self.most_threads = 0
+        self.cores = 1  # that the run may use on any of its machines
         self.errand_seconds = self.driver_seconds = 0.0
         self.errors: list[str] = []
 
@@ -141,6 +147,20 @@ class Crew:
             else:
                 errand.ended.set()
 
+    def offer(self, errand: Errand) -> None:
+        with self.changed:
+            self.claim(errand)  # what it reads has been written anew
+            self._offered.append(errand)
+            if self._dispatcher:
+                self._dispatcher.wake()
+
+    def claim(self, errand: Errand) -> Errand | None:
+        with self.changed:
+            self._offered = deque(each for each in self._offered if not each.is_like(errand))
+            if early := next(filter(errand.is_like, self._early), None):
+                self._early.remove(early)
+            return early
+
     def take_back(self, errand: Errand, *, if_overdue: bool) -> bool:
         with self.changed:
             if not self._dispatcher or errand not in self._waiting:
@@ -187,6 +207,7 @@ class Crew:
         self._leave_probe(pool, stack)
         dispatcher = self._dispatcher = Dispatcher(pool.client, roster)
         stack.callback(dispatcher.close)
+        is_local = backend == "local" and self._client is None  # it may have few workers
         surveyed = tended = 0.0
         remark, counted_to = "", time.process_time()
         while not self._is_over(dispatcher):
@@ -194,6 +215,7 @@ class Crew:
             if time.monotonic() - surveyed > (0.05 if roster.is_checking else 1):
                 roster.update()
                 self.threads, surveyed = roster.threads, time.monotonic()
+                self.cores = cores if is_local else roster.threads_a_machine
                 self.most_threads = max(self.most_threads, self.threads)
                 if self._sent and not roster.responsive:
                     dispatcher.give_up_urgent()
@@ -259,13 +281,23 @@ class Crew:
     def _next_task(self, is_thread_free: bool) -> Task | None:
         """An errand goes first, but only to a free thread, lest it queue behind a long sample."""
         with self.changed:
+            has_room = is_thread_free and len(self._sent) < self._feed.cores_left(self.cores)
             if self._waiting:
-                if not is_thread_free:
-                    return None
-                self._sent.add(errand := self._waiting.popleft())
-                arguments = self.probe, errand.function, errand.arguments
-                return Task(run_errand, arguments, partial(self._deliver, errand), is_urgent=True)
-        return self._feed.next_task(self.threads)
+                return self._task_of(self._waiting.popleft()) if has_room else None
+        if task := self._feed.next_task(self.threads):
+            return task
+        with self.changed:
+            # One thread is left to the errands that the rest of the run waits for.
+            is_spare = len(self._sent.intersection(self._early)) < self.threads - 1
+            if self._offered and has_room and is_spare and self.reaches_home:
+                self._early.append(errand := self._offered.popleft())
+                return self._task_of(errand)
+        return None
+
+    def _task_of(self, errand: Errand) -> Task:
+        self._sent.add(errand)
+        arguments = self.probe, errand.function, errand.arguments
+        return Task(run_errand, arguments, partial(self._deliver, errand), is_urgent=True)
 
     def _deliver(self, errand: Errand, result: Delivery | Lost) -> None:
         if isinstance(result, Lost):

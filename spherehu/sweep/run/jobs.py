@@ -11,6 +11,7 @@ from typing import Any
 
 from spherehu.io.write import write_atomically
 from spherehu.limits import release_freed_memory
+from spherehu.numerics import threads
 from spherehu.numerics.blas import one_thread
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.run.dispatch import Interrupted
@@ -67,7 +68,7 @@ class Jobs:
         try:
             self.check()
             Path(log_path).write_text(f"{datetime.now(UTC):%F %T} started\n")
-            with one_thread():
+            with one_thread(), threads.using(1):  # other jobs and the workers have the rest
                 yield log
         except Interrupted:
             raise self._error("interrupted") from None
@@ -138,10 +139,20 @@ class Jobs:
             self._reductions.enlist(backend, cores)
             self._reductions.means(name)
 
-    def fit(self, name: str, backend: str, cores: int, log_path: str) -> None:
+    def fit(
+        self,
+        name: str,
+        backend: str,
+        cores: int,
+        log_path: str,
+        then: Callable[[Folder, str, Hands], None] | None = None,
+    ) -> None:
+        """`then` is called if workers will go on to draw the report."""
         with self.job(name, log_path):
             self._reductions.enlist(backend, cores)
             self._reductions.fit(name)
+            if then and (hands := self._reductions.drawing_hands([name])).are_workers:
+                then(self.folder, name, hands)
 
     def stamp_fit(self, name: str, output: str) -> None:
         stamp(Path(output), self.study.sweeps[name].fit)

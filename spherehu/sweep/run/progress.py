@@ -53,6 +53,11 @@ class Progress:
             self._blocks += blocks
             self._cost += seconds
 
+    @property
+    def samples(self) -> tuple[int, int]:
+        """How many this process has to compute in all, and how many of them are left."""
+        return self._samples, max(self._samples - self._done, 0)
+
     def left(self) -> tuple[float, int]:
         """Seconds on one core, and blocks, that are still to be computed; never quite none."""
         trust = 1 + _TRUST * self._cost

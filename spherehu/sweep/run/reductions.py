@@ -70,11 +70,13 @@ class Reductions:
         is_shared = hands.are_workers and all(copies.is_at_home(self._folder, s) for s in inputs)
         return hands if is_shared else Hands(self._check)
 
+    def drawing_hands(self, names: Collection[str]) -> Hands:
+        return self._hands(*map(self._folder.samples, names), *map(self._folder.summary, names))
+
     @contextlib.contextmanager
     def last_hands(self) -> Iterator[Hands]:
         """For the report. The workers are released as soon as it has no use for them."""
-        folder, names = self._folder, self._study.sweeps
-        hands = self._hands(*map(folder.samples, names), *map(folder.summary, names))
+        hands = self.drawing_hands(self._study.sweeps)
         self._crew.hands_wanted *= hands.are_workers
         try:
             yield hands

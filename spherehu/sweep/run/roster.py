@@ -9,8 +9,10 @@ import math
 import platform
 import threading
 import time
+from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator
 from typing import Any, NamedTuple
+from urllib.parse import urlsplit
 
 from spherehu.errors import counted
 from spherehu.sweep.plan.fingerprint import installation, library_versions
@@ -78,7 +80,7 @@ class Roster:
         self._refusal: ValueError | None = None
         self._unreached = ""  # why the latest worker to be asked gave no answer
         self._last_worker = self._last_listened = time.monotonic()
-        self.threads = 0
+        self.threads, self.is_checking = 0, False  # both as of the last `update`
         self.silent: list[Silent] = []
         _require_same_python("the scheduler", self._on_scheduler(platform.python_version))
         if pool.is_ours:
@@ -118,7 +120,9 @@ class Roster:
             self._asked |= new
             # One that has taken a task already may be slow to answer.
             threading.Thread(target=self._check, args=[sorted(new)], daemon=True).start()
-        self.threads = sum(self._present[address] for address in self._checked & set(self._present))
+        checked = self._checked & set(self._present)
+        self.threads = sum(self._present[address] for address in checked)
+        self.is_checking = not checked.issuperset(self.responsive)
         now, self._unreached = time.monotonic(), self._unreached if self._present else ""
         if self.threads or (self._present and not self._unreached):
             self._last_worker = now
@@ -133,12 +137,16 @@ class Roster:
             self._last_listened, self.silent = now, self._find_silent()
 
     @property
-    def is_checking(self) -> bool:
-        return not self._checked.issuperset(self.responsive)
-
-    @property
     def responsive(self) -> list[str]:
         return sorted(self._present.keys() - {worker.address for worker in self.silent})
+
+    @property
+    def threads_a_machine(self) -> int:
+        """Those of all workers on the machine that has the fewest."""
+        machines = Counter[str | None]()
+        for address, threads in self._present.items():
+            machines[urlsplit(address).hostname] += threads
+        return min(machines.values(), default=1)
 
     @property
     def silent_threads(self) -> int:

@@ -10,6 +10,7 @@ from typing import Any
 
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.run.agenda import Agenda, Claim
+from spherehu.sweep.run.cores import Threads
 from spherehu.sweep.run.crew import Crew
 from spherehu.sweep.run.dispatch import Lost, Task
 from spherehu.sweep.run.forecast import Load, all_work
@@ -141,6 +142,11 @@ class Sampler:
     def may_grow(self) -> bool:
         return bool(self._growing)
 
+    def cores_left(self, cores: int) -> float:
+        samples, left = self.progress.samples
+        each = cores // max(samples, 1)
+        return max(cores - each * left, 1) if each > 1 and left else math.inf
+
     def demand(self) -> Demand:
         with self._changed:
             start = tasks = 0
@@ -163,7 +169,9 @@ class Sampler:
                 return None
             for claim in claims:
                 try:
-                    orders.append((claim, order_for(claim.work, claim.inputs)))
+                    wanted, samples = claim.work.request.sweep.workers, self.progress.samples[0]
+                    share = Threads(self.crew.cores, max(samples, 1), wanted)
+                    orders.append((claim, order_for(claim.work, claim.inputs, share)))
                 except ValueError as error:  # an input file has changed, or is gone
                     self._take(agenda, claim, Outcome(failure=Failure(str(error))))
         self._began = self._began or time.monotonic()

@@ -12,6 +12,7 @@ from spherehu.parts.specs import Sample
 from spherehu.sweep.plan.cells import Series
 from spherehu.sweep.plan.recipe import Recipe
 from spherehu.sweep.plan.stages import Stage
+from spherehu.sweep.run.cores import Threads
 from spherehu.sweep.run.work import Work
 from spherehu.sweep.store.blocks import Block
 
@@ -26,6 +27,7 @@ class Order(NamedTuple):
     values: Block
     inputs: dict[Block, bytes | None]
     loaded: Sequence[Sample]
+    threads: Threads
 
 
 class Failure(NamedTuple):
@@ -62,13 +64,13 @@ class Delivery(NamedTuple):
     seconds: float = 0.0
 
 
-def order_for(work: Work, inputs: dict[Block, bytes | None]) -> Order:
+def order_for(work: Work, inputs: dict[Block, bytes | None], threads: Threads) -> Order:
     series, values = work.request.series, work.values
     recipe, loaded = series.recipe, []
     if series.file and not work.first:
         frames = _frames(series, series.file.path)
         loaded = [frames[index % len(frames)] for index in range(values.start, values.stop)]
-    return Order(recipe, series.values, series.stages, work.first, values, inputs, loaded)
+    return Order(recipe, series.values, series.stages, work.first, values, inputs, loaded, threads)
 
 
 def _frames(series: Series, path: Path) -> list[Sample]:

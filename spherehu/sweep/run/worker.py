@@ -14,6 +14,7 @@ import numpy as np
 
 from spherehu.errors import OwnCodeError, SpherehuWarning
 from spherehu.limits import release_freed_memory
+from spherehu.numerics import threads
 from spherehu.numerics.blas import one_thread_for_good
 from spherehu.numerics.pausing import Paused, pausing
 from spherehu.parts.sampling import make
@@ -144,7 +145,7 @@ def carry_out(order: Order, turn: float, cache: BlockFiles | None) -> Outcome:
     if (inputs := _inputs(order, cache)) is None:
         return Outcome(paused=True, lacks_inputs=True)
     outcome, _local.warnings = Outcome(), set()
-    with _noting_failure(outcome):
+    with _noting_failure(outcome), threads.using(order.threads.here()):
         if samples := _Making(order, inputs, turn, outcome).run():
             _measure(order, samples, outcome)
     return outcome

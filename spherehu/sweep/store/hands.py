@@ -30,6 +30,13 @@ class Hands:
             self.check()
             yield function(*arguments)
 
+    def all(self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
+        """As `map`, for results that fit in memory together. No piece waits for an earlier one."""
+        return list(self.map(function, calls))
+
+    def foresee(self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> None:
+        """`all` will be asked for these, which write nothing. Idle hands may begin with them."""
+
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         (result,) = self.map(function, [arguments])
         return result
