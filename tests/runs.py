@@ -63,6 +63,16 @@ def family(process):
     return psutil.Process(process.pid).children(recursive=True)
 
 
+def local_workers(process):
+    """Spawned by it, or forked from its template."""
+    return [
+        member
+        for member in family(process)
+        if "spawn_main" in (line := " ".join(member.cmdline()))
+        or ("forkserver" in line and member.ppid() != process.pid)
+    ]
+
+
 def alive(processes):
     found = []
     for process in processes:

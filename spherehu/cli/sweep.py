@@ -48,6 +48,13 @@ def sweep(
     options: tuple[str, ...],
 ) -> int:
     """Run a parameter study. A rerun computes only what changed."""
+    from spherehu.sweep.run.clusters import template
+
+    click.get_current_context().with_resource(template.command())
+    is_local = profile == "default" and not (scheduler or dry_run or options)
+    # A new folder will need workers. For any other, that is known once the study is planned.
+    if is_local and not Path(out or "results", "run.json").exists():
+        template.start()
     from spherehu.sweep.run.launch import launch, load_study
 
     changes: dict[str, Any] = {"out": out} if out else {}

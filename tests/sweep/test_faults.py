@@ -15,6 +15,7 @@ from tests.runs import (
     assert_same_results,
     blocks,
     family,
+    local_workers,
     run,
     running,
     samples_in,
@@ -78,9 +79,7 @@ def test_a_run_survives_ctrl_c_a_killed_driver_killed_workers_and_damaged_blocks
     second.write_bytes(second.read_bytes()[::-1])
     with running(command, tmp_path) as driver:
         wait_for_more()
-        workers = [
-            process for process in family(driver) if "spawn_main" in " ".join(process.cmdline())
-        ]
+        workers = local_workers(driver)
         assert len(workers) == 2
         for worker in workers:
             worker.kill()

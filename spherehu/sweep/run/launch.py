@@ -13,6 +13,7 @@ from typing import Any
 import spherehu
 from spherehu.errors import import_extra, unknown
 from spherehu.sweep.plan.config import merged, read_config
+from spherehu.sweep.run.clusters import template
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.store.ownership import require_ours
 
@@ -108,6 +109,8 @@ def launch(
     ]
     require_ours(study.folder, study.sweeps)
     study.folder.lock()
+    if profile == "default" and not options and study.uncollected():
+        template.start()
     os.environ[_VARIABLE] = _describe(path, changes)
     from snakemake.cli import main
 

@@ -3,30 +3,33 @@
 import asyncio
 import contextlib
 import logging
-import os
 import signal
 import sys
 from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
-from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
 from distributed import Client, LocalCluster
 
+from spherehu.sweep.run.clusters import template
 from spherehu.sweep.run.clusters.closing import closing_quietly
 from spherehu.sweep.run.pool import Pool
 
-_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "DUCC0")}
 # A worker that dies is restarted by its nanny. dask would close that nanny for good if the worker
 # is absent 15 s after a death: after a slow restart, or because it has just died again.
 _KEEP_NANNIES = {"distributed.deploy.lost-worker-timeout": "365 days"}
+# With dask's threshold, every array of 128 kB is mapped, and its pages are faulted in, anew.
+_KEEP_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+_FORK = {"distributed.worker.multiprocessing-method": "forkserver"}
 
 
 def local_pool(cores: int, options: dict[str, Any], stack: contextlib.ExitStack) -> Pool:
     """`options` are the client's."""
     stack.enter_context(_main_not_imported())
-    stack.enter_context(dask.config.set(_KEEP_NANNIES))
+    stack.enter_context(
+        dask.config.set(_KEEP_NANNIES | _KEEP_MEMORY | (_FORK if template.is_at_hand() else {}))
+    )
     cluster = stack.enter_context(closing_quietly(_local(cores)))
     stack.callback(_stop_workers, cluster)
     return Pool(stack.enter_context(closing_quietly(Client(cluster, **options))), is_ours=True)
@@ -46,23 +49,10 @@ def _main_not_imported() -> Iterator[None]:
         main.__spec__ = before
 
 
-def _start_tracker() -> None:
-    """multiprocessing's helper. Starting it later would lift the signal mask that `_local` sets.
-
-    It is told not to warn when it cleans up after a worker that was stopped at its work.
-    """
-    before = os.environ.get("PYTHONWARNINGS", "")
-    os.environ["PYTHONWARNINGS"] = "ignore"
-    try:
-        resource_tracker.ensure_running()
-    finally:
-        os.environ["PYTHONWARNINGS"] = before
-
-
 def _local(workers: int) -> LocalCluster:
     # Ctrl-C reaches every process of the terminal's group, but the driver decides what ends.
     # Workers inherit this thread's mask, so they are deaf to it even while they start.
-    _start_tracker()
+    template.start_tracker()
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     return LocalCluster(
         n_workers=workers,
@@ -74,7 +64,7 @@ def _local(workers: int) -> LocalCluster:
         scheduler_kwargs={"dashboard": False},
         memory_limit=0,  # spherehu checks memory before it allocates
         silence_logs=logging.CRITICAL,
-        env=_ONE_THREAD,
+        env=template.ONE_THREAD,
     )
 
 
