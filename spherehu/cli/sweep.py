@@ -52,10 +52,14 @@ def sweep(
 
     click.get_current_context().with_resource(template.command())
     is_local = profile == "default" and not (scheduler or dry_run or options)
-    # A new folder will need workers. For any other, that is known once the study is planned.
-    if is_local and not Path(out or "results", "run.json").exists():
-        template.start()
-    from spherehu.sweep.run.launch import launch, load_study
+    try:
+        # A new folder will need workers. For any other, that is known once the study is planned.
+        if is_local and not Path(out or "results", "run.json").exists():
+            template.start()
+        from spherehu.sweep.run.launch import launch, load_study
+    except KeyboardInterrupt:
+        click.echo("interrupted: nothing was begun", err=True)
+        return 130
 
     changes: dict[str, Any] = {"out": out} if out else {}
     if storage:

@@ -137,11 +137,16 @@ def test_a_cheap_sweep_is_fitted_while_a_search_runs_which_leaves_a_checkpoint(t
     assert "from a checkpoint" in run(sweep_command(config, out, "--dry-run"), tmp_path).stdout
 
 
-def test_ctrl_c_while_the_workers_start(tmp_path):
+@pytest.mark.parametrize("phase", ["the libraries load", "the workers start"])
+def test_ctrl_c_while(tmp_path, phase):
     with running(sweep_command(write_config(tmp_path, SLOW), "out"), tmp_path) as driver:
         wait_until(lambda: len(family(driver)) > 1)
+        if phase == "the workers start":
+            wait_until(lambda: local_workers(driver))
+        processes = family(driver)
         os.killpg(driver.pid, signal.SIGINT)
         assert_interrupted(driver)
+        wait_until(lambda: not alive(processes))
 
 
 @pytest.mark.parametrize(
