@@ -15,6 +15,7 @@ from tests.runs import (
     assert_same_results,
     blocks,
     family,
+    local_workers,
     run,
     running,
     samples_in,
@@ -78,9 +79,7 @@ def test_a_run_survives_ctrl_c_a_killed_driver_killed_workers_and_damaged_blocks
     second.write_bytes(second.read_bytes()[::-1])
     with running(command, tmp_path) as driver:
         wait_for_more()
-        workers = [
-            process for process in family(driver) if "spawn_main" in " ".join(process.cmdline())
-        ]
+        workers = local_workers(driver)
         assert len(workers) == 2
         for worker in workers:
             worker.kill()
@@ -138,11 +137,16 @@ def test_a_cheap_sweep_is_fitted_while_a_search_runs_which_leaves_a_checkpoint(t
     assert "from a checkpoint" in run(sweep_command(config, out, "--dry-run"), tmp_path).stdout
 
 
-def test_ctrl_c_while_the_workers_start(tmp_path):
+@pytest.mark.parametrize("phase", ["the libraries load", "the workers start"])
+def test_ctrl_c_while(tmp_path, phase):
     with running(sweep_command(write_config(tmp_path, SLOW), "out"), tmp_path) as driver:
         wait_until(lambda: len(family(driver)) > 1)
+        if phase == "the workers start":
+            wait_until(lambda: local_workers(driver))
+        processes = family(driver)
         os.killpg(driver.pid, signal.SIGINT)
         assert_interrupted(driver)
+        wait_until(lambda: not alive(processes))
 
 
 @pytest.mark.parametrize(
