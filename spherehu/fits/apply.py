@@ -35,11 +35,13 @@ def fit_cells(
         if reduction.suits(summary):
             with np.errstate(all="ignore"):  # cells that do not exist are NaN throughout
                 added = reduction.compute(summary, options)
+            described = {}
             for name, variable in added.data_vars.items():
                 known = summary[name].attrs if name in summary else {}
                 text = reduction.variables.get(str(name)) or known.get("description", "")
                 ordered = variable.transpose(*summary.attrs["axes"], ..., missing_dims="ignore")
-                summary[name] = ordered.drop_attrs(deep=False).assign_attrs(description=text)
+                described[name] = ordered.drop_attrs(deep=False).assign_attrs(description=text)
+            summary.update(described)
     # Arithmetic drops the attributes of some coordinates.
     return summary.assign_coords(means.coords)
 

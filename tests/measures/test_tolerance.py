@@ -82,3 +82,20 @@ def test_in_a_region_it_takes_more_caps():
 def test_bad_tolerances(options, message):
     with pytest.raises(ValueError, match=message):
         sh.cap_variance(SPIRAL, **options)
+
+
+def test_it_is_a_key_of_a_sweep(tmp_path):
+    def run(**keys):
+        sweep = {"generator": "fibonacci", "n": 900, "measures": "cap_variance", **keys}
+        return sh.run_sweep({"sweeps": {"s": sweep}}, tmp_path, cores=1)["s"].cap_variance.squeeze()
+
+    points = sh.generate("fibonacci", 900)
+    expected = sh.cap_variance(points, method="spectrum", tolerance=0.01)
+    np.testing.assert_allclose(run(cap_method="spectrum", tolerance=0.01), expected, rtol=1e-9)
+    for keys, message in (
+        ({"tolerance": 2}, "tolerance must be at most 1"),
+        ({"tolerance": 0.1, "cap_tolerance": 0.1}, "give only one"),
+        ({"tolerance": 0.1, "measures": "energy"}, "a setting of cap_variance"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            run(**keys)

@@ -79,9 +79,14 @@ def keys_of(
         elif name not in labels:
             (of_cell if is_axis(parameter, given.get(name)) else settings)[name] = parameter
     valid = [*_OWN_KEYS, *settings, *of_cell, *labels]
-    # A field of the path, or an argument of the user's function, keeps that name.
+    # A field of the path, or an argument of the user's function, keeps either of these names.
     workers = None if "workers" in valid else _workers(given.get("workers"))
-    valid += ["workers"]
+    if "cap_tolerance" in settings and "tolerance" in given and "tolerance" not in valid:
+        if "cap_tolerance" in given:
+            raise ValueError("tolerance and cap_tolerance are one key; give only one")
+        short = replace(settings["cap_tolerance"], name="tolerance")
+        given = {**given, "cap_tolerance": short.normalize(given["tolerance"])}
+    valid += ["workers", "tolerance"] if "cap_tolerance" in settings else ["workers"]
     valid += ["fluctuating"] if source.own_generator or source.generator.reads_files else []
     valid += KEYS if source.space == "sphere" else ()
     for key in given:
@@ -136,7 +141,7 @@ def _unknown_key(key: str, valid: list[str], space: str) -> ValueError:
     if key in (option.name for option in registry.fit_options()):
         return ValueError(f"{key} is an option of the fits; put it under `fit:`")
     for name, measure in registry.measures(space).items():
-        if key in (setting.name for setting in measure.settings):
+        if ("cap_tolerance" if key == "tolerance" else key) in (p.name for p in measure.settings):
             return ValueError(f"{key} is a setting of {name}, which is not among the measures")
     return unknown("key", key, valid)
 
