@@ -74,14 +74,14 @@ def test_a_damaged_store_is_neither_fitted_nor_trusted_by_prune(tmp_path, cli, d
 
 def fail_where(monkeypatch, condition):
     """Make the discrepancy raise for some sets."""
-    real = discrepancy.of_sample
+    real = discrepancy.of_samples
 
-    def of_sample(sample):
-        if condition(sample):
+    def of_samples(samples):
+        if any(map(condition, samples)):
             raise ArithmeticError("<b>no</b> way")
-        return real(sample)
+        return real(samples)
 
-    monkeypatch.setattr(discrepancy, "of_sample", of_sample)
+    monkeypatch.setattr(discrepancy, "of_samples", of_samples)
 
 
 @pytest.mark.parametrize("sizes", [{42, 162}, {12, 42, 92}, {12, 42, 92, 162}], ids=str)
