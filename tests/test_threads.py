@@ -35,6 +35,9 @@ CALLS = {
     "σ² in a region": lambda w: sh.cap_variance(MEDIUM, region="lat:0,90", caps=2000, workers=w),
     "discrepancy": lambda w: sh.discrepancy(MEDIUM, workers=w),
     "pair distribution": lambda w: sh.pair_distribution(MEDIUM, workers=w),
+    "analysis of larger frames": lambda w: sh.analyze(
+        LARGE.reshape(-1, 2000, 3), theta=[0.1, 0.2], workers=w
+    ),
     "analysis of frames": lambda w: sh.analyze(STACK, workers=w),
 }
 

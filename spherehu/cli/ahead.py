@@ -13,8 +13,9 @@ from pathlib import Path
 
 _SOURCE = Path(__file__).parents[1] / "fits" / "curve_descent.py"
 _COMMAND = """
-import gc
+import gc, sys
 gc.disable()
+sys.modules["scipy"] = None  # numba would import it, just to look for BLAS
 from spherehu.fits.curve_descent import compile_kernels
 compile_kernels()
 """

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spherehu.numerics import lanes
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import kernel
 
@@ -35,6 +36,7 @@ def _levelling(u: float, q: float) -> tuple[float, float, float]:
 @kernel
 def evaluate(p: Array, table: Array, late: float, values: Array, slopes: Array) -> float:
     """Fill in S and the slopes of log S. Gives g at x = `late`, whose slopes are the next row."""
+    lanes.keep_loops()
     gamma, m, g = p[EXPONENT], p[MIX], 0.0
     whole, whole_by_u, whole_by_q = _levelling(np.exp(p[BEND]), p[_FORM])
     for row in range(len(table) + 1):
@@ -84,6 +86,7 @@ def _normal_equations(
     out: Array,
 ) -> float:
     """Gives the deviance, and in `out` the upper triangle for a step, and its right-hand side."""
+    lanes.keep_loops()
     count, values, freedom, floor = len(table), data[0], data[1], data[2]
     g = evaluate(p, table, late[0], model, slopes)
     total = 0.0
@@ -120,6 +123,7 @@ def _step(
     p: Array, lower: Array, upper: Array, damping: float, system: Array, trial: Array
 ) -> None:
     """Solve the normal equations, leaving out the parameters that press against a bound."""
+    lanes.keep_loops()
     for i in range(SIZE):
         # The limit has no natural unit. For the others, a step of 1 is a long one.
         system[i, i] += damping * (1e-3 * system[i, i] + 1e-300 if i == LIMIT else 1.0)
@@ -148,6 +152,7 @@ def descend(
     mix: float,
 ) -> float:
     """Levenberg and Marquardt's method within bounds, on `p` in place. Gives the deviance."""
+    lanes.keep_loops()
     model, slopes, trial = (
         np.empty(len(table)),
         np.empty((len(table) + 1, SIZE)),

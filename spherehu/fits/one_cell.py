@@ -19,7 +19,8 @@ from spherehu.parts.specs import GROUND, WHOLE, Measure, Sample
 Progress = Callable[[str], None]
 _Values = tuple[int, dict[tuple[str, str], Any]]  # of so many samples, by measure and variable
 
-_BATCH = 25_000  # points
+_BATCH = 50_000  # points
+_MOST_FOR_A_THREAD = 25  # sets in a batch; smaller ones spend their time in Python
 
 
 def measure_all(
@@ -68,7 +69,7 @@ def _measured(
     chosen: Sequence[tuple[str, Measure, Values]],
     progress: Progress,
 ) -> Iterator[_Values]:
-    """The threads share the work on a large set, but each take a batch of small ones."""
+    """Threads each take a batch of sets of medium size. For any other, they share each kernel."""
 
     def of_batch(batch: list[Sample], tell: Progress) -> _Values:
         found: dict[tuple[str, str], Any] = {}
@@ -82,7 +83,7 @@ def _measured(
 
     batches = iter(lambda: list(itertools.islice(samples, size)), [])
     yield of_batch(next(batches), progress)
-    if size > 1 and threads.count() > 1:
+    if 1 < size <= _MOST_FOR_A_THREAD and threads.count() > 1:
         for done, result in enumerate(
             threads.streamed(partial(of_batch, tell=lambda step: None), batches), 1
         ):

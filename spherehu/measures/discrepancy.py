@@ -67,6 +67,7 @@ def _squares(stack: Array, weights: Array | None) -> Array:
 @kernel
 def _deficits(columns: Array, first: int, last: int, steps: Array, sums: Array) -> None:
     """Σ w_i w_j (4/3 − |x_i − x_j|), as a part of `summed_over_rows`."""
+    lanes.keep_loops()
     length, places = columns.shape[2], lanes.load(steps, 0)
     for sample in range(len(columns)):
         total = zero = lanes.zero()

@@ -138,6 +138,7 @@ def _to_series_or_back(rings: Array) -> None:
 
 @kernel
 def _spread(places: Array, top: int, window: Array, down: Array, sheet: Array) -> None:
+    lanes.keep_loops()
     for i in range(len(places)):
         row, column = int(places[i, 0]), int(places[i, 1])
         u, v = 2 * (places[i, 0] - row) - 1, 2 * (places[i, 1] - column) - 1

@@ -3,8 +3,6 @@
 In a kernel, each function here is one or two of the processor's vector instructions, and lanes add
 to, subtract from and multiply with lanes and numbers. What stands here is their meaning;
 `lanes_in_llvm` compiles them. Arrays are contiguous and count as flat, and no index is checked.
-
-The compiler leaves the other loops of such a kernel as they are, which halves its time.
 """
 
 import numpy as np
@@ -12,6 +10,10 @@ import numpy as np
 from spherehu.numerics.geometry import Array
 
 WIDTH = 8
+
+
+def keep_loops() -> None:
+    """The compiler is not to unroll or vectorise this kernel's loops, which takes it long."""
 
 
 def load(array: Array, start: int | np.int64) -> Array:

@@ -38,7 +38,6 @@ def _broadcast(builder: Any, value: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    builder.function.attributes.add("optsize")  # no loop is unrolled or vectorised again
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     start = context.cast(builder, arguments[1], signature.args[1], types.intp)
     return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
@@ -52,9 +51,16 @@ type_callable(lanes.load)(lambda _: lambda array, start: _LANES if _is_flat(arra
 type_callable(lanes.store)(
     lambda _: lambda array, start, x: types.none if _is_flat(array) else None
 )
+type_callable(lanes.keep_loops)(lambda _: lambda: types.none)
 type_callable(lanes.zero)(lambda _: lambda: _LANES)
 type_callable(lanes.root)(lambda _: lambda x: _LANES)
 type_callable(lanes.if_less)(lambda _: lambda a, b, yes, no: _LANES)
+
+
+@lower_builtin(lanes.keep_loops)
+def _keep_loops(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()
 
 
 @lower_builtin(lanes.load, types.Array, types.Integer)

@@ -15,7 +15,7 @@ from spherehu.numerics.jit import kernel
 from spherehu.numerics.pair_bins import LARGEST, ORDER, Side
 from spherehu.numerics.pair_rows import summed_over_rows
 
-_BUFFER = 128  # pairs at a time, which stay in the first-level cache beside their bins
+_BUFFER = 256  # pairs at a time, which stay in the first-level cache beside their bins
 _ROW = _BUFFER + 3 * lanes.WIDTH
 _BATCH_BYTES = 2**19  # of moments, which stay in the second-level cache
 _TOGETHER = 4  # sets that share one reading of a table
@@ -98,21 +98,32 @@ def _collect(
 
     Parts as kernels of their own, or arrays made here, would double the time of compiling.
     """
+    lanes.keep_loops()
     width, length, side = columns.shape[1] - 1, columns.shape[2], len(ends) / 2
     scale, low_bits = side / np.sqrt(LARGEST), np.uint64(0xFFFFFFFF)
     zero, once = lanes.zero(), lanes.load(scratch, 5 * _ROW)
     twice, four_times = lanes.load(scratch, 5 * _ROW + 8), lanes.load(scratch, 5 * _ROW + 16)
     for sample in range(len(columns)):
-        filled, i, start = 0, max(first, 1), 0
+        filled, i, start, sums = 0, max(first, 1), 0, moments[sample]
         while i < last:
             stop = min(i, start + (_BUFFER - filled + 7) // 8 * 8)  # so that loads stay aligned
+            own = (
+                columns[sample, 0, np.uint64(i)],
+                columns[sample, 1, np.uint64(i)],
+                columns[sample, 2, np.uint64(i)],
+            )
+            weight = columns[sample, np.uint64(width), np.uint64(i)]
             for j in range(start, stop, lanes.WIDTH):  # the next row overwrites the excess
-                near = far = zero
                 at, to = sample * (width + 1) * length + j, filled + j - start
-                for axis in range(width):
-                    others, own = lanes.load(columns, at), columns[sample, axis, np.uint64(i)]
-                    minus, plus = others - own, others + own
-                    near, far, at = near + minus * minus, far + plus * plus, at + length
+                x, y = lanes.load(columns, at), lanes.load(columns, at + length)
+                z, at = lanes.load(columns, at + 2 * length), at + 3 * length
+                u, v, w = x - own[0], y - own[1], z - own[2]
+                x, y, z = x + own[0], y + own[1], z + own[2]
+                near, far = u * u + v * v + w * w, x * x + y * y + z * z
+                for axis in range(3, width):
+                    x = lanes.load(columns, at)
+                    u, x = x - columns[sample, axis, i], x + columns[sample, axis, i]
+                    near, far, at = near + u * u, far + x * x, at + length
                 q = lanes.if_less(far, near, far, near)
                 if len(guesses):
                     key = (q + _FLOOR) * lanes.if_less(far, near, _FAR, 1.0)
@@ -123,7 +134,6 @@ def _collect(
                     q = (q - (key - _ROUNDER)) * 2.0
                 lanes.store(scratch, to, q)
                 lanes.store(scratch, _ROW + to, key)
-                weight = columns[sample, np.uint64(width), np.uint64(i)]
                 lanes.store(scratch, 2 * _ROW + to, lanes.load(columns, at) * weight)
             filled, start = filled + stop - start, stop
             if start == i:
@@ -142,17 +152,18 @@ def _collect(
                 lanes.store(scratch, 3 * _ROW + j, x * x)
                 lanes.store(scratch, 4 * _ROW + j, x * x * (x * x))
             for j in range(filled):
-                at = (sample * len(ends) + np.int64(bits[_ROW + j] & low_bits)) * ORDER
+                at = np.int64(bits[_ROW + j] & low_bits) * ORDER
                 x = lanes.if_less(once, zero, scratch[j], scratch[2 * _ROW + j])
                 x = lanes.if_less(twice, zero, x * scratch[3 * _ROW + j], x)
                 x = lanes.if_less(four_times, zero, x * scratch[4 * _ROW + j], x)
-                lanes.store(moments, at, lanes.load(moments, at) + x)
+                lanes.store(sums, at, lanes.load(sums, at) + x)
             filled = 0
 
 
 @kernel
 def _multiply(moments: Array, blocks: Array, result: Array) -> None:
     """Not BLAS, whose rounding would depend on how many sets come together."""
+    lanes.keep_loops()
     last, size, row = len(moments) - 1, moments.shape[1], result.shape[1]
     for block in range(len(blocks)):
         for a in range(0, len(moments), _TOGETHER):

@@ -31,8 +31,8 @@ def test_a_part_gives_what_its_revision_gave(name):
         ("sphere/step/perturb", "spherehu.generators.steps.hexagonal_spacing", lambda n: 0.6),
         (
             "sphere/measure/cap_variance",
-            "spherehu.measures.cap_variance._default_lmax",
-            lambda n: 900,
+            "spherehu.measures.cap_methods._default_reach",
+            lambda n, least: 900,
         ),
         ("sphere/fit/verdict", "spherehu.fits.degrees.window", lambda n, dim: 4),
         ("store/means", "spherehu.fits.means.FEW_CHAINS", 9),

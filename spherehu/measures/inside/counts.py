@@ -57,6 +57,7 @@ def _count(
     split: Array,
 ) -> None:
     """`whole` gets a block at the first cap that holds all of it, and `split` its parts before."""
+    lanes.keep_loops()
     size, zero = blocks.shape[2], lanes.zero()
     for b in range(len(blocks)):
         cosine, sine, at = outlines[b, 3], outlines[b, 4], 4 * b * size
