@@ -43,6 +43,15 @@ def in_turns(*timers: Callable[[], float], rounds: int = 3) -> list[float]:
     return [min(own) for own in zip(*times, strict=True)]
 
 
+def typical_turn(ours: Callable[[], float], peer: Callable[[], float], rounds: int) -> list[float]:
+    """The two times of the round whose ratio is the median.
+
+    This suits threads, where the least times would need one core undisturbed, and then two.
+    """
+    times = sorted(([ours(), peer()] for _ in range(rounds)), key=lambda pair: pair[1] / pair[0])
+    return times[rounds // 2]
+
+
 def timer(
     function: Callable[[], object], clock: Callable[[], float] = time.process_time
 ) -> Callable[[], float]:

@@ -13,7 +13,7 @@ from spherehu.limits import MAX_LMAX, require_memory
 from spherehu.measures import pair_spectrum
 from spherehu.measures.inside.spectrum import spectrum_inside
 from spherehu.numerics import harmonics, threads
-from spherehu.numerics.geometry import Array, as_points, as_weights, mean_size, to_angles
+from spherehu.numerics.geometry import Array, as_points, as_weights, mean_size
 from spherehu.parts.labels import labelled, over_samples, stacked, whole_n
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
@@ -139,7 +139,7 @@ def _transformed(points: Array, weights: Array | None, lmax: int) -> Array:
     # The error is relative to all coefficients together, so it matters most when S(0) = N dwarfs
     # the rest. With more coefficients than points, 1e-10 leaves S good to 1e-11 and is quicker.
     epsilon = 1e-10 if n < lmax**2 and (n > 10**5 or lmax > 1000) else harmonics.EPSILON
-    power = harmonics.power(harmonics.transform(to_angles(points), lmax, weights, epsilon), lmax)
+    power = harmonics.power(harmonics.transform(points, lmax, weights, epsilon), lmax)
     power[0] = n * n if weights is None else weights.sum() ** 2
     return power / (n if weights is None else (weights * weights).sum())
 

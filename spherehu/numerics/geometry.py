@@ -14,7 +14,7 @@ from spherehu.numerics import threads
 Array = NDArray[Any]
 
 RADIUS_SPREAD = 0.01
-_ROWS = 2**15  # of points that stay in the processor's cache
+_ROWS = 2**16  # of points that stay in the processor's cache
 _SAME_AXIS = 1e-6  # what the rounding of a file leaves between a point and its opposite's antipode
 
 

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from spherehu.numerics import lanes, threads
-from spherehu.numerics.geometry import Array, gauss_nodes
+from spherehu.numerics.geometry import Array, gauss_nodes, to_angles
 from spherehu.numerics.jit import kernel
 
 _REACH = lanes.WIDTH  # grid steps on each side of a point
 _TERMS = 13  # of the window's polynomial within one step
-_POINTS = 2**15  # in a piece
-_TALLEST_BAND, _FEWEST_BANDS = 96, 16
+_POINTS = 2**16  # in a piece
+_TALLEST_BAND, _FEWEST_BANDS = 96, 24
 _TILE = 32  # columns; the points of a band are taken tile by tile, for the cache
-_ORDERS = 16  # in a block; an even number
+_ORDERS = 32  # in a block; an even number
 
 
 class _Grid(NamedTuple):
@@ -54,12 +54,12 @@ def _grid(lmax: int, epsilon: float) -> _Grid:
     return _Grid(lmax, rows, min(rows // _FEWEST_BANDS, _TALLEST_BAND), polynomials, gains)
 
 
-def transform(angles: Array, weights: Array | None, lmax: int, epsilon: float) -> Array:
+def transform(points: Array, weights: Array | None, lmax: int, epsilon: float) -> Array:
     """As `harmonics.transform`."""
     grid = _grid(lmax, epsilon)
     pieces = threads.each(
-        lambda rows: _by_band(grid, angles[rows], None if weights is None else weights[rows]),
-        threads.pieces(len(angles), _POINTS),
+        lambda rows: _by_band(grid, points[rows], None if weights is None else weights[rows]),
+        threads.pieces(len(points), _POINTS),
     )
     bands = threads.each(partial(_band, grid, pieces), range(len(pieces[0])))
     del pieces
@@ -68,9 +68,10 @@ def transform(angles: Array, weights: Array | None, lmax: int, epsilon: float) -
     return result[0]
 
 
-def _by_band(grid: _Grid, angles: Array, weights: Array | None) -> list[Array]:
+def _by_band(grid: _Grid, points: Array, weights: Array | None) -> list[Array]:
     """For each band, rows of θ and φ in grid steps, and of the weight."""
-    places = np.empty((len(angles), 4))  # rows of this size are moved faster than those of three
+    places = np.empty((len(points), 4))  # rows of this size are moved faster than those of three
+    angles = to_angles(points) if points.shape[1] == 3 else points
     np.multiply(angles, grid.rows / np.pi, out=places[:, :2])
     places[:, 2] = 1 if weights is None else weights
     bands = places[:, 0].astype(np.uint16) // np.uint16(grid.band)

@@ -8,30 +8,33 @@ import numpy as np
 
 from spherehu.limits import require_memory
 from spherehu.numerics import gridding, threads
-from spherehu.numerics.geometry import Array, angle_density, cap_fraction
+from spherehu.numerics.geometry import Array, angle_density, cap_fraction, to_angles
 
 EPSILON = 1e-12
 _MANY_POINTS, _HIGH_DEGREE = 100_000, 600  # from either, a transform is worth several threads
 
 
 def transform(
-    angles: Array, lmax: int, weights: Array | None = None, epsilon: float = EPSILON
+    points: Array, lmax: int, weights: Array | None = None, epsilon: float = EPSILON
 ) -> Array:
-    """a_ℓm = Σ w_i conj(Y_ℓm(x_i)) for m ≥ 0, ordered by m and then by ℓ."""
+    """a_ℓm = Σ w_i conj(Y_ℓm(x_i)) for m ≥ 0, ordered by m and then by ℓ.
+
+    The `points` are unit vectors, or their `to_angles`.
+    """
     what = f"a harmonic transform to lmax = {lmax:,}"
-    if epsilon >= EPSILON and (len(angles) >= _MANY_POINTS or lmax >= _HIGH_DEGREE):
-        require_memory(40 * lmax**2 + 32 * len(angles), what)
-        return gridding.transform(angles, weights, lmax, epsilon)
+    if epsilon >= EPSILON and (len(points) >= _MANY_POINTS or lmax >= _HIGH_DEGREE):
+        require_memory(40 * lmax**2 + 32 * len(points), what)
+        return gridding.transform(points, weights, lmax, epsilon)
     import ducc0
 
     single = epsilon >= 1e-5  # then float32 is enough, and halves the memory
     require_memory((60 if single else 150) * lmax**2, what)
-    values = np.ones(len(angles)) if weights is None else weights
+    values = np.ones(len(points)) if weights is None else weights
     return ducc0.sht.adjoint_synthesis_general(
         map=values.astype(np.float32 if single else np.float64, copy=False)[None],
         spin=0,
         lmax=lmax,
-        loc=angles,
+        loc=to_angles(points) if points.shape[1] == 3 else points,
         epsilon=epsilon,
         nthreads=1,
     )[0]

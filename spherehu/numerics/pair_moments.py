@@ -101,7 +101,7 @@ def _collect(
     lanes.keep_loops()
     width, length, side = columns.shape[1] - 1, columns.shape[2], len(ends) / 2
     scale, low_bits = side / np.sqrt(LARGEST), np.uint64(0xFFFFFFFF)
-    zero, once = lanes.zero(), lanes.load(scratch, 5 * _ROW)
+    zero, two, once = lanes.zero(), lanes.zero() + 2.0, lanes.load(scratch, 5 * _ROW)
     twice, four_times = lanes.load(scratch, 5 * _ROW + 8), lanes.load(scratch, 5 * _ROW + 16)
     for sample in range(len(columns)):
         filled, i, start, sums = 0, max(first, 1), 0, moments[sample]
@@ -125,6 +125,7 @@ def _collect(
                     u, x = x - columns[sample, axis, i], x + columns[sample, axis, i]
                     near, far, at = near + u * u, far + x * x, at + length
                 q = lanes.if_less(far, near, far, near)
+                q = lanes.if_less(q, two, q, two)  # whatever the vectors, no bin is missed
                 if len(guesses):
                     key = (q + _FLOOR) * lanes.if_less(far, near, _FAR, 1.0)
                 else:

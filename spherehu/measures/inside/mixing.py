@@ -38,7 +38,7 @@ class Mixing:
         reach, top, smooth = self._reach, self.top, self._coefficients
         if density is not None:
             smooth = harmonics.transform(self._nodes, reach, self._weight * density, EPSILON)
-        coefficients = harmonics.transform(to_angles(points), top, weights, EPSILON)
+        coefficients = harmonics.transform(points, top, weights, EPSILON)
         rows = (m * (2 * top + 1 - m) // 2 + np.arange(m, reach + 1) for m in range(reach + 1))
         # Scaled to the points' own total, which takes the quadrature's largest error away.
         coefficients[np.concatenate([*rows])] -= smooth * (coefficients[0].real / smooth[0].real)
