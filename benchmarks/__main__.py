@@ -1,5 +1,6 @@
-"""Run the named benchmarks, or all, on one thread, and print a Markdown table."""
+"""Run the named benchmarks, or all, by default on one thread, and print a Markdown table."""
 
+import compileall
 import os
 import pkgutil
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 def main() -> int:
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "DUCC0"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    compileall.compile_dir(Path(__file__).parents[1] / "spherehu", quiet=1)  # as pip would
     modules = pkgutil.iter_modules([str(Path(__file__).parent)])
     names = sys.argv[1:] or [m.name[6:] for m in modules if m.name.startswith("bench_")]
     print("| benchmark | measured | target | detail |\n|---|---|---|---|")

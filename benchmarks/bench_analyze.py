@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import spherehu as sh
-from benchmarks.harness import Result, slowdown, wall_seconds
+from benchmarks.harness import Result, command, slowdown, typical_turn
 from benchmarks.watch import watch
 
 
@@ -16,8 +16,9 @@ def run() -> Iterator[Result]:
         sh.write_points(path, sh.generate("uniform", 1000))
         yield slowdown(
             "spherehu analyze, 1,000 points: time over importing numba and xarray",
-            wall_seconds("-m", "spherehu", "analyze", path),
-            wall_seconds("-c", "import numba, xarray"),
+            *typical_turn(
+                command("-m", "spherehu", "analyze", path), command("-c", "import numba, xarray"), 9
+            ),
             2,
         )
         usages = []

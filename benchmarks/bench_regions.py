@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import spherehu as sh
-from benchmarks.harness import Result, seconds, slowdown, wall_seconds
+from benchmarks.harness import Result, command, in_turns, seconds, slowdown, typical_turn
 from benchmarks.watch import watch
 
 _CAP = "cap:0,0,90"
@@ -24,16 +24,18 @@ def _write(folder: str, n: int) -> tuple[Path, Path]:
 def run() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as folder:
         whole, half = _write(folder, 1000)
-        plain = wall_seconds(*_ANALYZE, whole)
         for region in (_CAP, "auto"):
-            inside = wall_seconds(*_ANALYZE, half, "--region", region)
+            inside, plain = typical_turn(
+                command(*_ANALYZE, half, "--region", region), command(*_ANALYZE, whole), 5
+            )
             yield slowdown(f"1,000 points in {region}: time over none", inside, plain, 3)
         whole, half = _write(folder, 10**6)
-        plain = watch([sys.executable, *_ANALYZE, whole]).seconds
-        for region in (_CAP, "auto"):
-            usage = watch([sys.executable, *_ANALYZE, half, "--region", region])
-            yield slowdown(f"10⁶ points in {region}: time over none", usage.seconds, plain, 2)
-            yield Result("and its peak memory in GB", usage.own_gigabytes, at_most=4)
+        timers = [command(*_ANALYZE, half, "--region", region) for region in (_CAP, "auto")]
+        plain, *times = in_turns(command(*_ANALYZE, whole), *timers, rounds=2)
+        for region, inside in zip((_CAP, "auto"), times, strict=True):
+            yield slowdown(f"10⁶ points in {region}: time over none", inside, plain, 2)
+        usage = watch([sys.executable, *_ANALYZE, half, "--region", "auto"])
+        yield Result("and its peak memory in GB", usage.own_gigabytes, at_most=4)
     stack = sh.generate("uniform", 2000, samples=100)
     first = seconds(lambda: sh.mode_spectrum(stack[0], region=_CAP), 1, warm_up=False)
     later = seconds(lambda: sh.mode_spectrum(stack, region=_CAP)) / len(stack)

@@ -46,7 +46,7 @@ def in_turns(*timers: Callable[[], float], rounds: int = 3) -> list[float]:
 def typical_turn(ours: Callable[[], float], peer: Callable[[], float], rounds: int) -> list[float]:
     """The two times of the round whose ratio is the median.
 
-    This suits threads, where the least times would need one core undisturbed, and then two.
+    The least times would favour whichever is the likelier to fit into a quiet spell.
     """
     times = sorted(([ours(), peer()] for _ in range(rounds)), key=lambda pair: pair[1] / pair[0])
     return times[rounds // 2]
@@ -75,6 +75,11 @@ def wall_seconds(*arguments: object, cwd: Path | None = None, repeat: int = 5) -
         )
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def command(*arguments: object) -> Callable[[], float]:
+    """For `in_turns`: the wall time of Python with these arguments."""
+    return lambda: wall_seconds(*arguments, repeat=1)
 
 
 def speedup(name: str, ours: float, peer: float, at_least: float | None) -> Result:

@@ -50,6 +50,5 @@ def versions() -> Iterator[tuple[Version, Version]]:
             )
         (folder / COMMIT).mkdir()
         subprocess.run(["tar", "-x", "-C", folder / COMMIT], input=archive.stdout, check=True)
-        for tree in (_ROOT, folder / COMMIT):
-            compileall.compile_dir(tree / "spherehu", quiet=1)
+        compileall.compile_dir(folder / COMMIT / "spherehu", quiet=1)
         yield Version(_ROOT, folder / "ours"), Version(folder / COMMIT, folder / "theirs")

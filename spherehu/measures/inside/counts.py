@@ -1,7 +1,7 @@
 """The weight of the points in many caps about many centres, on S².
 
 Points go by in compact blocks. Seen from a centre, a block straddles only a few of the caps' rims,
-and only those are tested point by point.
+and only those are tested.
 """
 
 import numpy as np
@@ -12,7 +12,8 @@ from spherehu.numerics.jit import kernel
 from spherehu.regions.shapes import along_a_curve
 
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 32, 192
-_CENTRES = 32  # at a time, for which a block stays in the first-level cache
+_CENTRES = 64  # at a time, for which a block stays in the first-level cache
+_MOST_RIMS = 10  # that a block may straddle; beyond, each point looks up its own
 _CELLS = 4096  # of the table that finds the first rim
 
 
@@ -73,6 +74,13 @@ def _count(
                 own = lanes.load(blocks, at + j) * x + lanes.load(blocks, at + size + j) * y
                 lanes.store(dots, j, own + lanes.load(blocks, at + 2 * size + j) * z)
             k = guesses[int((1 - nearest) * (_CELLS / 2))]
+            if guesses[int((1 - farthest) * (_CELLS / 2))] - k > _MOST_RIMS:
+                for j in range(size):
+                    k = guesses[int((1 - dots[j]) * (_CELLS / 2))]
+                    while rims[k] > dots[j]:
+                        k += 1
+                    whole[c, k] += blocks[b, 3, j]
+                continue
             while rims[k] > farthest:
                 rim, to = zero + rims[k], (c * len(rims) + k) * lanes.WIDTH
                 total = lanes.load(split, to)
