@@ -92,14 +92,14 @@ def _insert(
             nx, ny, nz = ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx
             aa, bb = ax * ax + ay * ay + az * az, bx * bx + by * by + bz * bz
             cc = cx * cx + cy * cy + cz * cz
+            if not is_placed and min(aa, bb, cc) < _SAME_POINT**2:
+                marks[new] = n
+                break
             sees = nx * cx + ny * cy + nz * cz < -_FLAT * (aa + bb + cc)
             if not (sees or is_placed):  # walk on, across an edge that hides it from the inside
                 ux, uy, uz = x - inside[0], y - inside[1], z - inside[2]
                 mx, my, mz = cy * uz - cz * uy, cz * ux - cx * uz, cx * uy - cy * ux
                 steps -= 1
-                if min(aa, bb, cc) < _SAME_POINT**2:
-                    marks[new] = n
-                    break
                 if nx * ux + ny * uy + nz * uz < 0:
                     edge = twins[face]
                 elif mx * bx + my * by + mz * bz < 0:

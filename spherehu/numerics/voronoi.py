@@ -13,6 +13,7 @@ from spherehu.numerics.jit import exact_kernel, unless_small
 # into a tiny edge. Cells that share less than this, in units of r₀, are not neighbours.
 SHORTEST_EDGE = 1e-6
 _AREA_ROUNDING = 1e-6
+_BACKWARDS = 1000  # times that: an edge which runs the wrong way for so far is no rounding
 
 
 class Voronoi(NamedTuple):
@@ -47,15 +48,13 @@ def angle_between(a: Array, b: Array) -> Array:
 
 def voronoi(points: Array) -> Voronoi:
     """The cells of unit vectors `(N, 3)`, wherever on the sphere they lie."""
-    if len(points) >= 4 and (mesh := triangulate(points)):
-        cells = _of_triangles(mesh)
-        # A triangle that rounding has turned over would add much area.
-        if abs(cells.areas.sum() - 4 * np.pi) < _AREA_ROUNDING:
-            return _with_rim(cells, points)
+    if len(points) >= 4 and (mesh := triangulate(points)) and (cells := _of_triangles(mesh)):
+        return _with_rim(cells, points)
     return of_the_hull(points)
 
 
-def _of_triangles(mesh: Delaunay) -> Voronoi:
+def _of_triangles(mesh: Delaunay) -> Voronoi | None:
+    """None if a tie has folded the triangles, or has hidden a flip that matters."""
     n, count = len(mesh.points), len(mesh.starts) // 3
     corners, radii, edges = (
         np.empty((count, 3)),
@@ -66,6 +65,8 @@ def _of_triangles(mesh: Delaunay) -> Voronoi:
     least = float(SHORTEST_EDGE * hexagonal_spacing(n)) ** 2
     dual = unless_small(_dual, n, INTERPRETED_POINTS)
     edges = edges[: dual(*mesh, least, corners, radii, edges, coordination, areas)]
+    if not len(edges) or abs(areas.sum() - 4 * np.pi) > _AREA_ROUNDING:
+        return None
     triangles = mesh.rows.astype(np.int32).take(mesh.starts).reshape(-1, 3)
     return Voronoi(
         coordination,
@@ -93,7 +94,7 @@ def _dual(
     coordination: Array,
     areas: Array,
 ) -> int:
-    """The sums of `of_the_hull`. Gives the number of `edges`, each as its ends and its pair."""
+    """The sums of `of_the_hull`. The number of `edges`, each as its ends and its pair; or 0."""
     count = 0
     for t in range(len(corners)):
         a, b, c = starts[3 * t], starts[3 * t + 1], starts[3 * t + 2]
@@ -101,7 +102,7 @@ def _dual(
         ux, uy, uz = points[b, 0] - x, points[b, 1] - y, points[b, 2] - z
         vx, vy, vz = points[c, 0] - x, points[c, 1] - y, points[c, 2] - z
         nx, ny, nz = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
-        scale = 1 / math.sqrt(nx * nx + ny * ny + nz * nz)
+        scale = 1 / np.sqrt(nx * nx + ny * ny + nz * nz)
         nx, ny, nz = nx * scale, ny * scale, nz * scale
         corners[t, 0], corners[t, 1], corners[t, 2] = nx, ny, nz
         ux, uy, uz = ny * z - nz * y, nz * x - nx * z, nx * y - ny * x
@@ -118,7 +119,10 @@ def _dual(
             area, i, j = 2 * math.atan2(abs(volume), cosines), rows[a], rows[starts[twins[edge]]]
             areas[i] += area
             areas[j] += area
-            if vx * vx + vy * vy + vz * vz > least:
+            square = vx * vx + vy * vy + vz * vz
+            if not (volume < 0 or square < least * _BACKWARDS**2):
+                return 0
+            if square > least:
                 edges[count, 0], edges[count, 1], edges[count, 2], edges[count, 3] = t, other, i, j
                 coordination[i] += 1
                 coordination[j] += 1

@@ -11,7 +11,7 @@ from spherehu.measures import bond_order
 from spherehu.measures.local_order import shortest_chords
 from spherehu.numerics import delaunay
 from spherehu.numerics import voronoi as module
-from spherehu.numerics.geometry import from_angles, normalize
+from spherehu.numerics.geometry import from_angles, normalize, random_points
 from spherehu.numerics.voronoi import of_the_hull, voronoi
 
 UNIFORM = sh.generate("uniform", 2000)
@@ -56,10 +56,12 @@ def test_points_that_nearly_share_circles_or_places(n, seed, noise):
     places = GRID[2::5, ::10].reshape(-1, 3)
     chosen = rng.integers(len(places), size=n)
     points = normalize(places[chosen] + noise * rng.normal(size=(n, 3)))
-    found, expected = voronoi(points), of_the_hull(points)
-    np.testing.assert_allclose(
-        *(np.bincount(chosen, c.areas) for c in (found, expected)), atol=1e-7
-    )
+    distinct, owners = np.unique(chosen, return_inverse=True)
+    # qhull keeps near copies, and gives them corners that are mere rounding.
+    is_merged = (found := voronoi(points)).mesh is not None and noise < 1e-11
+    expected = of_the_hull(places[distinct] if is_merged else points)
+    areas = expected.areas if is_merged else np.bincount(owners, expected.areas)
+    np.testing.assert_allclose(np.bincount(owners, found.areas), areas, atol=1e-7)
     assert found.covering_radius == pytest.approx(expected.covering_radius, abs=1e-7)
 
 
@@ -92,3 +94,14 @@ def test_chords_of_some_points_at_their_local_scale():
     every = squareform(pdist(points)) * np.outer(scales, scales) ** 0.5 + np.diag([np.inf] * 400)
     found = delaunay.shortest_chords(voronoi(points).mesh, 2500, scales, wanted)
     np.testing.assert_allclose(found, np.sort(every[wanted], axis=None)[:2500], rtol=1e-14)
+
+
+@pytest.mark.parametrize("seed", [113, 363, 1163, 1698, *range(20)])
+def test_close_points_in_rows(seed):
+    """In the first four, a sliver lies across the cluster, and its corner is anywhere."""
+    rng = np.random.default_rng(seed)
+    others = random_points(n := int(rng.integers(4, 60)), rng)[:4]
+    grid = rng.integers(0, 5, (n, 2)) * 10 ** rng.uniform(-12, -4)
+    points = normalize(np.vstack([np.column_stack([np.ones(n), grid]), others]))
+    farthest = np.arccos((UNIFORM @ points.T).max(axis=1).min())
+    assert farthest <= voronoi(points).covering_radius < farthest + 0.15
