@@ -5,9 +5,11 @@ import pytest
 import xarray as xr
 
 import spherehu as sh
+from spherehu.analysis import remarks
+from spherehu.measures.discrepancy import of_samples
 from spherehu.parts import registry
 from spherehu.parts.reduction import Reduction
-from spherehu.parts.specs import Measure, Variable, each
+from spherehu.parts.specs import Measure, Sample, Variable, each
 from tests.runs import store
 from tests.sweep.in_process import run_study
 
@@ -48,3 +50,11 @@ def test_angles_come_back_in_the_order_given():
     np.testing.assert_allclose(result.cap_variance, variance)
     assert result.A.item() == pytest.approx(sh.fit_ab(variance).A.item())
     assert result.theta.units == variance.theta.units == "rad"
+
+
+@pytest.mark.parametrize(("n", "samples"), [(5, 4000), (45, 4000), (700, 1500)])
+def test_mitchells_reference_is_the_mean_of_his_sets(n, samples):
+    sets = sh.generate("mitchell", n, k=3, samples=samples, seed=1)
+    squares = of_samples(list(map(Sample, sets))) ** 2
+    stated = remarks._ranking(n, 0).reference_discrepancy.sel(reference="mitchell") ** 2
+    assert abs(squares.mean() - stated) < 4 * squares.std() / samples**0.5

@@ -20,15 +20,22 @@ _SAME_AXIS = 1e-6  # what the rounding of a file leaves between a point and its 
 
 def real_array(values: ArrayLike, what: str) -> Array:
     """`values` as a finite float64 array, which may share memory with the input."""
+    return _finite(_floats(values, what), what)
+
+
+def _floats(values: ArrayLike, what: str) -> Array:
     if np.ma.is_masked(values):
         raise ValueError(f"{what} has masked entries; remove them first")
     try:
         array = np.asarray(values)
         if array.dtype.kind == "c":
             raise TypeError("complex values")
-        array = array.astype(np.float64, copy=False)
+        return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{what} must be a rectangular array of real numbers ({error})") from None
+
+
+def _finite(array: Array, what: str) -> Array:
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
         raise ValueError(f"{what} must be finite; found NaN or infinity at index {where}")
@@ -43,7 +50,7 @@ def as_points(
     `stack` also admits `(samples, N, d + 1)`. `only_s2` names a caller that exists only for d = 2.
     Vectors of unequal length are taken as directions, with a warning.
     """
-    array = real_array(points, "points")
+    array = _floats(points, "points")
     _check_shape(array, stack)
     n, width = array.shape[-2:]
     if only_s2 and width != 3:
@@ -55,15 +62,16 @@ def as_points(
     if not array.size:
         raise ValueError("the stack of points holds no samples")
     unit, radii = _directions(array)
-    if not 1e-150 < radii.min() <= radii.max() < 1e150:  # squares have left the float range
-        scale = np.abs(array).max(axis=-1, keepdims=True)
+    shortest, longest = radii.min(axis=-1), radii.max(axis=-1)
+    if not 1e-150 < shortest.min() <= longest.max() < 1e150:  # squares have left the float range
+        scale = np.abs(_finite(array, "points")).max(axis=-1, keepdims=True)
         if not scale.all():
             where = np.argwhere(scale[..., 0] == 0)[0].tolist()
             raise ValueError(f"points hold a zero vector, which has no direction, at index {where}")
         array = array / scale
         radii = _norms(array) * scale[..., 0]
-        unit = normalize(array)
-    if (radii.min(axis=-1) < (1 - RADIUS_SPREAD) * radii.max(axis=-1)).any():
+        unit, shortest, longest = normalize(array), radii.min(axis=-1), radii.max(axis=-1)
+    if (shortest < (1 - RADIUS_SPREAD) * longest).any():
         warn_the_caller(
             f"the points are not on one sphere about the origin (lengths {radii.min():.3g} to "
             f"{radii.max():.3g}); only their directions are used"

@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import spherehu as sh
+from spherehu.measures import pair_recurrence, pair_spectrum
 from tests import naive
+from tests.families import drawn_set
 
 METHODS = ["auto", "pairs", "harmonics"]
 
@@ -82,3 +84,12 @@ def test_multipoles_and_first_peak():
 def test_bad_weights(weights, cause):
     with pytest.raises(ValueError, match=cause):
         sh.structure_factor(naive.OCTAHEDRON, 4, weights)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_binned_pairs_are_good_to_the_stated_accuracy(seed):
+    points, lmax = drawn_set(seed, 300, 700)[0], (15, 40, 100, 250)[seed // 2]
+    points = np.vstack([points, points[:9], -points[:9], np.eye(3), -np.eye(3)])
+    found = sh.structure_factor(points, lmax, method="pairs")
+    close(found, pair_recurrence.spectra(points[None], None, lmax)[0])
+    assert pair_spectrum.cost(len(points), lmax) < pair_recurrence.cost(len(points), lmax)

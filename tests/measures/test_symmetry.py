@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import spherehu as sh
 from spherehu.fits.degrees import symmetry_of
-from spherehu.numerics.geometry import random_points
+from spherehu.numerics.geometry import normalize, random_points
 from spherehu.numerics.harmonics import real_harmonics
 from spherehu.numerics.symmetry import census, find_group, free_modes, may_be_symmetric, schoenflies
 from tests.families import group, orbits
@@ -73,3 +74,12 @@ def test_other_dimensions_and_flat_sets():
     assert sh.analyze(np.vstack([half, -half])).symmetry == "order 2"
     turns = np.arange(7) * 2 * np.pi / 7
     assert name(np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]).repeat(2, 0)) == "D7h"
+
+
+@pytest.mark.parametrize("signs", [(1, 1, -1), (1, -1, -1), (-1, -1, -1)], ids=str)
+@pytest.mark.parametrize("n", [6, 40, 300])
+def test_moments_rule_out_most_random_sets_and_no_symmetric_one(signs, n):
+    halves = sh.generate("uniform", n // 2, samples=400)
+    stack = np.concatenate([halves, halves * signs], axis=1) @ Rotation.random(rng=n).as_matrix()
+    assert may_be_symmetric(normalize(stack.round(3))).all()
+    assert may_be_symmetric(sh.generate("uniform", n, samples=400)).mean() < 0.05

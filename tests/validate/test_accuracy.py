@@ -6,6 +6,7 @@ from scipy.special import sph_harm_y
 
 import spherehu as sh
 from spherehu.numerics.geometry import cap_overlap, default_angles, to_angles
+from tests.families import drawn_set
 
 pytestmark = pytest.mark.validate
 
@@ -62,3 +63,17 @@ def test_the_spectrum_of_a_million_points():
 
 def test_a_large_stealthy_set():
     assert sh.structure_factor(sh.generate("stealthy", 10**5, gap=200), 200)[1:].max() < 1e-18
+
+
+def test_tolerances_are_met():
+    shares = []
+    for seed in range(1000, 1160):
+        points, theta = drawn_set(seed, 400, 1500)
+        tolerance = 10 ** np.random.default_rng(seed).uniform(-3.3, -1.5)
+        exact = sh.cap_variance(points, theta, method="pairs")
+        found = sh.cap_variance(points, theta, method="spectrum", tolerance=tolerance)
+        error = abs(found - exact).max()
+        shares.append([error / exact.max() / tolerance, error / found.error.max()])
+    print(f"\nerror over tolerance, and over its estimate: median {np.median(shares, axis=0)}")
+    print(f"largest {np.max(shares, axis=0)}; above 1 in {(np.array(shares) > 1).sum(axis=0)}")
+    assert (np.array(shares) > 1).mean(axis=0).max() <= 0.02
