@@ -83,9 +83,12 @@ def _series(sample: Sample, request: Request) -> Found | None:
     if not _has_a_choice(n, width - 1, request):
         return None
     theta = np.minimum(theta, np.pi - theta)  # what a cap holds, its complement lacks
-    rival = pairs_cost(n) if method == "auto" else np.inf
+    rival = pairs_cost(n) if method == "auto" else transform_cost(n, MAX_LMAX)
     if tolerance is not None:
         found = cap_series.within(sample, theta, tolerance, lmax, rival)
+        if not found and method == "spectrum":
+            problem = f"a tolerance of {tolerance:g} would take the series beyond ℓ = {MAX_LMAX:,}"
+            raise ValueError(f"{problem}; method 'pairs' is exact")
         if found and not found.meets(tolerance):
             advice = "leave out lmax" if lmax else "method 'pairs' is exact"
             warn_of_missed(tolerance, found.values, found.errors, advice)

@@ -75,6 +75,7 @@ def test_in_a_region_it_takes_more_caps():
     [
         ({"tolerance": -1}, "tolerance must be at least 0"),
         ({"tolerance": 5}, "tolerance must be at most 1"),
+        ({"tolerance": 0, "method": "spectrum"}, "beyond ℓ = 20,000; method 'pairs' is exact"),
         ({"tolerance": "fine"}, "tolerance must be a finite number"),
         ({"tolerance": 0.1, "method": "random_caps"}, "set by `caps`"),
     ],
