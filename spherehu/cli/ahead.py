@@ -6,10 +6,10 @@ disk, or waits for it; so nothing depends on this but the time.
 
 import contextlib
 import os
-import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
+
+from spherehu.numerics.processes import start_python
 
 _SOURCE = Path(__file__).parents[1] / "fits" / "curve_descent.py"
 _COMMAND = """
@@ -38,13 +38,6 @@ def compiling_ahead(cores: int) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):  # no room for another process
             if cores > 1 and is_first_run():
-                process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _COMMAND],
-                    env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                )
-                stack.enter_context(process)
+                process = stack.enter_context(start_python("-c", _COMMAND))
                 stack.callback(process.kill)
         yield

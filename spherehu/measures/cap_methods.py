@@ -117,7 +117,7 @@ def variances(samples: Sequence[Sample], request: Request) -> Variances:
         values = over_samples(samples, lambda p, w: by_pairs(p, w, request.theta))
         is_asked = request.tolerance is not None
         return Variances(values, _errors_of(values, n) if is_asked else None, "pairs")
-    is_default = request[1:4] == Request(request.theta)[1:4]
+    is_default = request.method == "auto" and request.tolerance is None and request.lmax is None
     is_default &= np.array_equal(request.theta, default_angles())
     rows, method = [], "pairs"
     for sample in samples:

@@ -1,6 +1,7 @@
 """σ²(θ) as a series over S(ℓ) (Božič Eq. 14), carried as far as a tolerance asks."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -87,12 +88,9 @@ def _faded(terms: Array) -> Array:
 
 def _windows(theta: Array, lmax: int) -> Iterator[tuple[slice, Array]]:
     """`harmonics.cap_window`, some degrees at a time."""
-    size, scale = max(_DEGREES // len(theta), 1), (np.sin(theta) ** 2 / 4) ** 2
-    polynomials = harmonics.legendre(np.cos(theta), 4)
+    size, windows = max(_DEGREES // len(theta), 1), islice(harmonics.cap_window(theta), 1, lmax + 1)
     for first in range(1, lmax + 1, size):
-        ell = np.arange(first, min(first + size, lmax + 1))
-        values = np.array([next(polynomials) for _ in ell])
-        yield slice(first, first + size), (2 * ell[:, None] + 1) * scale * values**2
+        yield slice(first, first + size), np.array(list(islice(windows, size)))
 
 
 class Found(NamedTuple):

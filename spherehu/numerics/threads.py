@@ -51,7 +51,9 @@ def _is_dask_task() -> bool:
 @contextlib.contextmanager
 def using(workers: int | None) -> Iterator[None]:
     """For this thread. None changes nothing, and −1 is every usable core, as in scipy."""
-    token = _chosen.set(_chosen.get() if workers is None else _checked(workers))
+    if workers is not None and (workers := checked(workers)) < 0:
+        workers = usable_cores()
+    token = _chosen.set(workers or _chosen.get())
     try:
         yield
     finally:
@@ -69,10 +71,10 @@ def with_workers(function: Callable[P, R]) -> Callable[P, R]:
     return wrapper
 
 
-def _checked(workers: int) -> int:
+def checked(workers: int) -> int:
     with contextlib.suppress(TypeError):
         if not isinstance(workers, bool) and (number := operator.index(workers)) >= -1 and number:
-            return usable_cores() if number < 0 else number
+            return number
     raise ValueError(f"workers must be a whole number from 1, or -1 for all cores; got {workers!r}")
 
 

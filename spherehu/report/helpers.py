@@ -5,14 +5,13 @@ drawn here, where an error shows as it would without helpers.
 """
 
 import contextlib
-import os
-import subprocess
 import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection, Pipe, wait
 
 from spherehu.numerics import threads
+from spherehu.numerics.processes import start_python
 from spherehu.report.gallery import Job
 from spherehu.report.pictures import Gallery
 
@@ -29,14 +28,8 @@ class _Helper:
         self.line, other_end = Pipe()
         self.job: int | None = None
         with other_end:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(other_end.fileno())],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-                pass_fds=[other_end.fileno()],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
+            number = other_end.fileno()
+            self._process = start_python("-m", __name__, str(number), pass_fds=[number])
 
     def close(self) -> None:
         self.line.close()

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from spherehu.errors import unknown
+from spherehu.numerics import threads
 from spherehu.parts import registry
 from spherehu.parts.own.finding import Functions, is_own
 from spherehu.parts.own.roles import as_measure
@@ -104,9 +105,7 @@ def keys_of(
 
 
 def _workers(given: Any) -> int | None:
-    if (number := _WORKERS.normalize(given)) is not None and number != -1 and number < 1:
-        raise ValueError(f"workers must be a whole number from 1, or -1 for all cores; got {given}")
-    return number
+    return None if given is None else threads.checked(_WORKERS.normalize(given))
 
 
 def _measures(listed: list[str], source: Source, ground: str) -> tuple[str, ...]:
