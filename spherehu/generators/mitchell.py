@@ -1,10 +1,13 @@
 """Mitchell's best-candidate algorithm."""
 
+import functools
+import math
 import re
 from typing import Any
 
 import numpy as np
 
+from spherehu.numerics import lanes
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import inline_kernel, kernel
 from spherehu.parts.parameters import Parameter, Values, integer, size_parameter
@@ -12,6 +15,9 @@ from spherehu.parts.specs import Generator
 
 _MAX_CANDIDATES = 10**7
 _SCAN_UP_TO = 600  # beyond this, a grid finds the nearest point sooner than a scan does
+_CELLS_A_POINT = 6  # of the chart by which candidates are sifted
+# Each placed point visits all those cells, which pays only if there are enough candidates.
+_SIFT_FROM, _CELLS_A_CANDIDATE = 40, 100
 
 
 def _candidates(value: Any) -> int | str:
@@ -36,14 +42,33 @@ def _count(k: int | str, n: int) -> int:
 
 def mitchell(n: int, k: int | str, rng: np.random.Generator) -> Array:
     """Each new point is the farthest of `k` uniform candidates from those placed so far."""
-    return _place(n, _count(k, n), int(rng.bit_generator.random_raw()) >> 1)
+    count, cells = _count(k, n), _CELLS_A_POINT * n
+    is_sifted = count >= _SIFT_FROM and cells <= _CELLS_A_CANDIDATE * count
+    seed = int(rng.bit_generator.random_raw()) >> 1
+    return _place(n, count, seed, _chart(math.isqrt(cells) if is_sifted else 0))
+
+
+@functools.lru_cache(maxsize=2)
+def _chart(side: int) -> Array:
+    """`(axis, row, column)`: where `_lift` takes the centres of a grid over the disc."""
+    u, v = (np.indices((side, side)) + 0.5) * 2 / max(side, 1) - 1
+    shrink = np.maximum(np.hypot(u, v), 1)
+    centres = np.stack([u / shrink, v / shrink, u])
+    _lift(*centres.reshape(3, -1))
+    return centres
 
 
 @kernel
-def _place(n: int, k: int, seed: int) -> Array:
-    points = np.empty((n, 3))
-    batch = min(k, 512)
-    x, y, z, nearest = np.empty(batch), np.empty(batch), np.empty(batch), np.empty(batch)
+def _place(n: int, k: int, seed: int, chart: Array) -> Array:
+    """With a `chart`, each of its cells knows the placed point that is nearest to its centre.
+
+    A candidate is no farther from the set than from its cell's point, which rules most of them out.
+    """
+    points, columns = np.empty((n, 3)), np.empty((3, _SCAN_UP_TO + lanes.WIDTH))
+    batch, rows = min(k, 512), chart.shape[1]
+    x, y, z, scratch = np.empty(batch), np.empty(batch), np.empty(batch), np.empty(lanes.WIDTH)
+    cells, centres = np.empty(batch, np.uint32), chart.reshape(3, rows * rows)
+    owner, closeness = np.zeros(rows * rows, np.uint64), np.full(rows * rows, -2.0)
     side = int(np.sqrt(n) / 3) + 1 if n > _SCAN_UP_TO else 1
     head, following = np.full(side * side * side, -1, np.int32), np.empty(n, np.int32)
     state = np.uint64(seed)
@@ -52,27 +77,38 @@ def _place(n: int, k: int, seed: int) -> Array:
         while left:
             size = min(left, batch)
             left -= size
-            state = _draw(state, x[:size], y, z)
-            if i > _SCAN_UP_TO:
-                for c in range(size):
-                    nearest[c] = _search(points, head, following, side, x[c], y[c], z[c])
-            else:
-                _scan(points[:i], x[:size], y, z, nearest)
+            state = _draw(state, x[:size], y, cells, rows)
+            _lift(x[:size], y, z)
             for c in range(size):
-                if nearest[c] < best:
-                    best = nearest[c]
-                    points[i, 0], points[i, 1], points[i, 2] = x[c], y[c], z[c]
-        home = (_cell(points[i, 0], side) * side + _cell(points[i, 1], side)) * side
-        home += _cell(points[i, 2], side)
+                u, v, w = x[c], y[c], z[c]
+                if rows and i:
+                    j = owner[cells[c]]
+                    if points[j, 0] * u + points[j, 1] * v + points[j, 2] * w > best:
+                        continue
+                if i > _SCAN_UP_TO:
+                    nearest = _search(points, head, following, side, u, v, w)
+                else:
+                    nearest = _scan(columns, i, u, v, w, scratch)
+                if nearest < best:
+                    best, points[i, 0], points[i, 1], points[i, 2] = nearest, u, v, w
+        u, v, w = points[i, 0], points[i, 1], points[i, 2]
+        if i <= _SCAN_UP_TO:  # copies of the last point fill up the lanes
+            for axis in range(3):
+                lanes.store(columns, axis * columns.shape[1] + i, lanes.zero() + points[i, axis])
+        home = (_cell(u, side) * side + _cell(v, side)) * side + _cell(w, side)
         following[i], head[home] = head[home], i
+        for c in range(len(owner)):
+            product = u * centres[0, c] + v * centres[1, c] + w * centres[2, c]
+            owner[c] = np.uint64(i) if product > closeness[c] else owner[c]
+            closeness[c] = _larger(product, closeness[c])
     return points
 
 
 @kernel
-def _draw(state: np.uint64, x: Array, y: Array, z: Array) -> np.uint64:
-    """Uniform points by Marsaglia's method, from a SplitMix64 stream; returns the new state.
+def _draw(state: np.uint64, x: Array, y: Array, cells: Array, rows: int) -> np.uint64:
+    """Uniform points of the disc and their cells, from a SplitMix64 stream; returns the new state.
 
-    Candidates are most of the work for small k, and a numpy Generator costs several times this.
+    Candidates are most of the work, and a numpy Generator costs several times this.
     """
     c = 0
     while c < len(x):
@@ -85,27 +121,30 @@ def _draw(state: np.uint64, x: Array, y: Array, z: Array) -> np.uint64:
         x[np.uint64(c)], y[np.uint64(c)] = u, v
         c += int(u * u + v * v < 1)
     for c in range(len(x)):
-        square = x[c] * x[c] + y[c] * y[c]
-        scale = 2 * np.sqrt(_larger(1 - square, 0.0))
-        x[c], y[c], z[c] = x[c] * scale, y[c] * scale, 1 - 2 * square
+        cells[c] = np.int32((x[c] + 1) * rows / 2) * rows + np.int32((y[c] + 1) * rows / 2)
     return state
 
 
 @kernel
-def _scan(points: Array, x: Array, y: Array, z: Array, nearest: Array) -> None:
-    """The largest scalar product of each candidate with `points`, four of them to a pass."""
-    nearest[: len(x)] = -1.0
-    last = len(points) - 1
-    for j in range(0, len(points), 4):
-        ax, ay, az = points[j]
-        bx, by, bz = points[min(j + 1, last)]
-        cx, cy, cz = points[min(j + 2, last)]
-        dx, dy, dz = points[min(j + 3, last)]
-        for c in range(len(x)):
-            u, v, w = x[c], y[c], z[c]
-            first = _larger(ax * u + ay * v + az * w, bx * u + by * v + bz * w)
-            second = _larger(cx * u + cy * v + cz * w, dx * u + dy * v + dz * w)
-            nearest[c] = _larger(nearest[c], _larger(first, second))
+def _lift(x: Array, y: Array, z: Array) -> None:
+    """From the disc to the sphere by Marsaglia's map, which keeps areas in proportion."""
+    for c in range(len(x)):
+        square = x[c] * x[c] + y[c] * y[c]
+        scale = 2 * np.sqrt(_larger(1 - square, 0.0))
+        x[c], y[c], z[c] = x[c] * scale, y[c] * scale, 1 - 2 * square
+
+
+@inline_kernel
+def _scan(columns: Array, count: int, x: float, y: float, z: float, scratch: Array) -> float:
+    """The largest scalar product with the first `count` points."""
+    largest, length = lanes.zero() - 1.0, columns.shape[1]
+    for j in range(0, count, lanes.WIDTH):
+        product = lanes.load(columns, j) * x + lanes.load(columns, length + j) * y
+        product = product + lanes.load(columns, 2 * length + j) * z
+        largest = lanes.if_less(largest, product, product, largest)
+    lanes.store(scratch, 0, largest)
+    first = _larger(_larger(scratch[0], scratch[1]), _larger(scratch[2], scratch[3]))
+    return _larger(first, _larger(_larger(scratch[4], scratch[5]), _larger(scratch[6], scratch[7])))
 
 
 @inline_kernel

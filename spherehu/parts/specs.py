@@ -19,7 +19,7 @@ WHOLE, PART, SURFACE = "on the whole sphere", "with a region or a trend", "on an
 def stream(label: str) -> np.random.Generator:
     """The random stream that belongs to `label`, and to nothing else."""
     digest = hashlib.blake2b(label.encode(), digest_size=16).digest()
-    return np.random.default_rng(int.from_bytes(digest, "little"))
+    return np.random.Generator(np.random.PCG64(np.frombuffer(digest, "<u4")))
 
 
 @dataclass
