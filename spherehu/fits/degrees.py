@@ -107,16 +107,18 @@ def _shows(values: Array, modes: Array) -> bool:
     between = values[: forbidden[-1]][modes[: forbidden[-1]] > 0]
     if not len(between):
         return False
-    noise = max(values[forbidden[:-1]].max(), 1e-7 * between.mean())
-    is_quiet = max(values[forbidden].max(), ZERO) < _QUIET * between.mean()
-    return bool(is_quiet and values[forbidden[-1]] < 30 * noise)  # and not just low by chance
+    level = between.sum() / len(between)
+    if not max(values[forbidden].max(), ZERO) < _QUIET * level:
+        return False
+    noise = max(values[forbidden[:-1]].max(), 1e-7 * level)
+    return bool(values[forbidden[-1]] < 30 * noise)  # and not just low by chance
 
 
 def _shows_through_noise(values: Array) -> bool:
     """Whether the icosahedral degrees stand out above a rise as ℓ(ℓ + 1), which noise gives."""
     if len(values) < 14:
         return False
-    ell = np.arange(1, 15)
-    flat, is_allowed = values[:14] / (ell * (ell + 1)), np.isin(ell, (6, 10, 12))
+    ell, is_allowed = np.arange(1, 15), _invariants((6, 10), 15, 14) > 0
+    flat = values[:14] / (ell * (ell + 1))
     noise = flat[~is_allowed]
-    return bool(noise.mean() < min(2 * np.median(noise), flat[is_allowed].mean() / 4))
+    return bool(noise.mean() < flat[is_allowed].mean() / 4 and noise.mean() < 2 * np.median(noise))

@@ -76,6 +76,16 @@ def compile_now(function: Callable[..., Any], signature: Any = None) -> Any:
     return numba.cfunc(signature, **options)(function)
 
 
+def load_compiler() -> None:
+    """What numba would else do before the first kernel of a process, be that cached or not."""
+    from numba.core.registry import cpu_target
+
+    import spherehu.numerics.lanes_in_llvm  # noqa: F401
+
+    cpu_target.typing_context.refresh()
+    cpu_target.target_context.refresh()
+
+
 def dispatcher_of(function: Any) -> Any:
     """A kernel in the form that code from `compile_now` can call."""
     return function.dispatcher() if isinstance(function, _Lazy) else function

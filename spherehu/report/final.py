@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
-from spherehu.report.pictures import Gallery, Picture, joined
+from spherehu.report.pictures import Gallery, Picture, Words, joined
 from spherehu.report.saving import save_report
 from spherehu.sweep.reduce.results import Results, Stored, finished
 from spherehu.sweep.store.folder import Folder
@@ -33,9 +33,11 @@ def write_final_report(folder: Folder, names: Sequence[str], hands: Hands, cores
             return
         stored = [Stored.of(folder, name, at_home=True) for name in names]
         calls = [(stored, slice(None)), *(call for each in stored for call in _pieces(each))]
+        hands.foresee(_words, [(stored,)])  # for the first worker that runs out of figures
         drawn = iter(hands.all(_draw, calls))
         galleries = [next(drawn), *(joined(islice(drawn, len(_TOPICS))) for _ in names)]
-        page = hands.call(_page, stored, [gallery.pictures for gallery in galleries])
+        (words,) = hands.all(_words, [(stored,)])
+        page = hands.call(_page, stored, [gallery.pictures for gallery in galleries], words)
         save_report(folder, names, galleries, page)
 
 
@@ -65,7 +67,13 @@ def _draw(subject: Stored | list[Stored], topics: slice) -> Gallery:
     return job_of(found, with_files=True)._replace(topics=topics).draw(lambda: None)
 
 
-def _page(stored: Sequence[Stored], pictures: Sequence[list[Picture]]) -> str:
+def _words(stored: Sequence[Stored]) -> Words:
+    from spherehu.report.study import words_of
+
+    return words_of(list(map(_read, stored)))
+
+
+def _page(stored: Sequence[Stored], pictures: Sequence[list[Picture]], words: Words) -> str:
     from spherehu.report.study import page_of
 
-    return page_of(list(map(_read, stored)), pictures)
+    return page_of(list(map(_read, stored)), pictures, words)

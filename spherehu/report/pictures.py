@@ -1,8 +1,8 @@
-"""Figures once they are drawn. A process that only passes them on needs no matplotlib."""
+"""Figures and words for a page. A process that only passes them on needs no matplotlib."""
 
 import base64
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Picture(NamedTuple):
@@ -24,6 +24,13 @@ class Gallery(NamedTuple):
 
     pictures: list[Picture]
     files: dict[str, bytes]
+
+
+class Words(NamedTuple):
+    """What a study's page says of each sweep and of them all, whatever its pictures are."""
+
+    texts: list[dict[str, Any]]
+    overviews: list[dict[str, Any]]
 
 
 def joined(parts: Iterable[Gallery]) -> Gallery:

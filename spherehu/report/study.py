@@ -6,9 +6,9 @@ from spherehu.io.write import write_atomically
 from spherehu.report.canvas import SweepResult
 from spherehu.report.gallery import Job
 from spherehu.report.helpers import draw_galleries
-from spherehu.report.pictures import Picture
+from spherehu.report.pictures import Picture, Words
 from spherehu.report.saving import save_report
-from spherehu.report.study_page import Section, study_page, title_of
+from spherehu.report.study_page import Section, study_page, title_of, words_in
 from spherehu.sweep.reduce.results import Results, so_far
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.folder import Folder
@@ -49,9 +49,16 @@ def job_of(subject: Results | list[Results], *, with_files: bool) -> Job:
     return Job(_shown(subject) or [], with_files)
 
 
-def page_of(found: Sequence[Results], pictures: Sequence[list[Picture]]) -> str:
+def words_of(found: Sequence[Results]) -> Words:
+    return words_in([Section(results, _shown(results), []) for results in found])
+
+
+def page_of(
+    found: Sequence[Results], pictures: Sequence[list[Picture]], words: Words | None = None
+) -> str:
     """The pictures of the whole study come first."""
-    return study_page(list(map(Section, found, map(_shown, found), pictures[1:])), pictures[0])
+    sections = list(map(Section, found, map(_shown, found), pictures[1:]))
+    return study_page(sections, pictures[0], words)
 
 
 def _shown(results: Results) -> SweepResult | None:

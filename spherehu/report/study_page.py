@@ -12,7 +12,7 @@ from spherehu.report import budget, tables
 from spherehu.report.canvas import SweepResult
 from spherehu.report.explorer.study import explorers
 from spherehu.report.page import render
-from spherehu.report.pictures import Picture
+from spherehu.report.pictures import Picture, Words
 from spherehu.sweep.reduce.results import Results
 from spherehu.sweep.reduce.summary import cell_table, extrapolation_table
 
@@ -32,13 +32,21 @@ def title_of(results: Results) -> str:
     return f"{results.name} (partial)" if results.wanted else results.name
 
 
-def study_page(sections: Sequence[Section], shared: list[Picture]) -> str:
+def words_in(sections: Sequence[Section]) -> Words:
+    for_tables = budget.TABLE_SHARE * budget.PAGE_BYTES / len(sections)
+    overviews = tables.overviews([each.shown for each in sections if each.shown is not None])
+    texts = [_text(section, for_tables) for section in sections]
+    return Words(texts, [table._asdict() for table in overviews])
+
+
+def study_page(
+    sections: Sequence[Section], shared: list[Picture], words: Words | None = None
+) -> str:
     """`shared` are the pictures of the whole study."""
     is_partial = any(section.results.wanted for section in sections)
     shown = [section.shown for section in sections if section.shown is not None]
-    for_tables = budget.TABLE_SHARE * budget.PAGE_BYTES / len(sections)
-    texts = [_text(section, for_tables) for section in sections]
-    overviews, drawn = tables.overviews(shown), [shared, *(each.pictures for each in sections)]
+    texts, overviews = words or words_in(sections)
+    drawn = [shared, *(each.pictures for each in sections)]
 
     def page(kept: Sequence[list[Picture]], data: Sequence[str]) -> str:
         galleries = [
@@ -106,9 +114,9 @@ def _text(section: Section, for_tables: float) -> dict[str, Any]:
         "tables": {
             "Fits across cells (extrapolations.csv)": tables.from_frame(
                 extrapolation_table(summary), for_tables / 4
-            ),
+            )._asdict(),
             "Results by cell (fits.csv)": tables.from_frame(
                 cell_table(summary), for_tables * 3 / 4
-            ),
+            )._asdict(),
         },
     }

@@ -15,6 +15,7 @@ _MODULES = (
     "distributed",
     "numba",
     "scipy.linalg",
+    "scipy.spatial",
     "xarray",
     "dask.array",  # xarray imports it for its first array
     "zarr",
@@ -40,6 +41,7 @@ def _load(driver: int) -> None:
         for name in _MODULES:
             import_module(name)
         import_module("spherehu.parts.registry").reductions("sphere")
+        import_module("spherehu.numerics.jit").load_compiler()
         # numpy's global stream would else be the same in all workers.
         os.register_at_fork(after_in_child=import_module("numpy.random").seed)
     signal.setitimer(signal.ITIMER_REAL, 0)
