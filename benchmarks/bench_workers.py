@@ -8,8 +8,8 @@ from benchmarks.bench_sweep import run_sweep
 from benchmarks.harness import Result, speedup
 
 SWEEPS = {
-    "40 ms": {"generator": "mitchell", "n": [600, 650], "k": "2N", "samples": 1800},
-    "1 ms": {"generator": "mitchell", "n": [140, 150], "k": "2N", "samples": 80_000},
+    "40 ms": {"generator": "mitchell", "n": [1200, 1250], "k": "2N", "samples": 1800},
+    "1 ms": {"generator": "mitchell", "n": [180, 190], "k": "2N", "samples": 80_000},
 }
 
 

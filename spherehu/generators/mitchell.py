@@ -42,10 +42,15 @@ def _count(k: int | str, n: int) -> int:
 
 def mitchell(n: int, k: int | str, rng: np.random.Generator) -> Array:
     """Each new point is the farthest of `k` uniform candidates from those placed so far."""
-    count, cells = _count(k, n), _CELLS_A_POINT * n
-    is_sifted = count >= _SIFT_FROM and cells <= _CELLS_A_CANDIDATE * count
+    count = _count(k, n)
     seed = int(rng.bit_generator.random_raw()) >> 1
-    return _place(n, count, seed, _chart(math.isqrt(cells) if is_sifted else 0))
+    return _place(n, count, seed, _chart(_chart_side(n, count)))
+
+
+def _chart_side(n: int, count: int) -> int:
+    """0 if the candidates are not to be sifted."""
+    cells = _CELLS_A_POINT * n
+    return math.isqrt(cells) if count >= max(_SIFT_FROM, cells / _CELLS_A_CANDIDATE) else 0
 
 
 @functools.lru_cache(maxsize=2)
@@ -179,7 +184,8 @@ def _search(
 
 def _cost(cell: Values) -> float:
     n, k = cell["n"], _count(cell["k"], cell["n"])
-    return 4e-5 + n * (max(k, 8) * 1.5e-10 * min(n, 2000) + 5e-9 * k)
+    candidate = 1.5e-8 if _chart_side(n, k) else 2e-8 + 6e-11 * min(n, 2000)
+    return 3e-5 + n * (1.5e-7 + k * candidate)
 
 
 GENERATORS = (

@@ -6,6 +6,7 @@ surroundings are sent to all that look alike, and the maps that result are tried
 
 import numpy as np
 
+from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array
 
 _TOLERANCE = 3e-3  # of the radius: what coordinates with three decimals need
@@ -15,6 +16,7 @@ _NEIGHBOURS = 4
 _PROBES = 24
 _CHECKS = 6  # so many random elements generate a group, or miss half of it once in 64 times
 _MOST_COMPARISONS, _MOST_TUPLES = 10**7, 20_000
+_WORTH_THREADS = 100_000  # coordinates
 
 
 def may_be_symmetric(stack: Array, weights: Array | None = None) -> Array:
@@ -69,10 +71,14 @@ class _Matcher:
         self.everyone = self._tree.indices  # in the order that is quickest to look up
         ranks = list(range(2, min(_NEIGHBOURS + 2, n + 1)))
         self.looks = np.empty((n, len(ranks)))
-        self.looks[self.everyone] = self._tree.query(points[self.everyone], ranks)[0]
+        self.looks[self.everyone] = self._nearest(points[self.everyone], ranks)[0]
         self.looks /= self.tolerance
         if weights is not None:
             self.looks = np.column_stack([self.looks, _scaled(weights) / _WEIGHT_TOLERANCE])
+
+    def _nearest(self, places: Array, ranks: int | list[int]) -> tuple[Array, Array]:
+        workers = threads.count() if places.size > _WORTH_THREADS else 1
+        return self._tree.query(places, ranks, workers=workers)
 
     def tighten(self, factor: float) -> None:
         self.tolerance /= factor
@@ -80,7 +86,7 @@ class _Matcher:
 
     def misses(self, maps: Array, chosen: Array) -> tuple[Array, Array]:
         """By how many tolerances each map misses at each chosen point, and where it lands."""
-        distance, found = self._tree.query(self.points[chosen] @ maps.transpose(0, 2, 1))
+        distance, found = self._nearest(self.points[chosen] @ maps.transpose(0, 2, 1), 1)
         unlike = np.abs(self.looks[found] - self.looks[chosen]).max(axis=-1)
         return np.maximum(distance / self.tolerance, unlike), found
 

@@ -101,6 +101,13 @@ def test_mitchell_has_the_law_of_a_naive_version(n, k, samples):
     assert ks_2samp(np.ravel(ours), np.ravel(naive)).pvalue > 1e-3
 
 
+@pytest.mark.parametrize(("n", "k"), [(2, 50), (9, 2000), (150, "2N"), (700, 100)])
+def test_sifting_mitchells_candidates_loses_no_winner(n, k, monkeypatch):
+    sifted = sh.generate("mitchell", n, k=k, samples=3)
+    monkeypatch.setattr("spherehu.generators.mitchell._SIFT_FROM", np.inf)
+    np.testing.assert_array_equal(sifted, sh.generate("mitchell", n, k=k, samples=3))
+
+
 def test_poisson_counts_have_equal_mean_and_variance():
     counts = [len(sh.generate("poisson", 20, sample=index)) for index in range(1500)]
     assert np.mean(counts) == pytest.approx(20, abs=0.4)
