@@ -16,7 +16,7 @@ def run() -> Iterator[Result]:
         ("S(ℓ), N = 10⁶, lmax = 2000", partial(sh.structure_factor, many, 2000), 1.6),
     ):
         timers = [timer(partial(call, workers=count), time.perf_counter) for count in (2, 1)]
-        two, one = typical_turn(*timers, rounds=11)
+        two, one = typical_turn(*timers, rounds=21)
         yield speedup(f"{name}: two threads over one", two, one, target)
     # Points in rows keep their structure to high degrees, so a series gains less on them.
     for name, target in (("uniform", 4), ("jittered", 4), ("fibonacci", None), ("spiral", None)):

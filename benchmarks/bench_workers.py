@@ -9,7 +9,7 @@ from benchmarks.harness import Result, speedup
 
 SWEEPS = {
     "40 ms": {"generator": "mitchell", "n": [1200, 1250], "k": "2N", "samples": 1800},
-    "1 ms": {"generator": "mitchell", "n": [180, 190], "k": "2N", "samples": 80_000},
+    "1 ms": {"generator": "mitchell", "n": [220, 230], "k": "2N", "samples": 80_000},
 }
 
 

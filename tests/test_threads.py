@@ -151,3 +151,12 @@ def test_a_warning_names_the_callers_line():
     with pytest.warns(SpherehuWarning) as caught:
         sh.analyze(STACK[0, :20] * np.arange(1, 21)[:, None])
     assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_the_first_error_among_the_pieces_is_raised():
+    def fails_from_three(index):
+        if index >= 3:
+            raise ValueError(f"piece {index}")
+
+    with threads.using(3), pytest.raises(ValueError, match="piece 3"):
+        threads.each(fails_from_three, range(50))

@@ -7,6 +7,7 @@ through ducc0's Legendre transform.
 """
 
 from functools import lru_cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -72,11 +73,16 @@ def _by_band(grid: _Grid, points: Array, weights: Array | None) -> list[Array]:
     """For each band, rows of θ and φ in grid steps, and of the weight."""
     places = np.empty((len(points), 4))  # rows of this size are moved faster than those of three
     angles = to_angles(points) if points.shape[1] == 3 else points
-    np.multiply(angles, grid.rows / np.pi, out=places[:, :2])
+    for axis in range(2):
+        np.multiply(angles[:, axis], grid.rows / np.pi, out=places[:, axis])
     places[:, 2] = 1 if weights is None else weights
     bands = places[:, 0].astype(np.uint16) // np.uint16(grid.band)
-    ends = np.bincount(bands, minlength=grid.rows // grid.band + 1).cumsum()
-    return np.split(places.take(bands.argsort(kind="stable"), axis=0), ends[:-1])
+    order = bands.argsort(kind="stable")
+    starts = bands.searchsorted(
+        np.arange(grid.rows // grid.band + 2, dtype=np.uint16), sorter=order
+    )
+    places = places.take(order, axis=0)
+    return [places[start:stop] for start, stop in pairwise(starts.tolist())]
 
 
 def _band(grid: _Grid, pieces: list[list[Array]], index: int) -> Array | None:

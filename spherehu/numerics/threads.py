@@ -19,6 +19,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 R = TypeVar("R")
 
+_MOST_HELPERS = 1024  # each is started only once it is needed
 _chosen: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 
 
@@ -86,8 +87,38 @@ def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     running = min(total, len(items))
     with using(total // running):
         contexts = [contextvars.copy_context() for _ in items]
-    with ThreadPoolExecutor(running, "spherehu") as pool:
-        return list(pool.map(lambda context, item: context.run(function, item), contexts, items))
+    waiting, results, errors = deque(range(len(items))), dict[int, R](), dict[int, Exception]()
+
+    def work() -> None:
+        while True:
+            try:
+                index = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[index] = contexts[index].run(function, items[index])
+            except Exception as error:
+                errors[index] = error
+                waiting.clear()
+
+    # This thread works too, and a helper that has not begun by the end is not waited for.
+    helpers = [_helpers(os.getpid()).submit(work) for _ in range(running - 1)]
+    try:
+        work()
+    finally:
+        waiting.clear()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    if errors:
+        raise errors[min(errors)]
+    return [results[index] for index in range(len(items))]
+
+
+@functools.cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Kept, since a new thread takes milliseconds to reach an idle core. A fork has its own."""
+    return ThreadPoolExecutor(_MOST_HELPERS, "spherehu")
 
 
 def streamed(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
