@@ -27,7 +27,8 @@ def empty_share(scene: Scene) -> float:
         np.searchsorted(np.cumsum(weights) / weights.sum(), steps).clip(max=len(nodes) - 1)
     ]
     stretch = 1 if mesh.semiaxes is None else mesh.semiaxes
-    probes, points = KDTree(nodes * stretch), KDTree(scene.points * stretch, balanced_tree=False)
+    probes = KDTree(nodes * stretch)
+    points = KDTree(scene.points * stretch, 64, compact_nodes=False, balanced_tree=False)
     worth = np.maximum(scene.relative_density(nodes), _THINNED) * scene.density  # points, by area
     area = weights.sum() / _PROBES
     return max(_in_holes(probes, points, worth, area), _along_the_edge(scene, probes, worth * area))

@@ -8,12 +8,15 @@ import numpy as np
 
 from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array, normalize
+from spherehu.numerics.jit import kernel
+from spherehu.numerics.voxels import voxels_of
 
 # Dunavant's rule of degree 4 on a triangle: barycentric coordinates, and weights that sum to 1.
 _NODES = np.vstack([a + (1 - 3 * a) * np.eye(3) for a in (0.445948490915965, 0.091576213509771)])
 _WEIGHTS = np.repeat([0.223381589678011, 0.109951743655322], 3)
 _CANDIDATES = (1, 4, 16, 48)  # triangles that are tried for a point, in turn
 _AT_ONCE = 2**18
+_WORTH_A_WALK, _MOST_STEPS = 200_000, 200
 
 
 class Places(NamedTuple):
@@ -118,6 +121,9 @@ class Mesh:
         """Where the points are, or about where the mesh is nearest to them."""
         owners, shares = np.zeros(len(points), int), np.zeros((len(points), 3))
         waiting, size = np.arange(len(points)), len(self._finder[1])
+        if self.semiaxes is not None and len(points) >= _WORTH_A_WALK:
+            owners = self._walked_to(points, shares)
+            waiting = np.flatnonzero(owners < 0)
         for count in (min(count, size) for count in _CANDIDATES):
             if len(waiting):
                 own = [
@@ -131,6 +137,23 @@ class Mesh:
                 waiting = waiting[gaps > 0]
         return Places(self.triangles[owners], shares)
 
+    def _walked_to(self, points: Array, shares: Array) -> Array:
+        """The triangle under each point, from one that is near; −1 where the walk fails."""
+        from scipy.sparse import csr_array
+
+        tree, _, _, inverses = self._finder
+        middles, owners, _ = voxels_of(points, 64)
+        owners = tree.query(middles)[1][owners]
+        # Two triangles are neighbours if they share a side, whichever way each runs along it.
+        sides = np.sort([np.roll(self.triangles, k, axis=1).ravel() for k in (1, 2)], axis=0)
+        numbers = np.arange(1, len(self.triangles) + 1).repeat(3)
+        across = (csr_array((numbers, tuple(sides)))[tuple(sides)] - numbers - 1).reshape(-1, 3)
+        pieces = threads.pieces(len(points), _AT_ONCE)
+        threads.each(
+            lambda own: _walk(points[own], inverses, across, owners[own], shares[own]), pieces
+        )
+        return owners
+
     def _best_of(self, count: int, points: Array) -> tuple[Array, Array, Array]:
         """Of so many near triangles: the best, the corners' shares, and the gap; 0 if over it."""
         (tree, sizes, apexes, inverses), own = self._finder, points[:, None]
@@ -143,6 +166,25 @@ class Mesh:
         gaps[is_over & (gaps < sizes[tried] / 8)] = 0
         best = np.arange(len(points)), gaps.argmin(axis=1)
         return tried[best], found[best], gaps[best]
+
+
+@kernel
+def _walk(points: Array, inverses: Array, across: Array, owners: Array, shares: Array) -> None:
+    """Step over the side that faces the least share, until none is negative."""
+    for i in range(len(points)):
+        at, x, y, z = owners[i], points[i, 0], points[i, 1], points[i, 2]
+        owners[i] = -1
+        for _ in range(_MOST_STEPS):
+            a = x * inverses[at, 0, 0] + y * inverses[at, 1, 0] + z * inverses[at, 2, 0]
+            b = x * inverses[at, 0, 1] + y * inverses[at, 1, 1] + z * inverses[at, 2, 1]
+            c = x * inverses[at, 0, 2] + y * inverses[at, 1, 2] + z * inverses[at, 2, 2]
+            if min(a, b, c) > 0:
+                total, owners[i] = a + b + c, at
+                shares[i, 0], shares[i, 1], shares[i, 2] = a / total, b / total, c / total
+                break
+            at = across[at, 0 if a <= min(b, c) else 1 if b <= c else 2]
+            if not 0 <= at < len(across):
+                break
 
 
 def without_unused(triangles: Array) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spherehu.numerics.geometry import Array, normalize
+from spherehu.numerics.voxels import voxels_of
 from spherehu.regions.shapes import Shape, healpix, pixels_of
 
 _COARSEST, _FINEST = 32, 2**22  # nside; the finest pixels are a twentieth of an arcsecond
@@ -51,6 +52,17 @@ class Raster:
         chords = self._tree.query(points, distance_upper_bound=longest)[0]
         return 2 * np.arcsin(np.minimum(chords, longest) / 2)
 
+    def holds(self, centres: Array, radii: Array) -> Array:
+        """Whether each cap lies inside. Most of the small ones are told by their voxel alone."""
+        middles, owners, radius = voxels_of(centres, 64)
+        is_clear = self.depth(middles, 2 * radius) > 1.9 * radius
+        found = self.region.contains(centres)
+        rows = np.flatnonzero(found & ~(is_clear[owners] & (radii < 0.8 * radius)))
+        for own in np.array_split(rows[np.argsort(radii[rows])], 8):  # near ones are found quickly
+            reach = min(1.1 * radii[own].max(initial=0), np.pi)
+            found[own] = self.depth(centres[own], reach) >= radii[own]
+        return found
+
     def spread(self, count: int) -> Array:
         """At most `count` nodes from all over it, with no pattern that a lattice could share."""
         if (total := len(self.nodes)) <= count:
@@ -67,10 +79,10 @@ def rasterize(region: Shape, count: int) -> Raster:
         inside = region.contains(centres := grid.pix2vec(pixels))
         if inside.sum() >= count:
             break
-        kept = np.union1d(pixels[inside], pixels_of(grid, landmarks) if len(landmarks) else [])
+        kept = _joined(pixels[inside], pixels_of(grid, landmarks) if len(landmarks) else pixels[:0])
         if nside >= _FINEST or (nside >= 512 and not len(kept)):
             raise ValueError("the region is empty, or too small to be found")
-        kept = _with_neighbours(grid, kept.astype(np.int64)) if len(kept) else pixels
+        kept = _with_neighbours(grid, kept) if len(kept) else pixels
         nside, pixels = 2 * nside, _children(kept, 4)
     first, second = _across_the_edge(grid, pixels[inside])
     # The pixels on both sides of the edge count by the share of them that is inside.
@@ -85,15 +97,32 @@ def _children(pixels: Array, count: int) -> Array:
     return (count * pixels[:, None] + np.arange(count)).ravel()
 
 
+def _joined(pixels: Array, few: Array) -> Array:
+    """Their union, for `pixels` that are sorted."""
+    few = np.unique(few)
+    places = np.searchsorted(pixels, few)
+    is_new = np.append(pixels, -1)[places] != few
+    return np.insert(pixels, places[is_new], few[is_new])
+
+
 def _with_neighbours(grid: Any, pixels: Array) -> Array:
-    return np.union1d(pixels, _across_the_edge(grid, pixels, slice(None))[1])
+    return _joined(pixels, _across_the_edge(grid, pixels, slice(None))[1])
+
+
+def _near_the_edge(grid: Any, pixels: Array) -> Array:
+    """Without those of the full blocks of 8 by 8 that lie among other full ones."""
+    counts = np.diff(np.flatnonzero(np.diff(pixels // 64, prepend=-1, append=-1)))
+    blocks = pixels[counts.cumsum() - 1] // 64
+    around = healpix(grid.nside() // 8).neighbors(blocks)
+    is_deep = (counts == 64) & (np.isin(around, blocks[counts == 64]) | (around < 0)).all(axis=1)
+    return pixels[~is_deep.repeat(counts)]
 
 
 def _across_the_edge(grid: Any, pixels: Array, sides: slice = slice(0, 8, 2)) -> Array:
     """Each of the sorted `pixels` that has a neighbour which is none of them, and that one."""
-    pairs = []
-    for start in range(0, len(pixels), _AT_ONCE):
-        own = pixels[start : start + _AT_ONCE]
+    pairs, near = [np.empty((2, 0), np.int64)], _near_the_edge(grid, pixels)
+    for start in range(0, len(near), _AT_ONCE):
+        own = near[start : start + _AT_ONCE]
         others = grid.neighbors(own)[:, sides]
         places = np.searchsorted(pixels, others).clip(max=len(pixels) - 1)
         rows, columns = np.nonzero((pixels[places] != others) & (others >= 0))

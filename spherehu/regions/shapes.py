@@ -10,10 +10,12 @@ import numpy as np
 from spherehu.errors import import_extra
 from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array, from_angles, normalize, to_angles
+from spherehu.numerics.voxels import voxels_of
 from spherehu.parts.own.code import Code
 
 _ON_THE_EDGE = 1e-12  # a point so near to it counts as inside
-_AT_ONCE = 2**15  # pairs of a point and a cap
+_MANY_POINTS = 50_000
+_AT_ONCE = 2**17  # pairs of a point and a cap
 
 
 class Shape(ABC):
@@ -62,7 +64,8 @@ class Cap(Shape):
     radius: float
 
     def contains(self, points: Array) -> Array:
-        chords = np.linalg.norm(points - self.landmarks(), axis=1)
+        offsets = points - self.landmarks()
+        chords = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         return chords <= 2 * np.sin(np.radians(self.radius) / 2) + _ON_THE_EDGE
 
     def landmarks(self) -> Array:
@@ -162,9 +165,17 @@ class Voids(Shape):
     beside: Array
 
     def contains(self, points: Array) -> Array:
-        order, inside = along_a_curve(points), np.zeros(len(points), bool)
         caps = np.column_stack([self.centres, np.cos(self.radii) + 1e-14])
-        for rows in threads.pieces(len(points), _AT_ONCE):
+        inside, order = np.zeros(len(points), bool), np.arange(len(points))
+        if len(points) >= _MANY_POINTS:  # only those in a voxel that a rim crosses are left open
+            middles, owners, radius = voxels_of(points, 32)
+            parts = np.array_split(middles, len(middles) * len(caps) // _AT_ONCE + 1)
+            heights = np.concatenate(
+                [(own @ caps[:, :3].T - caps[:, 3]).max(axis=1, initial=-2) for own in parts]
+            )
+            inside, order = (heights > radius)[owners], order[(abs(heights) <= radius)[owners]]
+        order = order[along_a_curve(points[order])] if len(order) else order
+        for rows in threads.pieces(len(order), _AT_ONCE):
             inside[order[rows]] = _in_any(caps, points[order[rows]])
         return inside
 

@@ -12,16 +12,7 @@ def inner_corners(sample: Sample) -> Array:
     cells = sample.shared(cells_of)
     if not sample.scene or not len(cells.radii):
         return np.full(len(cells.radii), True)
-    raster = sample.scene.domain.pixels
-    rows = np.flatnonzero(is_inner := raster.region.contains(cells.corners))
-    for own in np.array_split(
-        rows[np.argsort(cells.radii[rows])], 8
-    ):  # near ones are found quickly
-        radii = cells.radii[own]
-        is_inner[own] = (
-            raster.depth(cells.corners[own], min(1.1 * radii.max(initial=0), np.pi)) >= radii
-        )
-    return is_inner
+    return sample.scene.domain.pixels.holds(cells.corners, cells.radii)
 
 
 def inner_cells(sample: Sample) -> Array:
