@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from spherehu.measures.cap_variance import cap_variance as cap_variance
     from spherehu.measures.defect_distances import defect_distances as defect_distances
     from spherehu.measures.discrepancy import discrepancy as discrepancy
+    from spherehu.measures.discs import covered_variance as covered_variance
+    from spherehu.measures.discs import spectral_density as spectral_density
     from spherehu.measures.energy import energy as energy
     from spherehu.measures.local_order import local_order as local_order
     from spherehu.measures.mode_spectrum import mode_spectrum as mode_spectrum
@@ -39,6 +41,7 @@ _PLACES = {
     "analyze": "analysis:analyze",
     "cap_counts": "measures.cap_counts:cap_counts",
     "cap_variance": "measures.cap_variance:cap_variance",
+    "covered_variance": "measures.discs:covered_variance",
     "defect_distances": "measures.defect_distances:defect_distances",
     "discrepancy": "measures.discrepancy:discrepancy",
     "energy": "measures.energy:energy",
@@ -56,6 +59,7 @@ _PLACES = {
     "read_points": "io:read_points",
     "relax": "generators.relaxation:relax",
     "run_sweep": "studies:run_sweep",
+    "spectral_density": "measures.discs:spectral_density",
     "structure_factor": "measures.structure_factor:structure_factor",
     "theory": "theory",
     "verdict": "fits.verdict:verdict",

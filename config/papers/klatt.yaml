@@ -1,4 +1,4 @@
-# Klatt & Torquato, Phys. Rev. E 94, 022152 (2016). Needs the [packings] extra.
+# Klatt & Torquato, Phys. Rev. E 94, 022152 (2016).
 seed: 0
 sweeps:
   overlapping:
@@ -11,15 +11,10 @@ sweeps:
     n: 10000
     phi: 0.478
     samples: 40
-  # The paper's jammed packings come from linear programs, which take hours at this size.
-  # Growing spheres reach the same φ in seconds.
   jammed:
-    generator: lubachevsky_stillinger
+    generator: torquato_jiao
+    start: quench
     n: 2000
     samples: 16
-  torquato_jiao:
-    generator: torquato_jiao
-    n: 200
-    samples: 4
   fcc: {generator: fcc, n: 2048}
   bcc: {generator: bcc, n: 2000}

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.analysis import premises, remarks
-from spherehu.analysis.sets import Samples, sets_of
+from spherehu.analysis.sets import Samples, as_discs, sets_of
 from spherehu.errors import warn_the_caller
 from spherehu.fits.ab import require_two_angles
 from spherehu.fits.apply import without_working_variables
@@ -41,6 +41,7 @@ def analyze(
     detrend: int | None = None,
     surface: Any = None,
     axes: bool = False,
+    radii: ArrayLike | Sequence[ArrayLike] | None = None,
     tolerance: float | None = None,
     workers: int | None = None,
     progress: Progress = lambda step: None,
@@ -65,6 +66,9 @@ def analyze(
         "ellipsoid", or a mesh. The points are then taken as they lie, not as directions.
     axes
         Each point stands for itself and its antipode.
+    radii
+        The points are discs of these angular radii, in radians. The verdict is then on the area
+        that they cover, and the result has all of `spectral_density` and `covered_variance`.
     tolerance
         The error allowed in σ², as in `cap_variance`.
     workers
@@ -77,7 +81,7 @@ def analyze(
     """
     view = View.of(region, exclude, detrend, surface, axes)
     sets, positions = sets_of(points, weights, view)
-    samples = Samples(sets, view, positions)
+    samples = Samples(sets if radii is None else as_discs(sets, radii), view, positions)
     return analyze_samples(samples, lmax, theta, threshold, tolerance, progress)
 
 
@@ -105,7 +109,8 @@ def analyze_samples(
     )
     values = {"n": n, "lmax": needed, "theta": np.sort(angles)} | ({} if dim == 2 else {"dim": dim})
     values[TOLERANCE.name] = checked_tolerance(tolerance)
-    measured = measure_all(samples, "sphere", values | {GROUND: ground}, progress)
+    leave_out = ["discs"] if samples.first.radii is None else []
+    measured = measure_all(samples, "sphere", values | {GROUND: ground}, progress, leave_out)
     measured["n"] = round(float(np.mean(samples.sizes)))
     measured = measured.assign_coords(samples.view.labels)
     result = fit_all(measured, {"threshold": threshold})

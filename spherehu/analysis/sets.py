@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.numerics.geometry import Array, as_weights, copies
+from spherehu.measures.discs import overlap_note
+from spherehu.numerics.geometry import Array, as_radii, as_weights, copies
 from spherehu.parts.labels import stacked
 from spherehu.parts.specs import Sample
 from spherehu.regions.given import as_given
 from spherehu.regions.view import View
 
-Set = tuple[Array, Array | None]  # points and their weights
+Set = tuple[Any, ...]  # points, their weights, and perhaps their radii
 
 _SIMILAR_SIZES = 1.25
 
@@ -40,6 +41,15 @@ def sets_of(points: Any, weights: Any, view: View) -> tuple[Iterator[Set], Array
     return zip(stack, [None] * len(stack) if each is None else each, strict=True), first
 
 
+def as_discs(sets: Iterable[Set], radii: Any) -> Iterator[Set]:
+    """`radii` are those of every set, or a list with those of each."""
+    sets = list(sets)
+    is_nested = np.ndim(radii[:1] if isinstance(radii, list | tuple) else radii) == 2
+    if is_nested and len(radii) != len(sets):
+        raise ValueError(f"there are {len(sets)} sets, but radii for {len(radii)}")
+    return ((*own, radii[index] if is_nested else radii) for index, own in enumerate(sets))
+
+
 class Samples:
     """Sets as a view sees them, without the rows of weight 0, and once where all are repeated.
 
@@ -63,7 +73,9 @@ class Samples:
         self.sizes.append(len(sample.value))
         return sample
 
-    def _sample(self, points: Array, weights: Array | None) -> Sample:
+    def _sample(self, points: Array, weights: Array | None, radii: Any = None) -> Sample:
+        if radii is not None:
+            return Sample(points, weights=weights, radii=as_radii(radii, points))
         if weights is not None:
             weights = as_weights(weights, points)
             points, weights = points[weights != 0], weights[weights != 0]  # type: ignore[index]
@@ -76,6 +88,8 @@ class Samples:
         return Sample(points, weights=weights)
 
     def doubts(self) -> Iterator[str]:
+        if self.given.radii is not None:
+            yield from filter(None, [overlap_note(self.given.value, self.given.radii)])
         if self.repeats:
             count = len(self.given.value)
             yield f"the rows are {count:,} points, {self.repeats} times each, taken once"

@@ -75,7 +75,14 @@ def _numbers(
 @click.option("--axes", is_flag=True, help="Each point stands for itself and its antipode.")
 @click.option("--packing", is_flag=True, help="The file holds spheres in a periodic box.")
 @click.option("--box", metavar="L|LX,LY,LZ|9 NUMBERS", callback=_numbers, help="A packing's box.")
-@click.option("--diameter", type=float, help="A packing's sphere diameter.")
+@click.option(
+    "--diameter", metavar="D|COLUMN|TYPE=D,...", help="Of a packing's spheres: all, each, by type."
+)
+@click.option(
+    "--radii",
+    metavar="R|COLUMN|TYPE=R,...",
+    help="Of a packing's spheres, or of discs on a sphere.",
+)
 def analyze(
     file: Path,
     as_json: bool,
@@ -90,7 +97,7 @@ def analyze(
     axes: bool,
     packing: bool,
     box: list[float] | None,
-    diameter: float | None,
+    diameter: str | None,
     **reading: Any,
 ) -> None:
     """Say how uniform the points in FILE are, and whether they are hyperuniform.
@@ -156,7 +163,7 @@ def _points(
     from spherehu.report.summary import Finding
 
     reader = PointReader(source, options)
-    sets = ((found.points, found.weights) for found in reader)
+    sets = ((found.points, found.weights, found.radii) for found in reader)
     try:
         first = next(sets)
     except HoldsAPacking:
@@ -183,6 +190,7 @@ def _points(
         seen.scene,
         view,
         len(samples.given.value),
+        seen.radii,
     )
 
 
@@ -190,7 +198,7 @@ def _packing(
     source: "Source",
     options: "Options",
     box: list[float] | None,
-    diameter: float | None,
+    diameter: str | None,
     threshold: float,
     show: Callable[[str], None],
 ) -> "Finding":
@@ -201,7 +209,8 @@ def _packing(
     last = dataclasses.replace(options, frame=-1 if options.frame is None else options.frame)
     (sample,) = read_samples(source, last, box, diameter)
     result = analyze(sample.value, threshold=threshold, progress=show)
-    return Finding(_name(source), sample.notes[0], list(sample.notes[1:]), result, None)
+    notes = [note for note in sample.notes[1:] if note not in result.attrs["warnings"]]
+    return Finding(_name(source), sample.notes[0], notes, result, None)
 
 
 @contextlib.contextmanager

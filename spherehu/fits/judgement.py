@@ -27,6 +27,11 @@ VARIABLES = {
     "points_needed": "about how large an N would decide; NaN if this one does, or none",
     "structure_factor_fit": "the curve that the verdict fits to S; NaN beyond its window",
 }
+SCALED = "The scaled spectral density"
+WHY_SCALED = (
+    " The verdict is on the space that is covered: with unequal sizes, S of the centres need not"
+    " vanish where that is hyperuniform."
+)
 _MOST_DOUBLINGS = 15
 
 
@@ -123,6 +128,20 @@ def _with_more_points(window: Window, factor: float) -> Waves:
     above = bands.take(bands.k > longer.k[-1])
     return merged(
         [longer, replace(above, freedom=trusted(above.freedom * factor), shifts=0 * above.shifts)]
+    )
+
+
+def judged_spectrum(
+    summary: xr.Dataset, along: str
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """S with its errors; but `chi_scaled` in the cells that have it, which the third one marks."""
+    if "chi_scaled" not in summary:
+        return summary.structure_factor, summary.structure_factor_sem, xr.DataArray(False)
+    has_sizes = summary.chi_scaled.notnull().any(along)
+    return (
+        summary.chi_scaled.where(has_sizes, summary.structure_factor),
+        summary.chi_scaled_sem.where(has_sizes, summary.structure_factor_sem),
+        has_sizes,
     )
 
 

@@ -10,13 +10,16 @@ import xarray as xr
 from spherehu.fits.correlated import effective_samples
 from spherehu.fits.degrees import long_waves, measured_symmetry, symmetry_of, table, window
 from spherehu.fits.judgement import (
+    SCALED,
     THRESHOLD,
     UNDECIDED,
     VARIABLES,
+    WHY_SCALED,
     YES,
     Judgement,
     decide,
     judge,
+    judged_spectrum,
     over_cells,
 )
 from spherehu.fits.lines import sphere_dim
@@ -45,15 +48,17 @@ class _Lowest(NamedTuple):
 def verdict(spectrum: xr.DataArray | xr.Dataset, threshold: float = 0.01) -> xr.Dataset:
     """`verdict`, its `reason`, and the interval `S0_low` to `S0_high` about `S0` that it rests on.
 
-    `spectrum` is a result of `structure_factor`, or for a region or a surface of `mode_spectrum`. A
-    `sample` dimension is pooled, as so many `effective_samples`. `uneven` is true if the density
-    varies. This sees only the symmetries that silence some degrees, where `analyze` sees all.
-    docs/verdict.md has the method.
+    `spectrum` is a result of `structure_factor`; for a region or a surface of `mode_spectrum`, and
+    for discs of `spectral_density`. A `sample` dimension is pooled, as so many `effective_samples`.
+    `uneven` is true if the density varies. This sees only the symmetries that silence some degrees,
+    where `analyze` sees all. docs/verdict.md has the method.
 
     >>> import spherehu as sh
     >>> verdict(sh.structure_factor(sh.generate("fibonacci", n=1000))).verdict.item()
     'hyperuniform'
     """
+    if isinstance(spectrum, xr.Dataset) and "chi_scaled" in spectrum:
+        spectrum = spectrum.chi_scaled
     are_modes = isinstance(spectrum, xr.Dataset) and "mode_spectrum" in spectrum
     one: Any = _judge_mode_spectrum if are_modes else judge_spectrum
     found, samples = one(spectrum, THRESHOLD.normalize(threshold))
@@ -97,7 +102,10 @@ def judge_spectrum(spectrum: xr.DataArray, threshold: float = 0.01) -> tuple[Jud
     modes = multiplicity(low.ell.values, dim)
     samples = effective_samples(rows, modes)
     errors = rows.std(axis=0) / np.sqrt(samples - 1) if samples > 1 else np.nan * modes
-    return _judge(rows.mean(axis=0), errors, modes, 1, n, dim, samples, threshold), samples
+    of_discs = spectrum.name == "chi_scaled"
+    return _judge(
+        rows.mean(axis=0), errors, modes, 1, n, dim, samples, of_discs, threshold
+    ), samples
 
 
 def _judge(
@@ -108,6 +116,7 @@ def _judge(
     n: int,
     dim: int,
     samples: float,
+    of_discs: bool,
     threshold: float,
 ) -> Judgement:
     """The verdict on the mean S(1..lmax), with its standard errors, of independent samples."""
@@ -124,10 +133,10 @@ def _judge(
     curve[:reach] = fit.curve_at(table(np.arange(1.0, reach + 1), n, dim))
     low, height = _lowest_degrees(waves, values), values[waves.reach.astype(int)[:SHORTEST_GAP] - 1]
     lowest = _Lowest(low, np.arange(1, len(low) + 1), height.max())
-    found = _conclude(fit, waves, lowest, "S(ℓ) over ℓ = 1", threshold)
+    found = _conclude(fit, waves, lowest, f"{SCALED if of_discs else 'S(ℓ)'} over ℓ = 1", threshold)
     if found.verdict == YES:
         found = _if_silenced(values, int(found.rests_on), dim, threshold) or found
-    return replace(found, curve=curve)
+    return replace(found, curve=curve, reason=found.reason + (WHY_SCALED if of_discs else ""))
 
 
 def _with_scatter_of_samples(waves: Waves, values: Array, errors: Array) -> Waves:
@@ -234,15 +243,17 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
         return _over_modes(summary, options["threshold"])
     judge_one = partial(_judge, threshold=options["threshold"])
     low = summary.isel(ell=slice(1, None))
+    values, errors, of_discs = judged_spectrum(low, "ell")
     found = over_cells(
         lambda values, *others: judge_one(values, *others) if np.isfinite(values).all() else None,
         "ell",
-        low.structure_factor,
-        low.structure_factor_sem,
+        values,
+        errors,
         *measured_symmetry(low),
         whole_n(summary),
         sphere_dim(summary),
         summary.effective_samples,
+        of_discs,
     )
     return found.reindex(ell=summary.ell)
 

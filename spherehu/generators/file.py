@@ -8,6 +8,8 @@ import numpy as np
 from spherehu.io.options import FRAMES, SKIP, UNITS_OPTION, VARIABLE, WHERE
 from spherehu.io.points import HoldsAPacking
 from spherehu.io.read import read_file
+from spherehu.io.sizes import RADII
+from spherehu.numerics.geometry import as_radii
 from spherehu.parts.parameters import DIM, FRAME, Parameter, number, size_parameter
 from spherehu.parts.specs import Generator, Sample
 
@@ -45,9 +47,16 @@ def _read(path: str, n: int | None, dim: int, centre: str | None, **options: Any
         raise ValueError(f"{path} holds a packing; in a sweep, add `space: box`") from None
     if (actual := found.frames[0].shape[1] - 1) != dim:
         raise ValueError(f"{path}: its points are on S^{actual}; set dim to {actual}")
+    if found.radii[0] is not None and options["radii"] is None:
+        raise ValueError(f"{path}: a sweep takes the sizes of discs from the key radii")
     notes = (found.description, *found.notes)
-    frames = zip(found.frames, found.weights, found.times, strict=True)
-    return [Sample(points, weights=w, notes=notes, time=time) for points, w, time in frames]
+    frames = zip(found.frames, found.weights, found.times, found.radii, strict=True)
+    return [
+        Sample(
+            points, weights=w, notes=notes, time=time, radii=r if r is None else as_radii(r, points)
+        )
+        for points, w, time, r in frames
+    ]
 
 
 GENERATORS = (
@@ -63,6 +72,7 @@ GENERATORS = (
             COLUMNS,
             UNITS_OPTION,
             Parameter("centre", coordinates, "take directions from this point, x,y,z", axis=False),
+            RADII,
             *CHOOSING,
         ),
         random=False,

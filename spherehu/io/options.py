@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from spherehu.io.angles import UNITS
+from spherehu.io.sizes import DIAMETER, RADII
 from spherehu.io.where import Condition, parse_where, spelt
 from spherehu.parts.parameters import Parameter
 
@@ -37,9 +38,11 @@ class Options:
     skip: int | None = None
     frames: str | None = None
     surface: Any = None
+    radii: Any = None
+    diameter: Any = None
 
     def __post_init__(self) -> None:
-        for parameter in (UNITS_OPTION, VARIABLE, WHERE, SKIP, FRAMES, _FRAME):
+        for parameter in (UNITS_OPTION, VARIABLE, WHERE, SKIP, FRAMES, _FRAME, RADII, DIAMETER):
             value = parameter.normalize(getattr(self, parameter.name))
             object.__setattr__(self, parameter.name, value)
 

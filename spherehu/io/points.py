@@ -46,6 +46,7 @@ class PointSet(NamedTuple):
     points: Array
     weights: Array | None
     time: float | None
+    radii: Array | None = None
 
 
 def _rows_at(vectors: Array, centre: Array | None) -> Array:
@@ -128,12 +129,12 @@ class PointReader:
         options = self._options
         has_options = options.centre is not None or options.surface is not None
         for batch in batches(selection):
-            asked = (None if has_options or self._cuts_by_radius(i) else i for _, i in batch)
+            asked = (None if has_options or self._needs_its_sphere(i) else i for _, i in batch)
             for (index, item), points in zip(batch, plain_directions(list(asked)), strict=True):
                 yield index, item, points
 
-    def _cuts_by_radius(self, item: Positions | NoRows) -> bool:
-        return isinstance(item, Positions) and bool(self._on_radius(item))
+    def _needs_its_sphere(self, item: Positions | NoRows) -> bool:
+        return isinstance(item, Positions) and bool(item.radii is not None or self._on_radius(item))
 
     def _if_merged(self, is_split: bool) -> list[Option]:
         return [Option({"frames": MERGE}, "if the frames are one set")] if is_split else []
@@ -167,12 +168,13 @@ class PointReader:
         if len(present.lines) < len(item.lines):
             self._drop(item.lines[~np.isfinite(item.vectors).all(axis=1)])
         if has_surface:
-            return PointSet(rows.vectors, rows.weights, item.frame.time)
+            return PointSet(rows.vectors, rows.weights, item.frame.time, rows.radii)
         is_moved = np.count_nonzero(sphere.centre)
         points = normalize(rows.vectors - sphere.centre if is_moved else rows.vectors)
         self._worst = max(self._worst, (sphere.largest, sphere.rms))
         self._count_copies(points)
-        return PointSet(points, rows.weights, item.frame.time)
+        radii = None if rows.radii is None else rows.radii * (rows.radii_unit or 1 / sphere.radius)
+        return PointSet(points, rows.weights, item.frame.time, radii)
 
     def _centre(self, item: Positions) -> Array | None:
         if self._options.centre is None:

@@ -20,7 +20,8 @@ from spherehu.numerics.geometry import Array, normalize
 class Positions:
     """Vectors as the file has them (NaN where missing), their lines, and how they were read.
 
-    `choice` is None unless each is one row of the frame's table.
+    `choice` is None unless each is one row of the frame's table. `radii` are in the unit of the
+    vectors, or angles of `radii_unit` radians.
     """
 
     frame: Frame
@@ -30,10 +31,14 @@ class Positions:
     description: str
     choice: Choice | None = None
     notes: list[str] = field(default_factory=list)
+    radii: Array | None = None
+    radii_unit: float | None = None
 
     def take(self, rows: Array | np.bool) -> "Positions":
-        weights = None if self.weights is None else self.weights[rows]
-        return replace(self, vectors=self.vectors[rows], weights=weights, lines=self.lines[rows])
+        weights, radii = (None if own is None else own[rows] for own in (self.weights, self.radii))
+        return replace(
+            self, vectors=self.vectors[rows], weights=weights, lines=self.lines[rows], radii=radii
+        )
 
     def entries(self, index: int) -> Array:
         """Another column, for the same rows."""

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +23,7 @@ class PointFile:
 
     `centre`, `radius` and `deviation` (the largest, as a share of the radius) are those of the
     sphere fitted to the first frame. `times` has each frame's time or step, if the file states it.
+    `radii` has each frame's discs in radians, if they were asked for.
     """
 
     frames: list[Array]
@@ -33,6 +34,7 @@ class PointFile:
     deviation: float
     notes: list[str] = field(default_factory=list)
     times: list[float | None] = field(default_factory=list)
+    radii: list[Array | None] = field(default_factory=list)
 
     @property
     def points(self) -> Array:
@@ -101,6 +103,7 @@ def read_file(
     skip: int = 0,
     frames: str | None = None,
     surface: Any = None,
+    radii: float | str | Mapping[Any, float] | None = None,
     progress: Progress | None = None,
     content: bytes | None = None,
 ) -> PointFile:
@@ -123,14 +126,17 @@ def read_file(
         "merge" makes one set of all frames; a column's name splits the rows into frames by it.
     surface
         Any value of that option of `analyze`. The points are then left as they lie.
+    radii
+        The points are discs: a column's name, a number, or one for each type. docs/discs.md has
+        their units.
     content
         The file's bytes, if they have been read already.
     """
-    options = Options(columns, units, centre, variable, frame, where, skip, frames, surface)
+    options = Options(columns, units, centre, variable, frame, where, skip, frames, surface, radii)
     with Source(path, content, progress) as source:
         reader = PointReader(source, options)
-        points, weights, times = map(list, zip(*reader, strict=True))
+        points, weights, times, sizes = map(list, zip(*reader, strict=True))
     centre, radius, deviation = reader.sphere.centre, reader.sphere.radius, reader.sphere.largest
     return PointFile(
-        points, weights, reader.description, centre, radius, deviation, reader.notes, times
+        points, weights, reader.description, centre, radius, deviation, reader.notes, times, sizes
     )

@@ -42,6 +42,7 @@ _UNITS = {
     "radians": r"(?<![a-z])rad(ians?)?(?![a-z])|^(ra|dec)rad$",
     "hours": r"(?<![a-z])(h|hrs?|hms|hours?)(?![a-z])|^rahours$",
 }
+SIZES = {"radius": 1.0, "diameter": 0.5}  # roles in `--columns`, and what makes each a radius
 _NOT_POSITIONS = {"e", "err", "error", "errors", "unc", "sigma", "sig", "std", "pm", "corr", "rate"}
 _SKIP = ("", "-", "_", "skip")
 
@@ -131,7 +132,9 @@ def is_split(names: Sequence[str]) -> bool:
     return len(split) >= 2 and not any("max" in name.lower() for name in names)
 
 
-def parse_option(columns: str | Sequence[str], names: Sequence[str], width: int) -> Choice:
+def parse_option(
+    columns: str | Sequence[str], names: Sequence[str], width: int, *, with_sizes: bool = False
+) -> Choice:
     """The choice that `--columns` spells: roles in order, `role=column` pairs, or header names."""
     items = [item.strip() for item in (columns.split(",") if isinstance(columns, str) else columns)]
     lower = [name.strip().lower() for name in names]
@@ -151,9 +154,11 @@ def parse_option(columns: str | Sequence[str], names: Sequence[str], width: int)
         word, _, column = (part.strip() for part in item.partition("="))
         if word.lower() in _SKIP:
             continue
-        role = word.lower() if word.lower() in CARTESIAN + NUMBERED else _ROLES.get(word.lower())
+        plain = (*CARTESIAN, *NUMBERED, *SIZES)
+        role = word.lower() if word.lower() in plain else _ROLES.get(word.lower())
         if role is None:
-            raise unknown("role in --columns", word, [*CARTESIAN, *_NAMES, *filter(None, names)])
+            known = [*CARTESIAN, *_NAMES, *SIZES, *filter(None, names)]
+            raise unknown("role in --columns", word, known)
         if role in choice:
             raise ValueError(f"--columns names {role} twice")
         if column and column.lower() in lower:
@@ -169,13 +174,15 @@ def parse_option(columns: str | Sequence[str], names: Sequence[str], width: int)
         choice[role] = position
     if len(set(choice.values())) < len(choice):
         raise ValueError("--columns gives one column two roles")
+    sizes = {role: choice.pop(role) for role in SIZES if role in choice}
     numbered = NUMBERED[: max(len(set(choice) - {"weight"}), 3)]
     for roles in (CARTESIAN, numbered, *PAIRS):
         if set(choice) - {"weight"} == set(roles):
-            return {role: choice[role] for role in (*roles, "weight") if role in choice}
+            ordered = {role: choice[role] for role in (*roles, "weight") if role in choice}
+            return ordered | sizes if with_sizes else ordered
     raise ValueError(
         "--columns needs x,y,z, or x1,x2,x3,x4 and so on, or two angles such as lon,lat; it"
-        " may add weight"
+        " may add weight, radius or diameter"
     )
 
 

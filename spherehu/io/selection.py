@@ -13,6 +13,7 @@ from spherehu.io.frame import CutShort, Frame
 from spherehu.io.numbers import numbers_or_nan
 from spherehu.io.options import MERGE, Options
 from spherehu.io.positions import Positions
+from spherehu.io.sizes import with_given_radii
 from spherehu.io.table import Table, column_index, find_column, names_of
 from spherehu.io.where import Condition
 from spherehu.numerics.geometry import Array
@@ -116,6 +117,7 @@ class Selection:
                 return NoRows(f"no row has {condition}; {_some_of(entries)}")
             table = table.take(lines[rows])
         item = self._locate(replace(frame, table=table) if on_columns else frame)
+        item = with_given_radii(item, self._options)
         if frame.count not in (None, len(item.vectors)) and not on_columns:
             if frame.count and frame.count > len(item.vectors) and not table.headers:
                 raise ValueError(
@@ -232,8 +234,10 @@ def _merged(items: list[Positions]) -> Positions:
     if len(items) == 1:
         return items[0]
     weights = [item.weights for item in items if item.weights is not None]
+    radii = [item.radii for item in items if item.radii is not None]
     return replace(
         items[0],
+        radii=np.concatenate(radii) if radii else None,
         frame=replace(items[0].frame, time=None),
         vectors=np.concatenate([item.vectors for item in items]),
         weights=np.concatenate(weights) if len(weights) == len(items) else None,

@@ -38,7 +38,9 @@ def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
     modes = np.tile(multiplicity(np.arange(lmax + 1), dim), (len(samples), 1))
     counts = np.tile([1.0, 1, 0], (len(samples), 1))
     for row in _suspects(samples):
-        if len(group := find_group(samples[row].value, samples[row].weights)) > 1:
+        own = samples[row]
+        marks = own.weights if own.radii is None else own.radii / own.radii.max()
+        if len(group := find_group(own.value, marks)) > 1:
             orders[row], modes[row] = len(group), free_modes(group, lmax)
             counts[row] = census(group) if dim == 2 else np.nan
     return {"symmetry_order": orders, "free_modes": modes} | dict(

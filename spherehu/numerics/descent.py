@@ -4,6 +4,7 @@ scipy's L-BFGS costs several times a small set's energy in overhead, and stops o
 energy drown in rounding. This one then goes on by the gradient alone.
 
 The caller evaluates; `advance` moves the points, held as columns `(d + 1, N)`, to the next trial.
+A single row is taken for free coordinates, on no sphere.
 """
 
 from collections.abc import Callable
@@ -52,8 +53,21 @@ def _add(target: Array, factor: float, source: Array) -> None:
 
 
 @kernel
+def _largest(values: Array) -> float:
+    """By size. The bits of such numbers are ordered as they are, NaN last, and compare faster."""
+    bits, most = values.view(np.int64), np.zeros(1, np.int64)
+    found = 0
+    for i in range(len(bits)):
+        found = max(found, bits[i] & 0x7FFFFFFFFFFFFFFF)
+    most[0] = found
+    return most.view(np.float64)[0]
+
+
+@kernel
 def _project(points: Array, vectors: Array) -> float:
     """Make `vectors` tangent at `points`, and return the length of the longest."""
+    if len(points) == 1:
+        return _largest(vectors[0])
     radial = np.zeros(points.shape[1])
     for axis in range(len(points)):
         for i in range(len(radial)):
@@ -71,6 +85,8 @@ def _move(points: Array, origin: Array, direction: Array, length: float) -> None
     flat = points.reshape(-1)
     for i in range(len(flat)):
         flat[i] = origin[i] + length * direction[i]
+    if len(points) == 1:
+        return
     scales = np.zeros(points.shape[1])
     for axis in range(len(points)):
         for i in range(len(scales)):

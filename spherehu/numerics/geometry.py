@@ -141,6 +141,21 @@ def as_weights(weights: ArrayLike | None, points: Array) -> Array | None:
     return np.broadcast_to(array / largest, points.shape[:-1]).copy()
 
 
+def as_radii(radii: ArrayLike, points: Array) -> Array:
+    """Checked angular radii of discs, one for each of `points`."""
+    array = real_array(radii, "radii")
+    if array.shape not in (points.shape[:-1], points.shape[-2:-1], ()):
+        raise ValueError(f"radii have shape {array.shape}; expected {points.shape[:-1]}")
+    if points.shape[-1] != 3:
+        raise ValueError(f"discs exist only on S², not on S^{points.shape[-1] - 1}")
+    if not 0 < array.min() <= array.max() <= np.pi / 2:
+        raise ValueError(
+            f"radii must be angles above 0 and up to π/2; got {array.min():g} to {array.max():g}"
+            " radians"
+        )
+    return np.broadcast_to(array, points.shape[:-1]).copy()
+
+
 def sizes(points: Array, weights: Array | None) -> Array:
     """The number of points in a set, or in each of a stack. A weight of 0 is a deleted row."""
     return (

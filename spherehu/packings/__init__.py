@@ -1,4 +1,4 @@
-"""Equal spheres in a periodic box (Klatt and Torquato). All lengths in results are in diameters.
+"""Spheres in a periodic box (Klatt and Torquato). All lengths in results are in mean diameters.
 
 Names are imported on first use.
 """
@@ -25,6 +25,10 @@ if TYPE_CHECKING:
         number_distribution as number_distribution,
     )
     from spherehu.packings.measures.number_variance import number_variance as number_variance
+    from spherehu.packings.measures.phase_variance import surface_variance as surface_variance
+    from spherehu.packings.measures.phase_variance import (
+        volume_fraction_variance as volume_fraction_variance,
+    )
     from spherehu.packings.measures.pores import covering_radius as covering_radius
     from spherehu.packings.measures.pores import exclusion_probability as exclusion_probability
     from spherehu.packings.measures.pores import pore_sizes as pore_sizes
@@ -46,8 +50,10 @@ _PLACES = {
     "read": "packings.files:read",
     "spectral_density": "packings.measures.spectral_density:spectral_density",
     "structure_factor": "packings.measures.spectral_density:structure_factor",
+    "surface_variance": "packings.measures.phase_variance:surface_variance",
     "theory": "packings.theory",
     "verdict": "packings.fits:verdict",
+    "volume_fraction_variance": "packings.measures.phase_variance:volume_fraction_variance",
     "write": "packings.files:write",
 }
 __all__ = ["Packing", "generate", *_PLACES]

@@ -8,11 +8,22 @@ import xarray as xr
 
 from spherehu.fits.classes import CLASSES
 from spherehu.fits.correlated import MEMORY
-from spherehu.fits.judgement import THRESHOLD, UNDECIDED, VARIABLES, Judgement, judge, over_cells
+from spherehu.fits.judgement import (
+    SCALED,
+    THRESHOLD,
+    UNDECIDED,
+    VARIABLES,
+    WHY_SCALED,
+    Judgement,
+    judge,
+    judged_spectrum,
+    over_cells,
+)
 from spherehu.fits.low_limit import choose_window
 from spherehu.fits.waves import SHORTEST_GAP, Waves, excess_scatter
 from spherehu.numerics.geometry import Array
 from spherehu.packings.measures.number_distribution import GAUSSIAN_DISTANCE, gaussian_distance
+from spherehu.packings.measures.spectral_density import UNEQUAL
 from spherehu.packings.theory import radial_transform
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.reduction import Reduction
@@ -26,6 +37,10 @@ _GROWTH = {
     "b2": "b₂ of σ² = b₂R² + b₃R³",
     "b3": "b₃ of that fit; 0 if hyperuniform",
     "b2_alone": "b₂ of σ² = b₂R²",
+}
+_TAILS = {
+    "pore_tail_denser": "F(δ) of the packings whose φ is above the mean (Klatt Fig. 7)",
+    "pore_tail_looser": "F(δ) of those below it",
 }
 
 
@@ -57,14 +72,21 @@ def verdict(spectrum: xr.Dataset, threshold: float = 0.01, k_fit: float = 2.5) -
     """`verdict`, `reason` and `S0` with its 95 % interval, from `structure_factor` up to `k_fit`.
 
     S(k) at one wave vector is exponentially distributed, so it is fitted by maximum likelihood, as
-    Klatt and Torquato propose. The method is that of the sphere, in docs/verdict.md.
+    Klatt and Torquato propose. The method is that of the sphere, in docs/verdict.md. Unequal
+    spheres need a result of `spectral_density`, and `S0` is then the limit of its `chi_scaled`.
     """
     if not isinstance(spectrum, xr.Dataset) or "structure_factor" not in spectrum:
         raise ValueError("verdict needs a result of structure_factor or spectral_density")
-    k, values = spectrum.get("k_mean", spectrum.k).values, spectrum.structure_factor.values
+    if spectrum.attrs.get(UNEQUAL) and "chi_scaled" not in spectrum:
+        raise ValueError(
+            "the verdict on unequal spheres needs a result of spectral_density, since S(k) of their"
+            " centres does not vanish even where their volume is hyperuniform"
+        )
+    k, is_unequal = spectrum.get("k_mean", spectrum.k).values, "chi_scaled" in spectrum
+    values = spectrum["chi_scaled" if is_unequal else "structure_factor"].values
     modes = spectrum["modes"].values if "modes" in spectrum else np.ones(len(k))
     n, limits = int(spectrum.n), (_K_FIT.normalize(k_fit), THRESHOLD.normalize(threshold))
-    found = _judge(values, np.nan * values, k, modes, n, 1, *limits)
+    found = _judge(values, np.nan * values, k, modes, n, 1, is_unequal, *limits)
     return replace(found, verdict=found.verdict or UNDECIDED).labelled(n)
 
 
@@ -75,6 +97,7 @@ def _judge(
     modes: Array,
     n: int,
     samples: float,
+    is_unequal: bool,
     k_fit: float,
     threshold: float,
 ) -> Judgement:
@@ -92,20 +115,23 @@ def _judge(
     within = used[k[used] <= fit.bands.reach[-1]]
     curve = np.full(len(k), np.nan)
     curve[within] = fit.curve_at(waves.table[: len(within)])
-    found = judge(fit, fit.limit, f"S(k) up to k = {fit.bands.reach[-1]:.3g}", threshold)
-    return replace(found, curve=curve)
+    subject = SCALED if is_unequal else "S(k)"
+    found = judge(fit, fit.limit, f"{subject} up to k = {fit.bands.reach[-1]:.3g}", threshold)
+    return replace(found, curve=curve, reason=found.reason + (WHY_SCALED if is_unequal else ""))
 
 
 def _verdicts(summary: xr.Dataset, options: Values) -> xr.Dataset:
+    values, errors, is_unequal = judged_spectrum(summary, "k")
     return over_cells(
         partial(_judge, k_fit=options["k_fit"], threshold=options["threshold"]),
         "k",
-        summary.structure_factor,
-        summary.structure_factor_sem,
+        values,
+        errors,
         summary.k_mean,
         summary.modes,
         summary.n,
         summary.effective_samples,
+        is_unequal,
     )
 
 
@@ -127,7 +153,12 @@ def _growth_means(summary: xr.Dataset, options: Values) -> xr.Dataset:
 def _second_route(summary: xr.Dataset, options: Values) -> xr.Dataset:
     if summary.sizes["r"] < 30 or summary.r[0] > 0.05:
         return xr.Dataset()
-    covariance = (summary.s2 - (summary.s / 6) ** 2).fillna(0).transpose(..., "r")
+    phi = summary.s / 6  # of equal spheres
+    if "chi_scaled" in summary and summary.chi_scaled.notnull().any():
+        start = summary.isel(r=0, drop=True)  # S₂ begins as φ − sr/4
+        is_unequal = summary.chi_scaled.notnull().any("k")
+        phi = xr.where(is_unequal, start.s2 + start.s * summary.r.values[0] / 4, phi)
+    covariance = (summary.s2 - phi**2).fillna(0).transpose(..., "r")
     chi = xr.apply_ufunc(
         lambda values: radial_transform(summary.r.values, values, summary.k.values),
         covariance,
@@ -137,7 +168,19 @@ def _second_route(summary: xr.Dataset, options: Values) -> xr.Dataset:
     return xr.Dataset({"chi_from_s2": chi.where(summary.samples > 0)})
 
 
+def _tails_per_sample(chunk: xr.Dataset, means: xr.Dataset, options: Values) -> xr.Dataset:
+    excess = chunk.phi - means.phi
+    sides = zip(_TAILS, (excess > 1e-9, excess < -1e-9), strict=True)
+    return xr.Dataset({f"_{name}": chunk.pore_tail.where(side) for name, side in sides})
+
+
+def _tails(summary: xr.Dataset, options: Values) -> xr.Dataset:
+    found = xr.Dataset({name: summary[f"_{name}"] for name in _TAILS})
+    return found if found.pore_tail_denser.notnull().any() else xr.Dataset()
+
+
 REDUCTIONS = (
+    Reduction("tails", ("pore_tail", "phi"), _tails, _tails_per_sample, _TAILS),
     Reduction(
         "growth",
         ("number_variance",),

@@ -15,8 +15,13 @@ _PHI = Parameter("phi", float, "volume fraction", above=0, maximum=0.999999, req
 
 def sphere_transform(k: Array) -> Array:
     """m̃(k), the Fourier transform of a sphere of unit diameter (Klatt Eq. 15)."""
-    x = np.maximum(k / 2, 1e-2)
-    return np.pi / 6 * np.where(k > 2e-2, 3 * (np.sin(x) - x * np.cos(x)) / x**3, 1 - k * k / 40)
+    x, series = np.maximum(k / 2, 0.05), np.polyval([-1 / 967_680, 1 / 4480, -1 / 40, 1], k * k)
+    return np.pi / 6 * np.where(k > 0.1, 3 * (np.sin(x) - x * np.cos(x)) / (x * x * x), series)
+
+
+def surface_transform(k: Array) -> Array:
+    """That of its surface."""
+    return np.pi * np.sinc(k / (2 * np.pi))
 
 
 def radial_transform(r: Array, values: Array, k: Array) -> Array:
@@ -71,9 +76,11 @@ def liquid_exclusion(phi: float, r: Any) -> Any:
     return np.where(r < 0.5, 1 - 8 * phi * r**3, (1 - phi) * beyond)
 
 
-def carnahan_starling(phi: Any) -> Any:
-    """The liquid's pressure, P/ρkT."""
-    return (1 + phi + phi**2 - phi**3) / (1 - phi) ** 3
+def carnahan_starling(phi: Any, diameter: float | Array = 1.0) -> Any:
+    """The liquid's pressure, P/ρkT; for a mixture of these diameters, in Boublík's form."""
+    first, second, third = (np.mean(diameter**power) for power in (1, 2, 3))
+    a, b = first * second / third, second**3 / third**2
+    return (1 + (3 * a - 2) * phi + (1 - 3 * a + 3 * b) * phi**2 - b * phi**3) / (1 - phi) ** 3
 
 
 def liquid_compressibility(phi: Any) -> Any:

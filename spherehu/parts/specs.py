@@ -29,7 +29,7 @@ class Sample:
     `reports` are numbers that its generator has to tell, such as an acceptance rate. `notes` say
     how a file was read, and `origin` is then the hash of what was read, and `time` is
     any that the file states. Measures find a `regions.Scene` in `scene` if the points are looked
-    at in a region, under a trend or on a surface.
+    at in a region, under a trend or on a surface. With `radii`, in radians, the points are discs.
     """
 
     value: Any
@@ -40,6 +40,7 @@ class Sample:
     label: str = ""
     time: float | None = None
     scene: Any = None
+    radii: Array | None = None
     _shared: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def shared(self, compute: Callable[["Sample"], T]) -> T:
@@ -51,17 +52,18 @@ class Sample:
     def numbered(self, streams: str, index: int) -> "Sample":
         """A copy that is sample `index` of the cell whose streams have this label."""
         label = f"{streams}/{self.origin}{index}"
-        return Sample(self.value, dict(self.reports), self.weights, self.notes, self.origin, label)
+        own = self.value, dict(self.reports), self.weights, self.notes, self.origin
+        return Sample(*own, label, radii=self.radii)
 
     def stream(self, purpose: str) -> np.random.Generator:
         """A random stream of this sample's own, for a step or a measure that draws numbers."""
         return stream(f"{self.label}/{purpose}")
 
     def digest(self) -> str:
-        """A hash of the numbers in the configuration and its weights."""
+        """A hash of the numbers in the configuration, its weights and its radii."""
         parts = astuple(self.value) if is_dataclass(self.value) else (self.value,)  # type: ignore[arg-type]
         digest = hashlib.blake2b(digest_size=16)
-        for part in (*parts, self.weights):
+        for part in (*parts, self.weights, self.radii):
             if part is not None:
                 digest.update(np.ascontiguousarray(part, float).tobytes())
         return digest.hexdigest()

@@ -110,6 +110,11 @@ class View:
 
     def see(self, sample: Sample, always_a_scene: bool = False) -> Sample:
         """The points that count, with their `scene` unless they cover the whole sphere."""
+        if sample.radii is not None and (self or sample.weights is not None):
+            raise ValueError(
+                "discs are analysed on the whole sphere, with no weights, region, trend, surface or"
+                " axes"
+            )
         if self.axes:
             points, weights = with_antipodes(sample.value, sample.weights)
             sample = replace(sample, value=points, weights=weights)

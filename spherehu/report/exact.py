@@ -38,12 +38,14 @@ def cap_variance(cell: xr.Dataset) -> xr.DataArray:
 class PackingTheory(NamedTuple):
     """The closed forms that hold for a kind of packing, as functions of φ.
 
-    The centres of `independent` spheres are a Poisson process, for which there are many more.
+    The centres of `independent` spheres are a Poisson process, for which there are many more;
+    some of those hold only for `equal` spheres.
     """
 
     independent: bool = False
     exclusion: Callable[[float, Array], Array] | None = None
     compressibility: Callable[[float], float] | None = None
+    equal: bool = True
 
 
 _PACKINGS = {
@@ -55,11 +57,17 @@ _PACKINGS = {
 
 
 def of_packing(cell: xr.Dataset) -> PackingTheory:
-    return _PACKINGS.get(cell.attrs["generator"], PackingTheory())
+    found = _PACKINGS.get(cell.attrs["generator"], PackingTheory())
+    is_mixture = cell.coords.get("size_ratio", 1) > 1 or cell.coords.get("size_width", 0) > 0
+    return PackingTheory(found.independent, equal=False) if is_mixture else found
 
 
 def number_density(cell: xr.Dataset) -> float:
     """Centres per cubic diameter; NaN if the sweep does not record φ."""
+    if "number_density" in cell and cell.number_density.notnull():
+        return float(cell.number_density)
+    if not of_packing(cell).equal:
+        return np.nan
     phi = (
         float(cell.phi) if "phi" in cell.variables else float(cell.s / 6) if "s" in cell else np.nan
     )

@@ -17,6 +17,11 @@ from spherehu.numerics.voronoi import voronoi as voronoi_cells
 
 _VIEW = normalize(np.array([[-0.45, 0.89, 0], [-0.4, -0.202, 0.894], [0.796, 0.402, 0.447]]))
 FITTED = {"linestyle": (0, (1, 1)), "linewidth": 1.6, "zorder": 3, "gid": "fit"}
+PHASE_VARIANCES = (
+    "Variances of volume and surface",
+    "In a window of radius R. Times R³, each falls if that quantity is hyperuniform, and also once"
+    " the window fills much of the box.",
+)
 _MOST_DOTS = 100_000
 
 
@@ -59,6 +64,7 @@ def structure_factor(
     if isinstance(spectrum, xr.Dataset):
         samples = spectrum.get("effective_samples", spectrum.get("samples", samples))
         samples = samples * share_seen(spectrum)
+    fit = fit and "chi_scaled" not in getattr(spectrum, "data_vars", ())  # it follows that one
     has_band = not ax.lines if band is None else band
     shown = curve.clip(min=1e-32 if log else 0)
     if log and "equivalent_n" in curve.coords:  # an estimate in a region may lie below 0
@@ -97,6 +103,24 @@ def modes(spectrum: xr.Dataset, ax: Any = None, **style: Any) -> Any:
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set(major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())
     return ax
+
+
+def discs(result: xr.Dataset, axes: Any, **style: Any) -> None:
+    """Their scaled spectral density with the verdict's curve, and the covered share's variance."""
+    judged = result.drop_vars("chi_scaled").assign(structure_factor=result.chi_scaled)
+    structure_factor(judged, axes[0], log=True, marker=".", markersize=3, **style)
+    axes[0].set(ylabel="χ(ℓ), scaled")
+    variance = result.covered_variance.where((result.theta > 0) & (result.theta <= np.pi / 2))
+    axes[1].loglog(np.degrees(result.theta), variance, **style)
+    axes[1].set(xlabel="θ (degrees)", ylabel="variance of the covered share")
+
+
+def phase_variances(result: xr.Dataset, axes: Any, **style: Any) -> None:
+    """Those of a packing's volume fraction and specific surface."""
+    names = {"volume_fraction_variance": "σ_V²(R) R³/D³", "surface_variance": "σ_S²(R) R³/D"}
+    for ax, (name, title) in zip(axes, names.items(), strict=True):
+        ax.plot(result.window, result[name] * result.window**3, **style)
+        ax.set(xlabel="R/D", ylabel=title)
 
 
 def _model(spectrum: xr.DataArray | xr.Dataset, curve: xr.DataArray) -> Any:

@@ -120,11 +120,21 @@ def _whole_sphere_plots(points: Array) -> Iterator[Plot]:
 
 
 def _curves(result: xr.Dataset) -> Iterator[Plot]:
+    if are_discs := "chi_scaled" in result:
+        figure, axes = panels(2)
+        plots.discs(result, axes)
+        _mark_limit(axes[0], result)
+        caption = (
+            "The spectral density is over that of independent centres. The verdict rests on it."
+        )
+        yield Plot("discs", "Spectral density and variance of the discs", caption, figure)
     figure, (linear, logarithmic) = panels(2)
     plots.structure_factor(result, linear)
     plots.structure_factor(result, logarithmic, log=True, marker=".", markersize=3)
-    _mark_limit(logarithmic, result)
-    dotted = "The verdict rests on the degrees that the dotted curve spans."
+    dotted = "This is of the centres alone."
+    if not are_discs:
+        _mark_limit(logarithmic, result)
+        dotted = "The verdict rests on the degrees that the dotted curve spans."
     if "mode_spectrum" in result:
         dotted = "The lowest degrees are hidden. The dotted curve is that fitted to the modes."
     yield Plot(
@@ -139,18 +149,23 @@ def _curves(result: xr.Dataset) -> Iterator[Plot]:
 
 
 def _packing_plots(result: xr.Dataset) -> Iterator[Plot]:
-    figure, (first, second) = panels(2)
+    figure, (first, second, third) = panels(3)
     spectrum = result.structure_factor.dropna("k")
-    first.loglog(spectrum.k, spectrum.clip(min=1e-12), ".-")
+    first.loglog(spectrum.k, spectrum.clip(min=1e-12), ".-", label="centres")
     first.set(xlabel="kD", ylabel="S(k)")
+    if "chi_scaled" in result:
+        first.plot(
+            spectrum.k, result.chi_scaled.dropna("k").clip(min=1e-12), ".-C2", label="χ, scaled"
+        )
     plots.independent_band(first, spectrum.k, result.modes.values[result.modes > 0])
     first.plot(result.k, result.structure_factor_fit, color="black", **plots.FITTED)
     _mark_limit(first, result)
     second.semilogy(spectrum.k, result.chi.dropna("k").clip(min=1e-12))
     second.set(xlabel="kD", ylabel="χ(k)/D³")
-    yield Plot(
-        "spectrum", "Structure factor and spectral density", "Averaged in bins of k.", figure
-    )
+    third.semilogy(spectrum.k, result.chi_surface.dropna("k").clip(min=1e-12))
+    third.set(xlabel="kD", ylabel="χ_S(k)/D")
+    caption = "Of the centres, the volume and the surface, averaged in bins of k."
+    yield Plot("spectrum", "Structure factor and spectral densities", caption, figure)
     if "s2" in result:
         figure, axes = panels(3)
         curves = {
@@ -183,3 +198,7 @@ def _packing_plots(result: xr.Dataset) -> Iterator[Plot]:
         yield Plot(
             "variance", "Number variance", "It levels off for a hyperuniform packing.", figure
         )
+    if "surface_variance" in result:
+        figure, axes = panels(2)
+        plots.phase_variances(result, axes)
+        yield Plot("phase_variance", *plots.PHASE_VARIANCES, figure)

@@ -28,6 +28,7 @@ class Finding(NamedTuple):
     scene: Scene | None = None
     view: View = View()
     rows: int = 0  # of the first frame, seen or not
+    radii: Array | None = None  # of its discs
 
 
 def rows(found: Finding) -> list[tuple[str, str]]:
@@ -38,9 +39,15 @@ def rows(found: Finding) -> list[tuple[str, str]]:
     verdict = [("verdict", values["verdict"].upper()), ("", values["reason"])]
     verdict.append(("class", _class(values)))
     if found.points is None:
+        spheres = "{n:,} at volume fraction {phi:.5f}"
+        if "least_diameter" in values:
+            spheres += (
+                ", with diameters from {least_diameter:.5g} to {largest_diameter:.5g}; D is their"
+                " mean, {diameter:.5g}"
+            )
         return [
             *head,
-            ("spheres", "{n:,} at volume fraction {phi:.5f}".format(**values)),
+            ("spheres", spheres.format(**values)),
             *verdict,
             *_packing(values),
         ]
@@ -75,6 +82,11 @@ def _ground(found: Finding, values: dict[str, Any]) -> Iterator[tuple[str, str]]
     else:
         deviation = f"largest deviation {values['deviation']:.1e} radii"
         yield "sphere", f"radius {values['radius']:.6g}, centre ({centre}), {deviation}"
+    if found.radii is not None:
+        ends = dict.fromkeys(
+            f"{math.degrees(end):.4g}°" for end in np.quantile(found.radii, [0, 1])
+        )
+        yield "discs", f"of radius {' to '.join(ends)}, which cover {values['covered']:.2%}"
     if (share := values.get("region_fraction", 1)) < 1:
         how = ", within the points' outline" if view.is_auto else ""
         dense = f"as dense as N = {values['equivalent_n']:,.0f} on all of it"
@@ -185,25 +197,28 @@ def _local(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
 
 
+def _contacts(values: dict[str, Any]) -> str:
+    if not values["contacts"] > 0:
+        return "none that hold any sphere in place: not jammed"
+    excess, doubtful, gap = (
+        values[k] for k in ("excess_contacts", "doubtful_contacts", "widest_contact")
+    )
+    state = "isostatic" if values["isostatic"] else f"{excess:+,.0f} from 3N_b + 3"
+    if not values["isostatic"] and -5 - doubtful <= excess <= doubtful and doubtful:
+        state += (
+            f", and {doubtful:,.0f} more or less are in doubt: isostatic as far as the gaps tell"
+        )
+    rule = f"within {gap:.0e} D" if gap else "that overlap"
+    mean, rattlers = values["backbone_contacts"], values["rattlers"]
+    return f"{mean:.3f} a sphere {rule}, {rattlers:,.0f} rattlers; {state}"
+
+
 def _packing(values: dict[str, Any]) -> list[tuple[str, str]]:
-    contacts = "none that hold any sphere in place: not jammed"
-    if values["contacts"] > 0:
-        state = (
-            "isostatic"
-            if values["isostatic"]
-            else f"{values['excess_contacts']:+,.0f} from 3N_b + 3"
-        )
-        contacts = (
-            "{backbone_contacts:.3f} a sphere within {widest_contact:.0e} D, {rattlers:,.0f}"
-            " rattlers; ".format(**values)
-            + state
-        )
+    scale = f"FCC: 0.575; disordered: about {values['n'] ** -0.5:.2g}"
+    crystal = f"{values['crystalline']:.0%} of the spheres lie in a crystal"
     return [
-        ("contacts", contacts),
-        (
-            "order",
-            f"Q6 = {values['q6']:.4f}  (FCC: 0.575; disordered: about {values['n'] ** -0.5:.2g})",
-        ),
+        ("contacts", _contacts(values)),
+        ("order", f"Q6 = {values['q6']:.4f}  ({scale}); {crystal}"),
         (
             "pores",
             "mean radius {pore_mean:.4f} D, mean square {pore_second_moment:.5f} D²".format(

@@ -118,8 +118,9 @@ def _step(step):
 
 def _measured(space):
     if space == "box":
-        lattice = np.indices((7, 7, 7)).reshape(3, -1).T
+        lattice, sizes = np.indices((7, 7, 7)).reshape(3, -1).T, 0.8 + 0.2 * _noise(343)
         return {
+            "unequal": (Sample(Packing(1.2 * lattice + 0.09 * _noise(343, 3), 8.4, sizes)), {}),
             "loose": (Sample(Packing(1.2 * lattice + 0.09 * _noise(343, 3), 8.4, 1.0)), {}),
             "touching": (Sample(Packing(lattice + 1e-8 * _noise(343, 3), 7, 1 - 3e-8)), {}),
         }
@@ -136,6 +137,8 @@ def _measure(name, space):
     cases = _measured(space)
     if name == "symmetry":
         cases["turned"] = Sample(np.vstack([np.roll(_unit(9), k, axis=1) for k in range(3)])), {}
+    if name == "discs":
+        cases = {"discs": (Sample(_unit(40), radii=0.02 + 0.01 * _noise(40)), {})}
     for label, (sample, cell) in cases.items():
         if label == "touching" and name != "jamming":  # its distances lie on the edges of bins
             continue
@@ -179,6 +182,8 @@ def _samples(space, fluctuating=False, chained="", generator="uniform"):
             "chi": np.exp(-c.k),
             "s2": 0.25 + 0.25 * np.exp(-3 * c.r),
             "s": xr.DataArray(3.0),
+            "phi": xr.DataArray(0.5),
+            "pore_tail": xr.DataArray([1, 0.3, 0.01], dims="delta"),
             "number_variance": c.window**2 + c.perturb * c.window**3,
             "number_distribution": np.exp(-abs(c["count"] - 4.0)) / 2.15,
         }

@@ -38,6 +38,12 @@ def _frame(snapshot: Any, has_sizes: bool) -> Frame:
     columns["type"] = np.array(particles.types)[particles.typeid]
     for name in ("typeid", "mass", "charge", "body", *(["diameter"] if has_sizes else [])):
         columns[name] = getattr(particles, name)
+    shapes = [
+        shape or {} for shape in particles.type_shapes or ()
+    ]  # where hard particles have sizes
+    are_spheres = all(s.get("type") == "Sphere" and "diameter" in s for s in shapes)
+    if are_spheres and len(shapes) == len(particles.types):
+        columns["diameter"] = np.array([shape["diameter"] for shape in shapes])[particles.typeid]
     cell = np.array([[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z]])
     is_box = x * y * z > 0 and (abs(particles.position @ np.linalg.inv(cell)) < 0.501).all()
     time = float(snapshot.configuration.step)

@@ -1,1 +1,1 @@
-"""Packings of equal spheres, one family a file."""
+"""Packings of spheres, one family a file."""

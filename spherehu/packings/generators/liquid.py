@@ -15,9 +15,10 @@ from spherehu.errors import SpherehuWarning
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import kernel
 from spherehu.numerics.pausing import may_pause, resumable
+from spherehu.packings.generators import sizes
 from spherehu.packings.generators.defaults import HARD_MEASURES
 from spherehu.packings.generators.start import separated
-from spherehu.packings.packing import Packing, cube_edge
+from spherehu.packings.packing import Packing
 from spherehu.packings.theory import carnahan_starling
 from spherehu.parts.parameters import Parameter, size_parameter
 from spherehu.parts.specs import Generator, Sample
@@ -36,21 +37,23 @@ class _Run:
 
 
 class _Liquid:
-    def __init__(self, n: int, phi: float, rng: np.random.Generator) -> None:
-        start = separated(n, phi, rng)
+    def __init__(
+        self, n: int, phi: float, rng: np.random.Generator, diameter: float | Array
+    ) -> None:
+        start = separated(n, phi, rng, diameter)
         self.cell, self.rng, self.runs = start.cell, rng, 0
         self.edge = float(start.cell[0, 0])
         self.places = np.ascontiguousarray(start.fractions * self.edge)
 
-    def run(self, distance: float) -> float:
+    def run(self, distance: float, radii: Array) -> float:
         """Move each sphere by `distance` on average, and return P/ρkT."""
         n, places, edge = len(self.places), self.places, self.edge
-        side = max(min(int(edge), int((2 * n) ** (1 / 3))), 3)
+        side = max(min(int(edge / (2 * radii.max())), int((2 * n) ** (1 / 3))), 3)
         chains = max(round(distance * n / _CHAIN), 1)
         with resumable(_Run, lambda: _Run(_cell_lists(places, edge, side))) as run:
             while count := min(chains - run.done, _CHAINS_A_CALL):
                 run.gained = _event_chains(
-                    places, run.lists, edge, side, count, self.rng, run.gained
+                    places, radii, run.lists, edge, side, count, self.rng, run.gained
                 )
                 run.done += count
                 may_pause()
@@ -65,13 +68,15 @@ def hard_sphere_liquid(
     interval: float,
     chain_length: int,
     rng: np.random.Generator,
+    **mixture: Any,
 ) -> Iterator[Sample]:
     """Equilibrate, then yield a sample whenever the spheres have moved by `interval` each."""
-    expected = carnahan_starling(phi)
+    diameter = sizes.diameters(n, **mixture)
+    expected, radii = carnahan_starling(phi, diameter), np.full(n, diameter / 2)
     noise = 5 * np.sqrt(expected / (n * equilibration)) + 3 / n
-    with resumable(_Liquid, lambda: _Liquid(n, phi, rng)) as liquid:
+    with resumable(_Liquid, lambda: _Liquid(n, phi, rng, diameter)) as liquid:
         while liquid.runs < 2:
-            pressure = liquid.run(equilibration / 2)
+            pressure = liquid.run(equilibration / 2, radii)
             if liquid.runs == 2 and abs(pressure / expected - 1) > 0.02 + noise:
                 warnings.warn(
                     f"the pressure is {pressure:.3g} where Carnahan-Starling gives {expected:.3g}:"
@@ -80,9 +85,9 @@ def hard_sphere_liquid(
                     stacklevel=2,
                 )
         while True:
-            pressure = liquid.run(interval)
+            pressure = liquid.run(interval, radii)
             reports = {"pressure": pressure, "pressure_ratio": pressure / expected}
-            yield Sample(Packing(liquid.places, liquid.cell, 1.0), reports)
+            yield Sample(Packing(liquid.places, liquid.cell, diameter), reports)
 
 
 @kernel
@@ -100,6 +105,7 @@ def _cell_lists(places: Array, edge: float, side: int) -> tuple[Array, Array, Ar
 @kernel
 def _event_chains(
     places: Array,
+    radii: Array,
     lists: tuple[Array, Array, Array],
     edge: float,
     side: int,
@@ -107,7 +113,7 @@ def _event_chains(
     rng: np.random.Generator,
     gained: float,
 ) -> float:
-    """Move the spheres in place, and add to `gained`. Cells are at least a diameter wide."""
+    """Move the spheres in place, and add to `gained`. Cells are as wide as any sphere."""
     n, size = len(places), edge / side
     cells, heads, following = lists
     strides = (side * side, side, 1)
@@ -137,7 +143,8 @@ def _event_chains(
                         ]
                         while j >= 0:
                             ahead = sign * (places[j, a] + shifts[p] - places[i, a])
-                            room = 1 - (places[j, b] + shifts[q] - places[i, b]) ** 2
+                            room = (radii[i] + radii[j]) ** 2
+                            room -= (places[j, b] + shifts[q] - places[i, b]) ** 2
                             room -= (places[j, c] + shifts[r] - places[i, c]) ** 2
                             if (room > 0) & (ahead > 0):
                                 touch = np.sqrt(room)
@@ -167,15 +174,13 @@ def _event_chains(
 
 
 def _complete(cell: dict[str, Any]) -> dict[str, Any]:
-    if cube_edge(cell["n"], cell["phi"]) < 3:
-        raise ValueError(f"the box must be 3 diameters wide; use n ≥ {int(52 * cell['phi']) + 1}")
-    return cell
+    return sizes.with_room(cell, cell["phi"], 3)
 
 
 GENERATORS = (
     Generator(
         "hard_sphere_liquid",
-        "Hard spheres in equilibrium. They freeze above φ = 0.494.",
+        "Hard spheres in equilibrium. Equal ones freeze above φ = 0.494.",
         hard_sphere_liquid,
         (
             size_parameter(maximum=2_000_000),
@@ -197,6 +202,7 @@ GENERATORS = (
                 units="diameter",
             ),
             Parameter("chain_length", int, "samples that one Markov chain yields", 10, minimum=1),
+            *sizes.SIZES,
         ),
         complete=_complete,
         chain="chain_length",
@@ -206,7 +212,7 @@ GENERATORS = (
         ),
         reports={
             "pressure": "P/ρkT since the sample before",
-            "pressure_ratio": "that over Carnahan and Starling's",
+            "pressure_ratio": "that over Carnahan and Starling's, or for a mixture Boublík's",
         },
         measures=HARD_MEASURES,
     ),

@@ -1,22 +1,33 @@
 """Jammed packings by growing colliding spheres, through spheropack."""
 
+from typing import Any
+
 import numpy as np
 
 from spherehu.errors import import_extra
+from spherehu.packings import order
+from spherehu.packings.generators import sizes
 from spherehu.packings.generators.defaults import HARD_MEASURES
 from spherehu.packings.packing import Packing
 from spherehu.parts.parameters import Parameter, size_parameter
 from spherehu.parts.specs import Generator, Sample
 
 
-def lubachevsky_stillinger(n: int, growth_rate: float, rng: np.random.Generator) -> Sample:
-    """Grow n equal spheres in a periodic cube until they jam."""
-    spheropack = import_extra("spheropack", "packings")
+def lubachevsky_stillinger(
+    n: int, growth_rate: float, rng: np.random.Generator, **mixture: Any
+) -> Sample:
+    """Grow n spheres in a periodic cube until they jam."""
+    spheropack, diameter = import_extra("spheropack", "packings"), sizes.diameters(n, **mixture)
     seed = int(rng.integers(2**31))
-    result = spheropack.pack(n, density="max", growth_rate=growth_rate, seed=seed, strict=True)
-    diameter = 2 * float(result.radii.min())
-    packing = Packing(result.positions / diameter, np.eye(3) / diameter, 1.0)
-    return Sample(packing, {"pressure": result.reduced_pressure})
+    result = spheropack.pack(
+        n, diameter, density="max", growth_rate=growth_rate, seed=seed, strict=True
+    )
+    unit = 2 * float((result.radii / diameter).min())
+    packing = Packing(result.positions / unit, np.eye(3) / unit, diameter)
+    crystallised = order.has_crystallised(packing, "raise growth_rate or n")
+    return Sample(
+        packing, {"pressure": result.reduced_pressure, "crystallised": float(crystallised)}
+    )
 
 
 GENERATORS = (
@@ -34,10 +45,15 @@ GENERATORS = (
                 minimum=1e-5,
                 maximum=1,
             ),
+            *sizes.SIZES,
         ),
+        complete=lambda cell: sizes.with_room(cell, 0.45, 3),
         iterative=True,
         cost=lambda cell: cell["n"] * (5e-3 + 1e-5 / cell["growth_rate"]),
-        reports={"pressure": "the last reduced pressure P/ρkT"},
+        reports={
+            "pressure": "the last reduced pressure P/ρkT",
+            "crystallised": order.CRYSTALLISED_TEXT,
+        },
         measures=HARD_MEASURES,
     ),
 )

@@ -6,16 +6,20 @@ least its projection on the old bond, so the linear constraints rule out every o
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from spherehu.errors import SpherehuWarning
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.pausing import may_pause, resumable
+from spherehu.packings import order
+from spherehu.packings.generators import sizes
 from spherehu.packings.generators.defaults import HARD_MEASURES
+from spherehu.packings.generators.quench import quenched
 from spherehu.packings.generators.start import separated
 from spherehu.packings.packing import Packing
-from spherehu.parts.parameters import Parameter, size_parameter
+from spherehu.parts.parameters import Parameter, Values, size_parameter
 from spherehu.parts.specs import Generator, Sample
 
 _STRAIN_ROWS, _STRAIN_COLUMNS = np.triu_indices(3)
@@ -29,15 +33,15 @@ def _program(packing: Packing, move: float, strain: float) -> tuple[Array, Array
     from scipy.sparse import coo_array
 
     n = len(packing)
-    first, second, vectors = packing.bonds((1 + 2 * np.sqrt(3) * move) / (1 - 3 * strain))
-    lengths = np.linalg.norm(vectors, axis=1)
+    reach = (1 + np.sqrt(3) * move / packing.radii.min()) / (1 - 3 * strain)
+    first, second, vectors, lengths, contact = packing.near_pairs(reach)
     normals = vectors / lengths[:, None]
     diagonal = _STRAIN_ROWS == _STRAIN_COLUMNS
     stretch = normals[:, _STRAIN_ROWS] * vectors[:, _STRAIN_COLUMNS] * np.where(diagonal, 1, 2)
     # Leave out pairs that these bounds cannot bring together.
-    near = lengths - 1 < 2 * move * np.abs(normals).sum(axis=1) + strain * np.abs(stretch).sum(
-        axis=1
-    )
+    near = lengths - contact < 2 * move * np.abs(normals).sum(axis=1) + strain * np.abs(
+        stretch
+    ).sum(axis=1)
     values = np.hstack([normals, -normals, -stretch])[near]
     ends = [3 * index[near, None] + np.arange(3) for index in (first, second)]
     columns = np.hstack([*ends, np.broadcast_to(3 * n + np.arange(6), (len(values), 6))])
@@ -47,7 +51,7 @@ def _program(packing: Packing, move: float, strain: float) -> tuple[Array, Array
     result = linprog(
         np.append(np.zeros(3 * n), n * diagonal),
         coo_array((values.ravel(), (rows, columns.ravel())), shape=(len(values), 3 * n + 6)),
-        np.maximum(lengths[near] - 1, 0) / move,
+        np.maximum(lengths - contact, 0)[near] / move,
         bounds=np.column_stack([-limits, limits]),
         method="highs-ipm",
         options={"presolve": False},
@@ -71,19 +75,35 @@ class _Compression:
     programs: int = 0
 
 
-def torquato_jiao(
-    n: int, step: float, strain: float, initial_phi: float, rng: np.random.Generator
-) -> Sample:
-    """Compress a random arrangement until no move and no strain can shrink the cell."""
+def _touching(packing: Packing) -> Packing:
+    """Scaled so that no spheres overlap, and two touch."""
+    scale = 1 / packing.tightest
+    return Packing(scale * packing.centres, scale * packing.cell, packing.diameter)
 
-    def start() -> _Compression:
-        packing = separated(n, initial_phi, rng)
+
+def torquato_jiao(
+    n: int,
+    step: float,
+    strain: float,
+    initial_phi: float,
+    start: str,
+    rng: np.random.Generator,
+    **mixture: Any,
+) -> Sample:
+    """Compress a random or a quenched arrangement until no move or strain can shrink the cell."""
+    diameter = sizes.diameters(n, **mixture)
+
+    def begin() -> _Compression:
+        if start == "quench":
+            packing = _touching(quenched(n, diameter, rng))
+            return _Compression(packing.centres, packing.cell, [step / 100])
+        packing = separated(n, initial_phi, rng, diameter)
         # The second, finer pass removes what the solver's tolerance left in the contacts' gaps.
         return _Compression(packing.centres, packing.cell, [step, step / 100])
 
-    with resumable(_Compression, start) as state:
+    with resumable(_Compression, begin) as state:
         while state.moves and state.programs < _MOST_PROGRAMS:
-            packing, move = Packing(state.centres, state.cell, 1.0), state.moves[0]
+            packing, move = Packing(state.centres, state.cell, diameter), state.moves[0]
             moves, tensor = _program(packing, move, strain * move / step)
             stretch = np.eye(3) + tensor
             state.centres = packing.fractions @ packing.cell @ stretch + moves
@@ -92,13 +112,20 @@ def torquato_jiao(
             if -np.trace(tensor) <= _JAMMED:
                 del state.moves[0]
             may_pause()
-    packing, programs = Packing(state.centres, state.cell, 1.0), state.programs
     if state.moves:
-        warnings.warn(f"not jammed after {programs} programs", SpherehuWarning, stacklevel=2)
-    scale = 1 / packing.closest
-    return Sample(
-        Packing(scale * packing.centres, scale * packing.cell, 1.0), {"programs": programs}
+        warnings.warn(f"not jammed after {state.programs} programs", SpherehuWarning, stacklevel=2)
+    packing = _touching(Packing(state.centres, state.cell, diameter))
+    advice = "take another seed, or a larger n" + (
+        "" if start == "quench" else " with start: quench"
     )
+    crystallised = order.has_crystallised(packing, advice)
+    return Sample(packing, {"programs": state.programs, "crystallised": float(crystallised)})
+
+
+def _cost(cell: Values) -> float:
+    if cell["start"] == "quench":
+        return 0.3 + 60 * (cell["n"] / 2000) ** 2.3
+    return 1 + 7 * (cell["n"] / 200) ** 2.7
 
 
 GENERATORS = (
@@ -128,10 +155,22 @@ GENERATORS = (
                 above=0,
                 maximum=0.55,
             ),
+            Parameter(
+                "start",
+                str,
+                "`random`, or `quench` for soft spheres at the edge of jamming: far quicker",
+                "random",
+                choices=("random", "quench"),
+            ),
+            *sizes.SIZES,
         ),
+        complete=sizes.checked,
         iterative=True,
-        cost=lambda cell: 1 + 7 * (cell["n"] / 200) ** 2.7,
-        reports={"programs": "number of linear programs solved"},
+        cost=_cost,
+        reports={
+            "programs": "number of linear programs solved",
+            "crystallised": order.CRYSTALLISED_TEXT,
+        },
         measures=HARD_MEASURES,
     ),
 )

@@ -8,6 +8,7 @@ from spherehu.numerics.geometry import Array, random_points
 from spherehu.packings.measures.grids import Grid
 from spherehu.packings.measures.pores import spread_probes
 from spherehu.packings.packing import Packing, as_lengths, as_packing
+from spherehu.packings.surfaces import Surfaces
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.sampling import Seed, root_seed
@@ -21,7 +22,7 @@ _TEST = tuple(
     Parameter(f"b{i}", float, f"radius of test particle {i}, in diameters", 0, above=-0.5)
     for i in (1, 2)
 )
-_SHELL = 0.05  # thickness that stands for the second surface, as a share of its radius
+_SHELL = 0.05  # thickness that stands for the second surface, as a share of its least radius
 _ONE_POINT = {
     "h_v": "share of space available to test particle 1",
     "h_s": "surface of that space, per volume",
@@ -51,11 +52,13 @@ def canonical_functions(
     """`h_v`, `h_s`, `h_vv`, `h_sv` and `h_ss` sampled for test particles of radii `b1` and `b2`.
 
     The spheres may overlap. With b1 = b2 = 0 these are 1 − φ, s, S₂ + 1 − 2φ, F_sv and F_ss. For
-    `h_ss` the second surface is a shell 5 % of its radius thick, which blurs it over that distance.
+    `h_ss` the second surface is a shell, 5 % as thick as its least radius, and is so far blurred.
     """
     packing = as_packing(packing)
     radii = as_lengths(r, "r", packing.widths.min() / 2, "half its least width")
-    sizes = [parameter.normalize(b) + 0.5 for parameter, b in zip(_TEST, (b1, b2), strict=True)]
+    sizes = [parameter.normalize(b) for parameter, b in zip(_TEST, (b1, b2), strict=True)]
+    if min(sizes) <= -packing.radii.min():
+        raise ValueError(f"b1 and b2 must be above {-packing.radii.min():.4g}, the least radius")
     arrays = _sample(
         packing, radii, sizes, _PROBES.normalize(probes), np.random.default_rng(root_seed(seed))
     )
@@ -66,19 +69,21 @@ def _sample(
     packing: Packing, radii: Array, sizes: list[float], count: int, rng: np.random.Generator
 ) -> dict[str, Array]:
     first, second = sizes
-    tree, inverse = packing.tree(max(sizes))[0], np.linalg.inv(packing.lattice)
+    surfaces, inverse = Surfaces(packing, max(*sizes, 0)), np.linalg.inv(packing.lattice)
 
     def nearest(points: Array) -> Array:
-        wrapped = (points @ inverse % 1) @ packing.lattice
-        return tree.query(wrapped, distance_upper_bound=max(sizes))[0]
+        return surfaces.clearance((points @ inverse % 1) @ packing.lattice)
 
     anywhere = spread_probes(packing, count, rng)[0]
     in_void = anywhere[nearest(anywhere) >= first]
-    owners = (np.arange(count) + rng.random()) * len(packing) / count
-    on_spheres = tree.data[owners.astype(int)] + first * random_points(count, rng)
-    on_surface = on_spheres[nearest(on_spheres) >= first * (1 - 1e-9)]
-    area = packing.density * 4 * np.pi * first**2 / count
-    thickness = _SHELL * second
+    reach = packing.radii + first
+    areas = np.cumsum(4 * np.pi * reach**2)
+    owners = np.searchsorted(areas[:-1], (np.arange(count) + rng.random()) * areas[-1] / count)
+    centres = packing.fractions[owners] @ packing.lattice
+    on_spheres = centres + reach[owners, None] * random_points(count, rng)
+    on_surface = on_spheres[nearest(on_spheres) >= first - 1e-9]
+    area = packing.density * areas[-1] / (len(packing) * count)
+    thickness = _SHELL * (packing.radii.min() + second)
     rows = []
     for r in radii:
         from_void, from_surface = (

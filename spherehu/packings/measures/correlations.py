@@ -5,9 +5,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spherehu.numerics.geometry import Array
+from spherehu.packings import two_body
 from spherehu.packings.measures.grids import R, seconds_per_sphere
 from spherehu.packings.packing import Packing, as_lengths, as_packing, ball_volume
-from spherehu.packings.pair_sums import DEGREE, pair_moments, tent_sums
+from spherehu.packings.pair_sums import pair_moments
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Values
 from spherehu.parts.specs import Measure, Sample, Variable, each
@@ -28,21 +29,17 @@ _VARIABLES = {
         for k, v in _NAMES.items()
     },
     "g2": Variable(("r",), "pair correlation of the centres, over the bin about r"),
-    "s": Variable((), "specific surface, 6φ"),
+    "s": Variable((), "specific surface; 6φ for equal spheres"),
     "contact_number": Variable((), "mean contacts a sphere, from F_ss at r → 0 (Eq. B4)"),
     "contact_number_sv": Variable((), "the same from the slope of F_sv at r → 0 (Eq. B3)"),
 }
 PHI = {"phi": Variable((), "volume fraction φ")}
 _NEAR_ZERO = 1e-6  # the r that stands for the limit; gaps well below it count as contacts
-# Eqs. A7, A14 and A21 times ρr, as polynomials in u = 1 − |r − ρ|, lowest power first.
-_PAIR_TERMS = np.array(
-    [[0, 0, 0, 1 / 4, -1 / 4, 1 / 20], [0, 0, 1 / 8, -1 / 12, 0, 0], [0, 1 / 4, 0, 0, 0, 0]]
-)
 
 
 def longest_distance(packing: Packing) -> float:
-    """Eq. A8: half the least width of the cell, less a diameter."""
-    return float(packing.widths.min() / 2 - 1)
+    """Eq. A8: half the least width of the cell, less the largest diameter."""
+    return float(packing.widths.min() / 2 - 2 * packing.radii.max())
 
 
 def correlations(packing: Packing, r: ArrayLike) -> xr.Dataset:
@@ -50,7 +47,7 @@ def correlations(packing: Packing, r: ArrayLike) -> xr.Dataset:
 
     None is divided by s. Each comes with its `*_two_body` and `*_contact` parts; as in Eq. B1,
     those of `f_sv` pair the surface with the spheres, and are subtracted to give it. The spheres
-    must not overlap, and r must be below half the cell's least width minus one (Eq. A8).
+    must be hard, and r below half the cell's least width less the largest diameter (Eq. A8).
 
     >>> lonely = Packing([[0, 0, 0]], cell=10, diameter=1)
     >>> (correlations(lonely, [0, 0.5, 1]).s2 / lonely.phi).values
@@ -64,33 +61,43 @@ def correlations(packing: Packing, r: ArrayLike) -> xr.Dataset:
 
 
 def _correlations(packing: Packing, radii: Array) -> dict[str, Array | float]:
-    phi, surface = packing.phi, 6 * packing.phi
-    r = np.append(np.maximum(radii, _NEAR_ZERO), _NEAR_ZERO)
-    edges = np.unique(np.maximum(np.concatenate([[0, 1], r - 1, r, r + 1]), 0))
-    sums = tent_sums(edges, pair_moments(packing, edges, floor=1.0), r, np.ones(len(r)))
-    two_body = 2 / len(packing) * _PAIR_TERMS @ sums.T / r
-    contacts, by_slope = 4 * two_body[2, -1], 8 * two_body[1, -1] / _NEAR_ZERO
-    touching = np.maximum(1 - np.abs(r - 1), 0) ** np.arange(DEGREE + 1)[:, None]
-    scales = np.array([[phi], [surface], [surface]])
-    two_body, contact = (
-        scales * two_body[:, :-1],
-        scales * (contacts * _PAIR_TERMS @ touching / r)[:, :-1],
+    r, near = np.maximum(radii, _NEAR_ZERO), packing.near_pairs(1 + _NEAR_ZERO)
+    # The limits of Eqs. B3 and B4 weigh a contact so.
+    closed = np.clip(1 - (near.ratios - 1) / _NEAR_ZERO, 0, 1)
+    pairs, contact = (
+        np.concatenate(found) / r
+        for found in (
+            two_body.of_all_pairs(packing, r),
+            two_body.of_contacts(packing, near, closed, r),
+        )
     )
-    for part in (two_body, contact):
+    for part in (pairs, contact):
         part[:2, radii == 0] = 0
-    inside = np.maximum(1 - radii, 0)
-    with np.errstate(divide="ignore"):
-        own_surface = np.where(radii < 1, surface / (2 * radii), 0)
+    s2, within, f_ss = _one_body(packing, radii)
     return {
-        "s2": phi * inside**2 * (radii + 2) / 2 + two_body[0],
-        "f_sv": surface * (1 - inside / 2) - two_body[1],
-        "f_ss": own_surface + two_body[2],
-        **{f"{name}_two_body": row for name, row in zip(_NAMES, two_body, strict=True)},
+        "s2": s2 + pairs[0],
+        "f_sv": packing.surface - within - pairs[1],
+        "f_ss": f_ss + pairs[2],
+        **{f"{name}_two_body": row for name, row in zip(_NAMES, pairs, strict=True)},
         **{f"{name}_contact": row for name, row in zip(_NAMES, contact, strict=True)},
-        "s": surface,
-        "contact_number": contacts,
-        "contact_number_sv": by_slope,
+        "s": packing.surface,
+        "contact_number": 2 * closed.sum() / len(packing),
+        "contact_number_sv": 2 * (closed**2).sum() / len(packing),
     }
+
+
+def _one_body(packing: Packing, r: Array) -> tuple[Array, Array, Array]:
+    """What both ends of r in one sphere add to S₂, to s − F_sv and to F_ss (Eqs. A6, A13, A20)."""
+    sizes = np.sort(2 * packing.radii)[::-1]
+    larger = np.searchsorted(-sizes, -r)
+    # Sums of the powers of the diameters that exceed r, for each volume of the cell.
+    count, first, second, third = (
+        np.append(0, np.cumsum(sizes**power))[larger] * packing.density / len(packing)
+        for power in range(4)
+    )
+    volume = np.pi / 12 * (2 * third - 3 * second * r + count * r**3)
+    with np.errstate(divide="ignore"):
+        return volume, np.pi / 2 * (second - first * r), np.pi / 2 * second / r
 
 
 def pair_correlation(packing: Packing, r: ArrayLike) -> xr.DataArray:

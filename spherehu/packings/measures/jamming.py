@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from spherehu.numerics import harmonics
-from spherehu.numerics.geometry import Array, to_angles
+from spherehu.numerics.geometry import Array
+from spherehu.packings import order
 from spherehu.packings.measures.grids import seconds_per_sphere
 from spherehu.packings.packing import Packing, as_packing
 from spherehu.parts.labels import labelled
@@ -31,52 +31,68 @@ _TEXTS = {
         "contacts less 3N_b + 3: 0 if isostatic in a deformable cell, −5 in a fixed one"
     ),
     "isostatic": "1 if the contacts are just enough to jam the rest, in either kind of cell",
-    "widest_contact": "the gap up to which two spheres count as touching",
+    "widest_contact": "the gap up to which two spheres count as touching; 0 if they must overlap",
+    "doubtful_contacts": "number of pairs whose gap is within a factor of two of that",
     "q6": "global bond order Q₆: 0.575 for FCC, and about 1/√N without order",
+    "crystalline": "share of the spheres that lie in a crystal",
+    "number_density": "centres per cubic mean diameter",
 }
 _VARIABLES = {name: Variable((), text) for name, text in _TEXTS.items()}
-_WIDEST, _FINEST, _FALLBACK = 1e-4, 1e-11, 1e-7
+_CLOSED, _WIDEST, _FINEST, _FALLBACK = 1e-4, 1e-2, 1e-11, 1e-7
 _HELD = 0.8  # a gap that leaves more rattlers than this allows has missed true contacts
 
 
 def jamming(packing: Packing, contact_gap: float | None = None) -> xr.Dataset:
-    """φ, contacts, rattlers, isostaticity and Q₆; each variable has a `description`.
+    """φ, contacts, rattlers, isostaticity and order; each variable has a `description`.
 
-    In a jammed packing the gaps of true contacts and of near misses are decades apart. Unless
-    `contact_gap` is given, it is put in the widest such break below 10⁻⁴, or at 10⁻⁴ if there is
-    none.
+    Unless `contact_gap` is given, it comes from the data, and `widest_contact` states it. It lies
+    where the gaps are sparsest, between those of contacts and of near misses. Soft spheres touch
+    if they overlap. A gap counts in the mean of the two spheres' diameters.
     """
     packing = as_packing(packing)
     return labelled(_jamming(packing, GAP.normalize(contact_gap)), _VARIABLES, {}, len(packing))
 
 
 def _jamming(packing: Packing, gap: float | None) -> dict[str, float]:
-    # 1.3 times FCC's spacing takes in the 12 neighbours of FCC, and the 14 of BCC.
-    shell = 1.3 * (np.sqrt(2) / packing.density) ** (1 / 3)
-    first, second, vectors = packing.bonds(max(shell, 1.11))
-    lengths = np.linalg.norm(vectors, axis=1)
+    n, shell = len(packing), order.shell(packing)
+    pairs = packing.near_pairs(max(shell, 1.11))
+    neighbours = pairs.take(pairs.ratios < shell)
     result = dict.fromkeys(_TEXTS, np.nan) | {
         "phi": packing.phi,
-        "q6": _q6(vectors[lengths < shell]),
+        "q6": order.global_q6(neighbours.vectors),
+        "crystalline": order.crystalline_share(neighbours, n),
+        "number_density": packing.density,
     }
     if packing.penetrable:
         return result
     packing.require_hard("counting contacts")
-    gaps = lengths - min(packing.closest, 1)
-    pairs = np.column_stack([first, second])
-    for width in [gap] if gap else _breaks(gaps, len(packing)):
-        touching, backbone = _backbone(pairs[gaps <= width], len(packing))
-        if backbone > _HELD * len(packing):
+    is_soft = _is_soft(pairs.ratios - 1)
+    # What else overlaps is rounding, which has widened other gaps as much.
+    gaps = pairs.ratios - (1 if is_soft else min(packing.tightest, 1))
+    ends = np.column_stack([pairs.first, pairs.second])
+    for width in [gap] if gap else [0.0] if is_soft else _widths(gaps, n):
+        touching, backbone = _backbone(ends[gaps <= width], n)
+        if backbone > _HELD * n:
             break
     excess = len(touching) - 3 * backbone - 3
     return result | {
         "contacts": len(touching),
         "backbone_contacts": 2 * len(touching) / max(backbone, 1),
-        "rattlers": len(packing) - backbone,
+        "rattlers": n - backbone,
         "excess_contacts": excess if backbone else np.nan,
         "isostatic": float(backbone > 0 and excess in (0, -5)),
         "widest_contact": width,
+        "doubtful_contacts": int(((gaps > width / 2) & (gaps < 2 * width)).sum()),
     }
+
+
+def _is_soft(gaps: Array) -> bool:
+    """Rounding leaves as many gaps as overlaps of a size. A load leaves far more overlaps."""
+    overlaps = -gaps[gaps < -100 * _FINEST]
+    if not len(overlaps):
+        return False
+    narrow = (gaps >= -100 * _FINEST) & (gaps < np.median(overlaps))
+    return 4 * int(narrow.sum()) < len(overlaps)
 
 
 def _backbone(touching: Array, n: int) -> tuple[Array, int]:
@@ -88,32 +104,31 @@ def _backbone(touching: Array, n: int) -> tuple[Array, int]:
         touching = touching[kept]
 
 
-def _breaks(gaps: Array, n: int) -> Iterator[float]:
-    """The widest break among the gaps, then the widest beyond that, and so on."""
+def _widths(gaps: Array, n: int) -> Iterator[float]:
+    """The widest break among the gaps, then the widest beyond that, and so on; then a plateau."""
     # Jamming takes more than 2.5N contacts, so breaks are looked for beyond those.
-    ordered = np.sort(np.maximum(np.append(gaps, 1), _FINEST))[5 * n // 2 :]
-    if not (ordered < _WIDEST).any():
-        yield _FALLBACK
-        return
-    while below := np.count_nonzero(ordered < _WIDEST):
+    every = ordered = np.sort(np.maximum(np.append(gaps, 1), _FINEST))[5 * n // 2 :]
+    while below := np.count_nonzero(ordered < _CLOSED):
         index = np.argmax(ordered[1 : below + 1] / ordered[:below])
         if ordered[index + 1] < 1.2 * ordered[index]:
             break
-        yield float(min(np.sqrt(ordered[index] * ordered[index + 1]), _WIDEST))
+        yield float(min(np.sqrt(ordered[index] * ordered[index + 1]), _CLOSED))
         ordered = ordered[index + 1 :]
-    yield _WIDEST
+    yield _plateau(every, n) or (_CLOSED if (every < _CLOSED).any() else _FALLBACK)
 
 
-def _q6(bonds: Array) -> float:
-    if not len(bonds):
-        return np.nan
-    return float(
-        np.sqrt(harmonics.power(harmonics.transform(to_angles(bonds), 6), 6)[6]) / len(bonds)
-    )
+def _plateau(ordered: Array, n: int) -> float | None:
+    """Where gaps are sparsest on a logarithmic scale, if they are twice as dense below that."""
+    count = max(n // 20, 4)
+    starts = np.flatnonzero(ordered[:-count] < _WIDEST)
+    spans = np.log(ordered[starts + count] / ordered[starts])
+    if not len(spans) or spans[: (start := spans.argmax()) + 1].min() > spans[start] / 2:
+        return None
+    return float(min(np.sqrt(ordered[start] * ordered[start + count]), _WIDEST))
 
 
 MEASURE = Measure(
-    "φ, contacts, rattlers, isostaticity and Q₆.",
+    "φ, contacts, rattlers, isostaticity, Q₆ and the share of crystal.",
     each(lambda sample, values: _jamming(sample.value, values["contact_gap"])),
     _VARIABLES,
     (GAP,),

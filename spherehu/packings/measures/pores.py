@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from spherehu.limits import require_memory
 from spherehu.numerics.geometry import Array
 from spherehu.packings.packing import Packing, as_lengths, as_packing, ball_volume
+from spherehu.packings.surfaces import clearance
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter, Values
 from spherehu.parts.sampling import Seed, root_seed
@@ -68,10 +69,8 @@ def nearest_centre(packing: Packing, probes: Array) -> Array:
     return distances
 
 
-def _sampled(packing: Packing, probes: int, rng: np.random.Generator) -> Array:
-    return np.sort(
-        nearest_centre(packing, spread_probes(packing, PROBES.normalize(probes), rng)[0])
-    )
+def _probes(packing: Packing, count: int, rng: np.random.Generator) -> Array:
+    return spread_probes(packing, PROBES.normalize(count), rng)[0]
 
 
 def _beyond(distances: Array, r: Array) -> Array:
@@ -91,7 +90,8 @@ def exclusion_probability(
     It is exact up to half the least distance between centres, and sampled with `probes` beyond.
     """
     packing, radii = as_packing(packing), as_lengths(r, "r")
-    distances = _sampled(packing, probes, np.random.default_rng(root_seed(seed)))
+    places = _probes(packing, probes, np.random.default_rng(root_seed(seed)))
+    distances = np.sort(nearest_centre(packing, places))
     declared = {"exclusion_probability": _VARIABLES["exclusion_probability"]._replace(dims=("r",))}
     arrays = {"exclusion_probability": _exclusion(packing, distances, radii)}
     return labelled(arrays, declared, {"r": radii}, len(packing)).exclusion_probability
@@ -106,13 +106,15 @@ def pore_sizes(
     """
     packing = as_packing(packing)
     sizes = as_lengths(_DELTA.normalize(None) if delta is None else delta, "delta")
-    distances = _sampled(packing, probes, np.random.default_rng(root_seed(seed)))
-    return labelled(_pores(packing, distances, sizes), _VARIABLES, {"delta": sizes}, len(packing))
+    places = _probes(packing, probes, np.random.default_rng(root_seed(seed)))
+    arrays = _pores(packing, places, np.sort(nearest_centre(packing, places)), sizes)
+    return labelled(arrays, _VARIABLES, {"delta": sizes}, len(packing))
 
 
-def _pores(packing: Packing, distances: Array, delta: Array) -> dict[str, Array]:
-    pores = distances[distances > 0.5] - 0.5
-    if not len(pores):
+def _pores(packing: Packing, places: Array, distances: Array, delta: Array) -> dict[str, Array]:
+    """`distances` are those from the places to the nearest centre, in rising order."""
+    room = distances - 0.5 if packing.is_equal else np.sort(clearance(packing, places))
+    if not len(pores := room[room > 0]):
         raise ValueError("no probe fell outside the spheres; check the diameter")
     low, high = np.maximum(delta - 0.0025, 0), delta + 0.0025
     quantizer = np.mean(distances**2)
@@ -148,8 +150,9 @@ def covering_radius(packing: Packing) -> xr.DataArray:
 
 def _measure(sample: Sample, values: Values) -> dict[str, Array]:
     packing = sample.value
-    distances = _sampled(packing, values["probes"], sample.stream("pores"))
-    return _pores(packing, distances, np.array(values["delta"])) | {
+    places = _probes(packing, values["probes"], sample.stream("pores"))
+    distances = np.sort(nearest_centre(packing, places))
+    return _pores(packing, places, distances, np.array(values["delta"])) | {
         "exclusion_probability": _exclusion(packing, distances, np.array(values["exclusion_r"])),
         "covering_radius": covering_radius(packing).values,
     }

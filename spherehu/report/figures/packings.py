@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import gammaln
 
 from spherehu.packings import theory
 from spherehu.packings.packing import ball_volume
@@ -23,7 +24,7 @@ from spherehu.report.canvas import (
 )
 from spherehu.report.exact import number_density, of_packing
 from spherehu.report.labels import label
-from spherehu.report.plots import FITTED
+from spherehu.report.plots import FITTED, PHASE_VARIANCES, phase_variances
 
 ORDER = 2
 SPACES = ("box",)
@@ -41,18 +42,21 @@ def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
     ]
 
     def having(*names: str) -> Curves:
-        return [curve for curve in curves if any(name in curve[1] for name in names)]
+        return [curve for curve in curves if any(_has(curve[1], name) for name in names)]
 
     for names, draw in (
         (("f_sv", "h_vv"), _correlations),
         (("f_sv_two_body",), _two_body),
         (("k_mean",), _spectra),
+        (("chi_surface",), _surfaces),
+        (("volume_fraction_variance",), _phase_variances),
         (("pore_tail",), _pores),
         (("number_distribution",), _distributions),
         (("number_variance_throws",), _variances),
     ):
         chosen = having(*names)
-        if draw in (_two_body, _spectra, _variances):  # a crystal's spikes would hide the rest
+        # A crystal's spikes would hide the rest.
+        if draw in (_two_body, _spectra, _surfaces, _variances):
             chosen = [curve for curve in chosen if not _is_crystal(curve[1])] or chosen
         if chosen:
             yield draw(chosen)
@@ -60,6 +64,14 @@ def study_figures(results: Sequence[SweepResult]) -> Iterator[Plot]:
 
 def _is_crystal(cell: xr.Dataset) -> bool:
     return "q6" in cell and bool(cell.q6 > _CRYSTAL_Q6)
+
+
+def _has_closed_forms(cell: xr.Dataset) -> bool:
+    return of_packing(cell).independent and of_packing(cell).equal
+
+
+def _has(cell: xr.Dataset, name: str) -> bool:
+    return name in cell and bool(cell[name].notnull().any())
 
 
 def _correlations(curves: Curves) -> Plot:
@@ -80,7 +92,7 @@ def _correlations(curves: Curves) -> Plot:
                     color=style["color"],
                     label=None if "f_sv" in cell else name,
                 )
-        if of_packing(cell).independent:
+        if _has_closed_forms(cell):
             exact = theory.overlapping_correlations(float(cell.phi), np.linspace(0.01, 3, 600))
             for ax, values in zip(
                 axes, (exact.s2, exact.f_sv / exact.s, exact.f_ss / exact.s**2), strict=True
@@ -137,6 +149,10 @@ def _spectra(curves: Curves) -> Plot:
         factor.loglog(
             cell.k_mean, cell.structure_factor, ".", markersize=3, color=style["color"], label=name
         )
+        if _has(cell, "chi_scaled"):
+            factor.plot(
+                cell.k_mean, cell.chi_scaled, "o", markersize=3, mfc="none", color=style["color"]
+            )
         if "structure_factor_fit" in cell:
             factor.plot(cell.k_mean, cell.structure_factor_fit, color=style["color"], **FITTED)
         density.plot(cell.k_mean, cell.chi, "x", markersize=3, color=style["color"])
@@ -144,7 +160,7 @@ def _spectra(curves: Curves) -> Plot:
             density.plot(
                 cell.k, cell.chi_from_s2.where((cell.k > 2) & (cell.chi_from_s2 > 1e-5)), **style
             )
-        if of_packing(cell).independent:
+        if _has_closed_forms(cell):
             density.plot(
                 cell.k, theory.overlapping_spectral_density(float(cell.phi), cell.k), **THEORY
             )
@@ -157,7 +173,31 @@ def _spectra(curves: Curves) -> Plot:
         "Crosses: from S(k). Lines: from S₂. Dashed: overlapping spheres, and the liquid's S(0) by"
         " Carnahan and Starling. Dotted: the curve that the verdict fits."
     )
+    if any(_has(cell, "chi_scaled") for _, cell, _ in curves):
+        caption += (
+            " Rings: the scaled spectral density of unequal spheres, which that curve follows."
+        )
     return Plot("spectral_density", "Spectral density and structure factor", caption, figure)
+
+
+def _surfaces(curves: Curves) -> Plot:
+    figure, (ax,) = panels()
+    for name, cell, style in curves:
+        ax.semilogy(
+            cell.k_mean, cell.chi_surface, ".", markersize=3, color=style["color"], label=name
+        )
+    ax.set(xlabel="kD", ylabel="χ_S(k)/D", ylim=(1e-4, None))
+    shared_legend(figure, ax)
+    caption = "It vanishes at k → 0 if the spheres' surface is hyperuniform."
+    return Plot("surface_spectral_density", "Spectral density of the surface", caption, figure)
+
+
+def _phase_variances(curves: Curves) -> Plot:
+    figure, axes = panels(2)
+    for name, cell, style in curves:
+        phase_variances(cell, axes, label=name, **style)
+    shared_legend(figure, axes[0])
+    return Plot("phase_variance", *PHASE_VARIANCES, figure)
 
 
 def _pores(curves: Curves) -> Plot:
@@ -173,12 +213,30 @@ def _pores(curves: Curves) -> Plot:
     pores.set(xlabel="δ/D", ylabel="F(δ)", ylim=(1e-6, 1.5), yscale="log")
     exclusion.set(xlabel="r ρ^(1/3)", ylabel="E_V(r)", ylim=(1e-6, 1.5), yscale="log")
     shared_legend(figure, pores)
-    return Plot(
-        "pores",
-        "Pore sizes and exclusion probability",
-        "Dashed: overlapping spheres exactly, and the liquid approximately.",
-        figure,
-    )
+    caption = "Dashed: overlapping spheres exactly, and the liquid approximately."
+    if varying := [curve for curve in curves if _has(curve[1], "pore_tail_denser")]:
+        name, cell, style = max(varying, key=lambda curve: int(curve[1].n * curve[1].samples))
+        _split_by_density(pores.inset_axes((0.71, 0.69, 0.27, 0.29)), cell, style["color"])
+        caption += (
+            f" Inset: F(δ) of the packings above and below the mean φ, over that of all ({name})."
+        )
+    return Plot("pores", "Pore sizes and exclusion probability", caption, figure)
+
+
+def _split_by_density(ax: Any, cell: xr.Dataset, color: str) -> None:
+    whole = cell.pore_tail.where(cell.pore_tail > 1e-5)
+    for name, line in (("looser", "-."), ("denser", "-")):
+        ax.plot(
+            cell.delta,
+            cell[f"pore_tail_{name}"] / whole,
+            line,
+            color=color,
+            linewidth=1,
+            label=name,
+        )
+    ax.axhline(1, color="0.6", linewidth=0.6, zorder=0)
+    ax.tick_params(labelsize="x-small")
+    ax.legend(fontsize="x-small", frameon=False, handlelength=1.5)
 
 
 def _distributions(curves: Curves) -> Plot:
@@ -191,15 +249,24 @@ def _distributions(curves: Curves) -> Plot:
             strict=True,
         ):
             count = np.arange(len(shares))
-            offsets = count - shares @ count
+            offsets = count - (mean := shares @ count)
             if (width := np.sqrt(shares @ offsets**2)) > 0:
-                ax.plot(
+                (dots,) = ax.plot(
                     offsets[shares > 0] / width,
                     shares[shares > 0] * width,
                     ".",
                     label=f"R = {radius:g} D",
                 )
-        ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), **THEORY)
+                if of_packing(cell).independent:
+                    chances = np.exp(count * np.log(mean) - mean - gammaln(count + 1))
+                    ax.plot(
+                        offsets / width,
+                        chances * width,
+                        "--",
+                        color=dots.get_color(),
+                        linewidth=0.9,
+                    )
+        ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color="black", linewidth=1)
         ax.set(
             xlabel="(N − mean)/σ",
             ylabel="σ f_R(N)",
@@ -208,7 +275,8 @@ def _distributions(curves: Curves) -> Plot:
             ylim=(1e-4, 1.5),
         )
     legend(axes[0][0])
-    return Plot("number_distribution", "Number distribution", "Dashed: the Gaussian.", figure)
+    caption = "Black: the Gaussian. Dashed: Poisson's distribution, for independent centres."
+    return Plot("number_distribution", "Number distribution", caption, figure)
 
 
 def _variances(curves: Curves) -> Plot:

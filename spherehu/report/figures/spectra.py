@@ -6,7 +6,7 @@ import numpy as np
 
 from spherehu.fits.lines import sphere_dim
 from spherehu.numerics.geometry import Array
-from spherehu.report import exact, plots
+from spherehu.report import canvas, exact, plots
 from spherehu.report.canvas import THEORY, Plot, SweepResult, grid, legend, spread
 from spherehu.report.cells import Ruler
 from spherehu.report.labels import shortened
@@ -25,6 +25,13 @@ def sweep_figures(result: SweepResult) -> Iterator[Plot]:
             legend(ax)
         caption = "The mean over samples, in groups of modes. Dotted: the verdict's curve."
         yield Plot("modes", "Spectrum over the modes", caption, figure)
+    if result.has("chi_scaled"):
+        figure, axes = canvas.panels(2)
+        for cell, look in result.families()[-1][1]:
+            plots.discs(cell, axes, **look)
+        legend(axes[0])
+        caption = "Dotted: the curve that the verdict fits."
+        yield Plot("discs", "Spectral density and variance of the discs", caption, figure)
     if not result.has("structure_factor", "ell"):
         return
     figure, panels = grid(result.families())

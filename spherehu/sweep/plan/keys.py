@@ -65,6 +65,8 @@ def keys_of(
     sight = sight or Sight()
     source = replace(source, on_a_surface=sight.ground == SURFACE)
     names = _measures(listed, source, sight.ground)
+    if source.space == "sphere" and source.generator.reads_files and given.get("radii"):
+        names = tuple(sorted({*names, "discs"}))
     built_in = (registry.measure(name, source.space) for name in names if not is_own(name))
     settings = {p.name: p for measure in built_in for p in measure.settings}
     of_cell = {p.name: p for p in source.parameters}

@@ -20,6 +20,7 @@ def from_samples(samples: Sequence[Sample], warnings: Sequence[str]) -> Content:
             s.weights,
             s.reports,
             s.origin,
+            *([] if s.radii is None else [s.radii]),
         )
         for s in samples
     ]
@@ -33,9 +34,13 @@ def to_samples(content: Content, start: int, stop: int) -> list[Sample]:
     rows = (unflatten(row, content.arrays) for row in content.extra[start:stop])
     return [
         Sample(
-            Packing(**value) if isinstance(value, dict) else value, reports, weights, origin=origin
+            Packing(**value) if isinstance(value, dict) else value,
+            reports,
+            weights,
+            origin=origin,
+            radii=next(iter(radii), None),
         )
-        for value, weights, reports, origin in rows
+        for value, weights, reports, origin, *radii in rows
     ]
 
 
