@@ -1,4 +1,4 @@
-"""The structure factor and the correlation functions of packings."""
+"""The structure factor and the correlation functions of packings, equal and unequal."""
 
 from collections.abc import Iterator
 
@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from benchmarks.harness import Result, peak_gigabytes, seconds, slowdown, speedup
 from spherehu import packings
 from spherehu.packings import Packing
+from spherehu.packings.generators.sizes import diameters
 from spherehu.packings.generators.start import separated
 
 RADII = np.linspace(0.01, 3, 300)
@@ -67,6 +68,17 @@ def run() -> Iterator[Result]:
             seconds(lambda call=call: call(large)),
             times[name],
             13,
+        )
+    spread = diameters(10_000, 1, 0.5, 3**-1.5, "uniform")  # from 2/3 to 4/3
+    mixture = separated(10_000, 0.55, np.random.default_rng(0), spread)
+    for name, call in zip(
+        ("the spectral density", "S₂, F_sv and F_ss"), calls.values(), strict=True
+    ):
+        yield slowdown(
+            f"{name} of 10⁴ spheres with sizes from 1 to 2: time over equal ones",
+            seconds(lambda call=call: call(mixture), 5),
+            seconds(lambda call=call: call(small), 5),
+            10,
         )
     both = "p.spectral_density(s, 10); p.correlations(s, np.linspace(0.01, 3, 300))"
     peaks = [peak_memory(n, both) for n in (10_000, 100_000)]

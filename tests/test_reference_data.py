@@ -71,6 +71,8 @@ def test_the_residual_of_tammes_85_is_the_papers(reference_data):
         ("ls_final1.dat", 1000, 0.64115, "Skoge-Donev"),
         ("hs-4000_0.49.xyz", 4000, 0.49, "gives no diameter"),
         ("tj_iconfig_3d.dat", 256, 0.1, "Torquato-Jiao"),
+        ("ls_two_sizes.dat", 1000, 0.13870, "diameter 0.038900451 to 0.077800902, as stored"),
+        ("calippso_1024.dat", 1024, 0.64395, "CALiPPSO"),
     ],
 )
 def test_packing_files(reference_data, name, n, phi, note):
@@ -85,6 +87,14 @@ def test_jammed_files_have_few_rattlers(reference_data):
         state = sh.packings.jamming(packing)
         assert state.rattlers < 0.03 * packing.n
         assert state.backbone_contacts.item() == pytest.approx(6, abs=0.02)
+
+
+def test_a_packing_with_rough_gaps_is_isostatic_within_its_doubt(reference_data):
+    state = sh.packings.jamming(
+        packings_in(reference_data / "packings" / "calippso_1024.dat")[0].value
+    )
+    assert state.rattlers < 0.03 * 1024
+    assert abs(state.excess_contacts) < state.doubtful_contacts < 0.05 * state.contacts
 
 
 def test_the_structure_factor_is_its_authors(reference_data):

@@ -88,7 +88,7 @@ def test_xyzd_says_when_the_contact_diameter_is_used(tmp_path, stored):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (FILES["dump"].replace(" 1\n", " 0.9\n", 1), "unequal"),
+        (FILES["dump"].replace(" 1\n", " -1\n", 1), "line 10: expected a size above 0"),
         (FILES["skoge"].replace("\n2\n", "\n2.1\n"), "overlap"),
         (FILES["skoge"].replace("T T T", "T T F"), "periodic"),
         (FILES["dump"].replace("pp pp pp", "pp pp ff"), "not periodic"),
@@ -120,3 +120,109 @@ def test_types_that_touch_only_each_other_are_not_taken_as_equal(tmp_path):
     assert packings.read(tmp_path / "p", where="species=A", diameter=1.4).phi == pytest.approx(
         np.pi / 12 * 1.4**3
     )
+
+
+# Rock salt: FCC spheres of diameter 1, with their octahedral holes filled.
+SITES = np.indices((6, 6, 6)).reshape(3, -1).T
+IS_SMALL, SMALL, SALT_EDGE = SITES.sum(axis=1) % 2 == 1, 2**0.5 - 1, 6 / 2**0.5
+SALT = packings.Packing(SITES / 2**0.5, SALT_EDGE, np.where(IS_SMALL, SMALL, 1))
+SALT_PHI = np.pi / 18**0.5 * (1 + SMALL**3)
+
+
+def salt(form, order=slice(None)):
+    table = list(zip(SALT.centres, SALT.diameter, IS_SMALL + 1, strict=True))
+    return "".join(
+        form.format(xyz=" ".join(f"{x:.12f}" for x in centre), d=d, r=d / 2, type=kind) + "\n"
+        for centre, d, kind in (table[i] for i in np.arange(216)[order])
+    )
+
+
+SALT_DUMP = (
+    "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n216\nITEM: BOX BOUNDS pp pp pp\n"
+    + f"0 {SALT_EDGE}\n" * 3
+    + "ITEM: ATOMS type x y z"
+)
+SALT_SKOGE = f"3\n216 2\n108 108\n1 {SMALL}\n" + rows(SALT.cell) + "T T T\n"
+BOX = {"box": SALT_EDGE}
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "options"),
+    [
+        ("p.xyzr", salt("{xyz} {r}"), BOX),
+        ("p", salt("{xyz} {d}"), BOX | {"columns": "x,y,z,diameter"}),
+        ("p", salt("{r} {xyz}"), BOX | {"columns": "_,x,y,z", "radii": "column1"}),
+        ("p", "x y z Radius\n" + salt("{xyz} {r}"), BOX),
+        ("p", "sigma x y z\n" + salt("{d} {xyz}"), BOX | {"diameter": "sigma"}),
+        ("p", f"{SALT_DUMP} radius\n" + salt("{type} {xyz} {r}"), {}),
+        ("p", f"{SALT_DUMP}\n" + salt("{type} {xyz}"), {"diameter": {1: 1, 2: SMALL}}),
+        ("p", f"{SALT_DUMP}\n" + salt("{type} {xyz}"), {"radii": f"2={SMALL / 2}, 1=0.5"}),
+        ("p", SALT_SKOGE + salt("{xyz} {r}"), {}),
+        ("p", SALT_SKOGE + salt("{xyz}", np.argsort(IS_SMALL)), {}),
+    ],
+    ids=range(10),
+)
+def test_sizes_by_column_or_by_type(tmp_path, name, content, options):
+    (tmp_path / name).write_text(content)
+    found = packings.read(tmp_path / name, **options)
+    assert (found.phi, found.tightest) == pytest.approx((SALT_PHI, 1))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cause"),
+    [
+        (f"{SALT_DUMP}\n" + salt("{type} {xyz}"), {}, r"--diameter 1=1,2=0.4142136 if"),
+        (f"{SALT_DUMP}\n" + salt("{type} {xyz}"), {"diameter": "1=1"}, "no size .* type 2"),
+        (f"{SALT_DUMP}\n" + salt("{type} {xyz}"), {"diameter": "1=1,1=2"}, "each type once"),
+        (f"{SALT_DUMP}\n" + salt("{type} {xyz}"), {"diameter": "1=1,2=0"}, "above 0"),
+        (f"{SALT_DUMP}\n" + salt("{type} {xyz}"), {"diameter": "1=1,2=0.5"}, "overlap by"),
+        (f"{SALT_DUMP}\n" + salt("{type} {xyz}"), {"diameter": 1, "radii": 1}, "sizes once"),
+        (salt("{xyz} {r}"), BOX, "x,y,z,radius if"),
+        (salt("{xyz}"), BOX | {"diameter": "A=1"}, "column called type"),
+    ],
+    ids=range(8),
+)
+def test_doubtful_sizes_are_asked_for(tmp_path, content, options, cause):
+    (tmp_path / "p").write_text(content)
+    with pytest.raises(ValueError, match=cause):
+        packings.read(tmp_path / "p", **options)
+
+
+def test_a_few_large_spheres_are_noticed(tmp_path):
+    cubic = np.indices((10, 10, 10)).reshape(3, -1).T
+    centres = np.indices((2, 2, 3)).reshape(3, -1).T * [5, 5, 3] + 0.5
+    offsets = abs(cubic[:, None] - centres).max(axis=2).min(axis=1)
+    content = rows(cubic[offsets > 1], "A ") + rows(centres, "B ")
+    (tmp_path / "p").write_text(f"{content.count(chr(10))}\nbox = 10\n{content}")
+    with pytest.raises(ValueError, match="seem unequal"):
+        packings.read(tmp_path / "p")
+
+
+def test_a_written_mixture_reads_back(tmp_path):
+    packings.write(tmp_path / "p.xyz", SALT)
+    np.testing.assert_array_equal(packings.read(tmp_path / "p.xyz").diameter, SALT.diameter)
+    assert packings.read(tmp_path / "p.xyz", where="radius>0.3").diameter == 1
+
+
+def test_hard_particles_of_a_gsd_file_have_the_sizes_of_their_shapes(tmp_path):
+    hoomd = pytest.importorskip("gsd.hoomd")
+    frame = hoomd.Frame()
+    frame.configuration.box = [SALT_EDGE] * 3 + [0] * 3
+    particles = frame.particles
+    particles.N, particles.position = 216, SALT.centres - SALT_EDGE / 2
+    particles.types, particles.typeid = ["A", "B"], IS_SMALL.astype(int)
+    particles.type_shapes = [{"type": "Sphere", "diameter": d} for d in (1, SMALL)]
+    with hoomd.open(tmp_path / "p.gsd", "w") as file:
+        file.append(frame)
+    assert packings.read(tmp_path / "p.gsd").phi == pytest.approx(SALT_PHI, rel=1e-5)
+
+
+def test_a_header_without_a_lattice_means_the_unit_cube(tmp_path):
+    (tmp_path / "p").write_text(f"3\n32\n{2 / EDGE}\n" + rows((CUBIC.fractions + 0.1) % 1))
+    assert packings.read(tmp_path / "p").phi == pytest.approx(CUBIC.phi)
+
+
+def test_soft_spheres_are_read_with_what_that_costs(tmp_path):
+    (tmp_path / "p").write_text(FILES["skoge"].replace("\n2\n", "\n2.01\n"))
+    with pytest.warns(SpherehuWarning, match=r"overlap by up to 0.50%.* twice"):
+        assert packings.read(tmp_path / "p").phi == pytest.approx(CUBIC.phi * 1.005**3)

@@ -28,11 +28,13 @@ def test_the_liquid_has_the_carnahan_starling_pressure_and_its_pores(phi):
     assert packings.jamming(samples[0].value).contacts == 0
 
 
-def test_linear_programs_end_isostatic(most_seeds):
+def test_linear_programs_end_isostatic(most_seeds, recwarn):
     """So few spheres crystallise, wholly or in part, from one start in five."""
 
     def outcome(seed):
+        recwarn.clear()
         packing = packings.generate("torquato_jiao", 60, seed=seed)
+        assert packing.phi < 0.7 or "crystallised" in str(recwarn.pop().message)
         state = packings.jamming(packing)
         excess = state.contacts.item() - 3 * (60 - state.rattlers.item()) - 3
         assert packing.closest == pytest.approx(1, abs=1e-12)
@@ -42,6 +44,7 @@ def test_linear_programs_end_isostatic(most_seeds):
     most_seeds(outcome, (0, pytest.approx(0.635, abs=0.025)), needed=3, of=12)
 
 
+@pytest.mark.filterwarnings("ignore:the packing has crystallised")
 def test_growing_spheres_jam_without_order(most_seeds):
     """spheropack closes 97 % of the contacts. One packing in twenty has fewer, or some order."""
 

@@ -194,7 +194,7 @@ def test_bcc_has_its_covering_radius_and_quantizer_error():
         (lambda: packings.correlations(Packing(CUBIC.centres, CUBIC.cell, 1.05), [1]), "overlap"),
         (lambda: packings.spectral_density(packings.generate("overlapping", 99), 5), "overlap"),
         (lambda: packings.spectral_density(CUBIC, 1e5), "memory"),
-        (lambda: Packing(CUBIC.centres[:2], 9, [1, 2]), "unequal"),
+        (lambda: Packing(CUBIC.centres[:3], 9, [1, 2]), "one number, or 3 of them"),
         (lambda: Packing(CUBIC.centres, None, 1), "box is missing"),
         (lambda: Packing(CUBIC.centres, np.ones((3, 3)), 1), "no volume"),
         (lambda: Packing(CUBIC.centres, 9, 0), "above 0"),
