@@ -20,7 +20,7 @@ def timed(name: str, n: int, seed: int, **keys: Any) -> tuple[float, Packing]:
 
 
 def run() -> Iterator[Result]:
-    timed("torquato_jiao", 100, 0, start="quench")
+    timed("torquato_jiao", 300, 0, start="quench")  # compiles the kernels
     ours, peers, states = [], [], []
     for seed in range(COUNT):
         if seed % 4 == 0:

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -44,13 +45,32 @@ CALLS = {
 
 @pytest.mark.parametrize("name", CALLS)
 def test_any_number_of_threads_gives_the_same_bits(name, monkeypatch):
-    pools, real = [], threads.ThreadPoolExecutor
-    monkeypatch.setattr(threads, "ThreadPoolExecutor", lambda *a: pools.append(a[0]) or real(*a))
+    submitted, real = [], threads.ThreadPoolExecutor.submit
+    monkeypatch.setattr(
+        threads.ThreadPoolExecutor, "submit", lambda *a: submitted.append(a) or real(*a)
+    )
     alone = CALLS[name](1)
-    assert not pools
+    assert not submitted
     for workers in (2, 5):
         assert CALLS[name](workers).identical(alone)
-        assert 1 < max(pools) <= workers
+        assert submitted
+        submitted.clear()
+
+
+@pytest.mark.parametrize("workers", [2, 3, 5])
+def test_pieces_within_pieces_keep_to_the_number_of_threads(workers):
+    running, counts = set(), []
+
+    def piece(index):
+        running.add(threading.get_ident())
+        time.sleep(0.002)
+        counts.append(len(running))
+        running.remove(threading.get_ident())
+
+    with threads.using(workers):
+        threads.each(lambda _: threads.each(piece, range(12)), range(2))
+    assert len(counts) == 24
+    assert max(counts) <= workers
 
 
 @pytest.mark.parametrize(("lmax", "epsilon"), [(0, 1e-12), (7, 1e-12), (95, 1e-12), (333, 1e-10)])

@@ -60,11 +60,13 @@ def test_the_enthalpy_has_its_gradient():
     rng = np.random.default_rng(0)
     pairs = Packing(4 * rng.random((60, 3)), 4, 1).near_pairs(1.2)
     ends = np.column_stack([pairs.first, pairs.second]).astype(np.uint32)
-    table = np.column_stack([pairs.vectors, pairs.lengths, 1 - pairs.lengths])
+    table = np.array([*pairs.vectors.T, pairs.lengths, 1 - pairs.lengths])
 
     def enthalpy(point):
         gradient = np.empty(186)
-        return quench._enthalpy(ends, table, 3.0, True, point, np.empty((3, 3)), gradient), gradient
+        return quench._enthalpy(
+            ends, table, 3.0, True, point, np.empty((3, len(ends))), np.empty((3, 3)), gradient
+        ), gradient
 
     point = 0.05 * rng.standard_normal(186)
     slopes = [(enthalpy(point + h)[0] - enthalpy(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(186)]

@@ -14,10 +14,11 @@ from spherehu.numerics.jit import kernel
 from spherehu.numerics.pausing import may_pause, resumable
 from spherehu.packings.packing import Packing, cube_edge
 
-_START_PHI = 0.5
-_PRESSURES = 1e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9
+_START_PHI = 0.25
+# A harder first squeeze is quicker, but anneals: from 10⁻³ they end 0.002 denser.
+_PRESSURES = 1e-4, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9
 _BALANCE = 1e-4  # the largest net force that is left, over the pressure
-_SKIN = 0.12  # the gap up to which pairs are listed, in diameters of the smallest sphere
+_SKINS = 0.1, 0.04  # listed gaps over the least diameter: in the first stage, and later
 _MEMORY, _STEPS_A_CALL, _MOST_STEPS = 6, 20_000, 400_000
 
 
@@ -36,15 +37,14 @@ def quenched(n: int, diameter: float | Array, rng: np.random.Generator) -> Packi
         edge = cube_edge(n, _START_PHI, diameter)
         return _Quench(edge * rng.random((n, 3)), edge * np.eye(3))
 
-    skin = _SKIN * float(np.min(diameter))
     with resumable(_Quench, start) as state:
         while state.stage < len(_PRESSURES):
             packing = Packing(state.centres, state.cell, diameter)
-            pressure = _PRESSURES[state.stage]
-            pairs = packing.near_pairs(1 + _SKIN)
+            pressure, share = _PRESSURES[state.stage], _SKINS[state.stage > 0]
+            pairs, skin = packing.near_pairs(1 + share), share * float(np.min(diameter))
             pairs = pairs.take(pairs.lengths - pairs.contact < skin)
             pairs = pairs.take(np.argsort(pairs.first, kind="stable"))
-            table = np.column_stack([pairs.vectors, pairs.lengths, pairs.contact - pairs.lengths])
+            table = np.array([*pairs.vectors.T, pairs.lengths, pairs.contact - pairs.lengths])
             ends = np.column_stack([pairs.first, pairs.second]).astype(np.uint32)
             load = pressure * n / packing.density
             moves, strain, steps, is_done = _descend(
@@ -69,16 +69,16 @@ def _descend(
     """
     point, gradient = np.zeros((1, 3 * n + 6)), np.empty((1, 3 * n + 6))
     state, strain = new_state(point.size, _MEMORY), np.empty((3, 3))
-    widest = np.max(table[:, 3]) + skin if len(table) else 1.0
+    widest, room = np.max(table[3]) + skin if len(ends) else 1.0, np.empty((3, len(ends)))
     status = steps = 0
     while not status and steps < _STEPS_A_CALL:
-        energy = _enthalpy(ends, table, load, shears, point[0], strain, gradient[0])
+        energy = _enthalpy(ends, table, load, shears, point[0], room, strain, gradient[0])
         status = advance(state, point, energy, gradient, tolerance, skin / 8)
         steps += 1
         if 2 * _farthest(point[0]) + widest * np.sqrt((strain**2).sum()) > skin:
             break
     settle(state, point)
-    _enthalpy(ends, table, load, shears, point[0], strain, gradient[0])
+    _enthalpy(ends, table, load, shears, point[0], room, strain, gradient[0])
     return point[0, : 3 * n].reshape(n, 3), strain, steps, status != RUNNING
 
 
@@ -98,6 +98,7 @@ def _enthalpy(
     load: float,
     shears: bool,
     point: Array,
+    room: Array,
     strain: Array,
     gradient: Array,
 ) -> float:
@@ -113,13 +114,16 @@ def _enthalpy(
     strain[0], strain[1], strain[2] = (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
     gradient[:] = 0
     energy = sxx = syy = szz = sxy = sxz = syz = 0.0
+    one, two, us, vs, ws = np.uint64(1), np.uint64(2), room[0], room[1], room[2]
     for k in range(len(ends)):
         i, j = np.uint64(3) * ends[k, 0], np.uint64(3) * ends[k, 1]
-        one, two = np.uint64(1), np.uint64(2)
-        x, y, z, length, before = table[k, 0], table[k, 1], table[k, 2], table[k, 3], table[k, 4]
-        u = point[j] - point[i] + xx * x + xy * y + xz * z
-        v = point[j + one] - point[i + one] + xy * x + yy * y + yz * z
-        w = point[j + two] - point[i + two] + xz * x + yz * y + zz * z
+        us[k], vs[k] = point[j] - point[i], point[j + one] - point[i + one]
+        ws[k] = point[j + two] - point[i + two]
+    for k in range(len(ends)):  # apart from the lookups, so that it vectorises
+        x, y, z, length, before = table[0, k], table[1, k], table[2, k], table[3, k], table[4, k]
+        u = us[k] + xx * x + xy * y + xz * z
+        v = vs[k] + xy * x + yy * y + yz * z
+        w = ws[k] + xz * x + yz * y + zz * z
         growth = u * (2 * x + u) + v * (2 * y + v) + w * (2 * z + w)  # of the square
         now = np.sqrt(length * length + growth)
         inverse = 1 / (now * (length + now))
@@ -128,14 +132,18 @@ def _enthalpy(
         energy += overlap * overlap / 2
         push = overlap * (length + now) * inverse
         u, v, w = push * (x + u), push * (y + v), push * (z + w)
+        us[k], vs[k], ws[k] = u, v, w
+        sxx, syy, szz = sxx + u * x, syy + v * y, szz + w * z
+        sxy, sxz, syz = sxy + u * y + v * x, sxz + u * z + w * x, syz + v * z + w * y
+    for k in range(len(ends)):
+        i, j = np.uint64(3) * ends[k, 0], np.uint64(3) * ends[k, 1]
+        u, v, w = us[k], vs[k], ws[k]
         gradient[i] += u
         gradient[i + one] += v
         gradient[i + two] += w
         gradient[j] -= u
         gradient[j + one] -= v
         gradient[j + two] -= w
-        sxx, syy, szz = sxx + u * x, syy + v * y, szz + w * z
-        sxy, sxz, syz = sxy + u * y + v * x, sxz + u * z + w * x, syz + v * z + w * y
     # The volume is det(1 + strain), and its derivatives are the cofactors.
     mxx, myy, mzz = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
     mxy, mxz, myz = xz * yz - xy * zz, xy * yz - xz * yy, xy * xz - yz * xx

@@ -124,7 +124,7 @@ def torquato_jiao(
 
 def _cost(cell: Values) -> float:
     if cell["start"] == "quench":
-        return 0.3 + 60 * (cell["n"] / 2000) ** 2.3
+        return 0.3 + 45 * (cell["n"] / 2000) ** 2.2
     return 1 + 7 * (cell["n"] / 200) ** 2.7
 
 
