@@ -166,6 +166,15 @@ def test_a_jammed_mixture_is_hyperuniform_only_in_its_volume():
         packings.verdict(packings.structure_factor(packing, 4))
 
 
+@pytest.mark.parametrize("sizes", [{"size_ratio": 3}, {"size_width": 0.45}])
+def test_contacts_are_found_among_many_small_rattlers(sizes):
+    packing = packings.generate("torquato_jiao", 200, start="quench", **sizes)
+    noise = np.random.default_rng(0).uniform(-1e-7, 1e-7, (200, 3))
+    found = packings.jamming(Packing(packing.centres + noise, packing.cell, packing.diameter))
+    assert found.rattlers > 20
+    assert abs(found.excess_contacts) <= 1
+
+
 def test_a_liquid_mixture_has_boubliks_pressure():
     keys = {"n": 600, "phi": 0.4, "size_ratio": 1.8}
     samples = draw(Source("hard_sphere_liquid", "box"), keys, 0, 0, 30)

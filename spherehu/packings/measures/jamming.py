@@ -39,7 +39,7 @@ _TEXTS = {
 }
 _VARIABLES = {name: Variable((), text) for name, text in _TEXTS.items()}
 _CLOSED, _WIDEST, _FINEST, _FALLBACK = 1e-4, 1e-2, 1e-11, 1e-7
-_HELD = 0.8  # a gap that leaves more rattlers than this allows has missed true contacts
+_HELD = 0.8  # of the volume; a gap that holds less in place has missed true contacts
 
 
 def jamming(packing: Packing, contact_gap: float | None = None) -> xr.Dataset:
@@ -70,10 +70,14 @@ def _jamming(packing: Packing, gap: float | None) -> dict[str, float]:
     # What else overlaps is rounding, which has widened other gaps as much.
     gaps = pairs.ratios - (1 if is_soft else min(packing.tightest, 1))
     ends = np.column_stack([pairs.first, pairs.second])
-    for width in [gap] if gap else [0.0] if is_soft else _widths(gaps, n):
-        touching, backbone = _backbone(ends[gaps <= width], n)
-        if backbone > _HELD * n:
+    # Any number of small spheres may rattle among large ones, so each counts by its volume.
+    volumes = (2 * packing.radii) ** 3
+    bearing = round(volumes.sum() ** 2 / (volumes @ volumes))
+    for width in [gap] if gap else [0.0] if is_soft else _widths(gaps, bearing):
+        touching, is_held = _backbone(ends[gaps <= width], n)
+        if volumes[is_held].sum() > _HELD * volumes.sum():
             break
+    backbone = int(is_held.sum())
     excess = len(touching) - 3 * backbone - 3
     return result | {
         "contacts": len(touching),
@@ -95,12 +99,12 @@ def _is_soft(gaps: Array) -> bool:
     return 4 * int(narrow.sum()) < len(overlaps)
 
 
-def _backbone(touching: Array, n: int) -> tuple[Array, int]:
-    """The contacts and the number of the spheres that are left once all rattlers are gone."""
+def _backbone(touching: Array, n: int) -> tuple[Array, Array]:
+    """The contacts, and which spheres, that are left once all rattlers are gone."""
     while True:
         held = np.bincount(touching.ravel(), minlength=n) >= 4
         if (kept := held[touching].all(axis=1)).all():
-            return touching, int(held.sum())
+            return touching, held
         touching = touching[kept]
 
 

@@ -1,7 +1,7 @@
 """Recognises the blocks and the stores of format 1, which do not say what they hold."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -64,8 +64,11 @@ class Candidate(NamedTuple):
             return ()
         return (REPORTS, *(tag for tag, name in tags.items() if revisions[name] == 1))
 
-    def record(self) -> Record | None:
-        """Of its store, as far as that is valid. None if it has a cell that is not known today."""
+    def record(self, stored: Container[Hashable]) -> Record | None:
+        """Of its store, as far as that is valid. None if it has a cell that is not known today.
+
+        A part may have gained variables since, which are not among those `stored`.
+        """
         record = Record.of(self.now)
         valid = {series.key: self.valid_parts(series) for _, series in self.series()}
         if any(row.key not in valid for row in record.rows):
@@ -73,7 +76,11 @@ class Candidate(NamedTuple):
         parts = set().union(*valid.values())
         return record._replace(
             revisions=dict.fromkeys(record.revisions, 1),
-            variables={part: names for part, names in record.variables.items() if part in parts},
+            variables={
+                part: [name for name in names if name in stored]
+                for part, names in record.variables.items()
+                if part in parts
+            },
             rows=[row for row in record.rows if valid[row.key]],
         )
 
@@ -98,7 +105,7 @@ def identify_store(
     alike = [c for c in candidates if c.then.recipe.generator == store.attrs["generator"]]
     for candidate in alike:
         if keys.store_key(candidate.then) == store.attrs["key"]:
-            return candidate.record()
+            return candidate.record(store.data_vars)
     grid = {axis: store[axis].values.tolist() for axis in store.attrs["axes"]}
     for then, _ in alike:
         resolved = then.resolved | grid | ({} if then.files else {"samples": store.sizes["seed"]})
@@ -106,7 +113,7 @@ def identify_store(
             seed, files = then.recipe.seed, then.files
             guess = plan_again(then.name, resolved, seed, files=files)
             if keys.store_key(guess) == store.attrs["key"]:
-                return Candidate.of(guess, spelling).record()
+                return Candidate.of(guess, spelling).record(store.data_vars)
     return None
 
 
