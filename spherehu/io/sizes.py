@@ -33,8 +33,12 @@ def _spelt(value: Any) -> float | str:
 
 
 _FORMS = "a number, a column's name or `column4`, or one for each type as in `1=1,2=0.4`"
-DIAMETER = Parameter("diameter", _spelt, f"in the file's unit: {_FORMS}", above=0)
-RADII = Parameter("radii", _spelt, f"of spheres, or of discs on a sphere: {_FORMS}", above=0)
+DIAMETER = Parameter(
+    "diameter", _spelt, f"in the file's unit: {_FORMS}", above=0, takes_mapping=True
+)
+RADII = Parameter(
+    "radii", _spelt, f"of spheres, or of discs on a sphere: {_FORMS}", above=0, takes_mapping=True
+)
 
 
 def _by_type(text: str) -> dict[str, float]:

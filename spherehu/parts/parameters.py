@@ -31,6 +31,7 @@ class Parameter:
     a range. `above` is an exclusive lower bound. A default of None means "not given". Unless
     `axis` is false, a sweep takes a list of a generator's parameter as an axis, in these `units`.
     A measure's setting that is `keyed_if_given` leaves the cache's keys as they were without it.
+    If it `takes_mapping`, one without a `start` is a value and no range.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Parameter:
     axis: bool = True
     units: str = "1"
     keyed_if_given: bool = False
+    takes_mapping: bool = False
 
     def normalize(self, value: Any) -> Any:
         """The canonical form of `value`, so that 1, 1.0 and "1" are one and the same."""
@@ -62,6 +64,11 @@ class Parameter:
 
     def expand(self, value: Any) -> list[Any]:
         """The items of a list or a range, not yet checked."""
+        if self.takes_mapping:
+            value = [
+                self._item(item) if isinstance(item, Mapping) and "start" not in item else item
+                for item in (value if isinstance(value, list | tuple) else [value])
+            ]
         return expand(self.name, value, whole=self.kind is int)
 
     def _item(self, value: Any) -> Any:

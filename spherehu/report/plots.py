@@ -17,6 +17,10 @@ from spherehu.numerics.voronoi import voronoi as voronoi_cells
 
 _VIEW = normalize(np.array([[-0.45, 0.89, 0], [-0.4, -0.202, 0.894], [0.796, 0.402, 0.447]]))
 FITTED = {"linestyle": (0, (1, 1)), "linewidth": 1.6, "zorder": 3, "gid": "fit"}
+SURFACE_SPECTRUM = (
+    "Spectral density of the surface",
+    "It vanishes at k → 0 if the spheres' surface is hyperuniform.",
+)
 PHASE_VARIANCES = (
     "Variances of volume and surface",
     "In a window of radius R. Times R³, each falls if that quantity is hyperuniform, and also once"

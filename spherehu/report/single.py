@@ -149,7 +149,7 @@ def _curves(result: xr.Dataset) -> Iterator[Plot]:
 
 
 def _packing_plots(result: xr.Dataset) -> Iterator[Plot]:
-    figure, (first, second, third) = panels(3)
+    figure, (first, second) = panels(2)
     spectrum = result.structure_factor.dropna("k")
     first.loglog(spectrum.k, spectrum.clip(min=1e-12), ".-", label="centres")
     first.set(xlabel="kD", ylabel="S(k)")
@@ -158,14 +158,18 @@ def _packing_plots(result: xr.Dataset) -> Iterator[Plot]:
             spectrum.k, result.chi_scaled.dropna("k").clip(min=1e-12), ".-C2", label="χ, scaled"
         )
     plots.independent_band(first, spectrum.k, result.modes.values[result.modes > 0])
-    first.plot(result.k, result.structure_factor_fit, color="black", **plots.FITTED)
+    fitted = result.structure_factor_fit.dropna("k")
+    first.plot(fitted.k, fitted, color="black", **plots.FITTED)
     _mark_limit(first, result)
     second.semilogy(spectrum.k, result.chi.dropna("k").clip(min=1e-12))
     second.set(xlabel="kD", ylabel="χ(k)/D³")
-    third.semilogy(spectrum.k, result.chi_surface.dropna("k").clip(min=1e-12))
-    third.set(xlabel="kD", ylabel="χ_S(k)/D")
-    caption = "Of the centres, the volume and the surface, averaged in bins of k."
-    yield Plot("spectrum", "Structure factor and spectral densities", caption, figure)
+    yield Plot(
+        "spectrum", "Structure factor and spectral density", "Averaged in bins of k.", figure
+    )
+    figure, (ax,) = panels()
+    ax.semilogy(spectrum.k, result.chi_surface.dropna("k").clip(min=1e-12))
+    ax.set(xlabel="kD", ylabel="χ_S(k)/D")
+    yield Plot("surface", *plots.SURFACE_SPECTRUM, figure)
     if "s2" in result:
         figure, axes = panels(3)
         curves = {

@@ -64,6 +64,8 @@ def rows(found: Finding) -> list[tuple[str, str]]:
     lines = [*head, ("points", count + pooled), *_ground(found, values), *verdict]
     if found.scene:
         return [*lines, *_inside(result, values)]
+    if found.radii is not None:
+        lines.append(("centres", "all that follows is of the centres alone, except the symmetry"))
     return [*lines, *_points(result, values)]
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spherehu import packings
+from spherehu import packings, run_sweep
 from spherehu.errors import SpherehuWarning
 
 CUBIC = packings.generate("fcc", 32)
@@ -226,3 +226,16 @@ def test_soft_spheres_are_read_with_what_that_costs(tmp_path):
     (tmp_path / "p").write_text(FILES["skoge"].replace("\n2\n", "\n2.01\n"))
     with pytest.warns(SpherehuWarning, match=r"overlap by up to 0.50%.* twice"):
         assert packings.read(tmp_path / "p").phi == pytest.approx(CUBIC.phi * 1.005**3)
+
+
+def test_a_sweep_takes_sizes_by_type(tmp_path):
+    (tmp_path / "p").write_text(f"{SALT_DUMP}\n" + salt("{type} {xyz}"))
+    sweep = {
+        "generator": "file",
+        "space": "box",
+        "path": str(tmp_path / "p"),
+        "measures": "jamming",
+    }
+    sweep["diameter"] = [{1: 1, 2: SMALL}, "1=1,2=0.2"]
+    found = run_sweep({"sweeps": {"salt": sweep}}, tmp_path / "out", cores=1)["salt"]
+    assert found.phi.values.ravel() == pytest.approx([np.pi / 18**0.5 * 1.008, SALT_PHI])

@@ -24,7 +24,7 @@ from spherehu.report.canvas import (
 )
 from spherehu.report.exact import number_density, of_packing
 from spherehu.report.labels import label
-from spherehu.report.plots import FITTED, PHASE_VARIANCES, phase_variances
+from spherehu.report.plots import FITTED, PHASE_VARIANCES, SURFACE_SPECTRUM, phase_variances
 
 ORDER = 2
 SPACES = ("box",)
@@ -188,8 +188,7 @@ def _surfaces(curves: Curves) -> Plot:
         )
     ax.set(xlabel="kD", ylabel="χ_S(k)/D", ylim=(1e-4, None))
     shared_legend(figure, ax)
-    caption = "It vanishes at k → 0 if the spheres' surface is hyperuniform."
-    return Plot("surface_spectral_density", "Spectral density of the surface", caption, figure)
+    return Plot("surface_spectral_density", *SURFACE_SPECTRUM, figure)
 
 
 def _phase_variances(curves: Curves) -> Plot:
