@@ -61,7 +61,8 @@ def check_klatt(result):
         result(name).isel(n=0) for name in ("liquid", "jammed", "overlapping")
     )
     check_correlations(liquid, "II", 1e-3)
-    check_correlations(jammed, "III", 3e-3)
+    check_correlations(jammed, "III", 2e-3)
+    assert jammed.excess_contacts == jammed.crystallised == 0
     check_spectrum(liquid, "IV", 4 * np.pi / (10_000 * np.pi / (6 * 0.478)) ** (1 / 3), 0.05)
     check_spectrum(jammed, "V", 0.6, 0.15)
     np.testing.assert_allclose(
