@@ -89,9 +89,8 @@ def _spheres(frame: Frame, options: Options, is_xyzr: bool) -> Positions:
         known = ("x", "y", "z", "radius")[: 3 + (is_xyzr and len(numeric) > 3)]
         choice = dict(zip(known, numeric, strict=True)) if len(numeric) == len(known) else {}
     if "x" not in choice:
-        conditions = {role: f"if the fourth is the {role}" for role in roles.SIZES} | {
-            "_": "if not"
-        }
+        conditions = {role: f"if the fourth is the {role}" for role in roles.SIZES}
+        conditions["_"] = "if it is neither"
         offers = [Option({"columns": f"x,y,z,{role}"}, text) for role, text in conditions.items()]
         raise Doubt(
             "say which columns are the centres",

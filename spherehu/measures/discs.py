@@ -191,8 +191,8 @@ def _alone(sizes: Array, theta: Array) -> Iterator[Array]:
 
 
 def _measure(sample: Sample, values: Values) -> dict[str, Array]:
-    if sample.radii is None:
-        raise ValueError("discs need their `radii`")
+    if sample.radii is None or sample.weights is not None:
+        raise ValueError("discs need their `radii`, and take no weights")
     discs = sample.value, sample.radii
     return _spectra(*discs, values["lmax"]) | _variance(*discs, np.array(values["theta"]))
 

@@ -129,10 +129,8 @@ def _require_contacts(unit: Packing, kinds: tuple[str, Array] | None) -> None:
 
 def _require_alike(unit: Packing, name: str, kinds: Array) -> None:
     """Equal spheres come as close whatever their kind: a common one to its own, and any to some."""
-    tree, rows = (
-        unit.tree(2 * unit.density ** (-1 / 3))[0],
-        {k: kinds == k for k in np.unique(kinds)},
-    )
+    tree = unit.tree(2 * unit.density ** (-1 / 3))[0]
+    rows = {kind: kinds == kind for kind in np.unique(kinds)}
     nearest = tree.query(tree.data[: len(unit)], [2])[0]
     own = {kind: Packing(unit.centres[rows[kind]], unit.cell, 1.0).closest for kind in rows}
     least = [nearest[chosen].min() for chosen in rows.values() if chosen.sum() >= 10]

@@ -38,9 +38,7 @@ def _frame(snapshot: Any, has_sizes: bool) -> Frame:
     columns["type"] = np.array(particles.types)[particles.typeid]
     for name in ("typeid", "mass", "charge", "body", *(["diameter"] if has_sizes else [])):
         columns[name] = getattr(particles, name)
-    shapes = [
-        shape or {} for shape in particles.type_shapes or ()
-    ]  # where hard particles have sizes
+    shapes = [shape or {} for shape in particles.type_shapes or ()]  # hard particles' sizes
     are_spheres = all(s.get("type") == "Sphere" and "diameter" in s for s in shapes)
     if are_spheres and len(shapes) == len(particles.types):
         columns["diameter"] = np.array([shape["diameter"] for shape in shapes])[particles.typeid]
