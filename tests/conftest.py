@@ -37,7 +37,7 @@ def pytest_configure(config):
     """Shift the seeds before any test module draws a sample. Each xdist worker calls this too.
 
     Another processor rounds differently, and a search or a chain amplifies that until it might as
-    well have had another seed. Every stream of spherehu and of the tests comes from `default_rng`.
+    well have had another seed. A stream comes from `default_rng`, or a sample's from `PCG64`.
     """
     shift, default_rng = config.getoption("seed_shift"), np.random.default_rng
     if shift < 0:
@@ -48,9 +48,13 @@ def pytest_configure(config):
             seed = np.random.SeedSequence(seed, spawn_key=[shift])
         return default_rng(seed)
 
+    def shifted_bits(seed=None, bits=np.random.PCG64):
+        return bits(None if seed is None else np.random.SeedSequence(seed, spawn_key=[shift]))
+
     if shift:
         patch = pytest.MonkeyPatch()
         patch.setattr(np.random, "default_rng", shifted)
+        patch.setattr(np.random, "PCG64", shifted_bits)
         config.add_cleanup(patch.undo)
 
 
