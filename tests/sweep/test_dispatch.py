@@ -46,6 +46,14 @@ def test_tasks_end_at_a_rate_that_the_driver_can_follow_and_shrink_towards_the_e
     assert targets[1] <= 50
 
 
+@pytest.mark.parametrize(("seconds", "target"), [(30, 1), (80, 2), (1e6, 2.5)])
+def test_two_workers_get_longer_tasks_only_while_much_is_left(seconds, target):
+    pace = Pace()
+    pace.expect("a sweep", seconds)
+    pace.aim(2)
+    assert pace.target == pytest.approx(target)
+
+
 def test_measuring_kept_configurations_says_nothing_of_the_time_to_make_them(tmp_path):
     sweep = in_process.plan(tmp_path / "out", {"s": sleepy(tmp_path, n=9, samples=500)}).sweeps["s"]
     (whole,), pace = whole_requests(sweep), Pace()

@@ -11,6 +11,9 @@ from spherehu.sweep.run.work import TASK_SECONDS, Work
 
 # Tasks that end in a second: as the driver is comfortable with, and as it can keep up with.
 _EASY_RATE, _TOP_RATE = 25, 250
+# Even on a few workers, where the driver takes its time from theirs, a task may be a twentieth of
+# what is left: up to half the time between checkpoints.
+_SHARE, _LONG_SECONDS = 1 / 20, 2.5
 
 
 class Pace:
@@ -49,8 +52,9 @@ class Pace:
 
     def aim(self, threads: int) -> None:
         """Tasks grow with the cluster, and shrink towards the end, so that all end together."""
-        even = min(threads / _EASY_RATE, self.seconds_left / (2 * max(threads, 1)))
-        self.target = max(even, threads / _TOP_RATE, TASK_SECONDS)
+        left = self.seconds_left / max(threads, 1)
+        even, long = min(threads / _EASY_RATE, left / 2), min(_LONG_SECONDS, left * _SHARE)
+        self.target = max(even, long, threads / _TOP_RATE, TASK_SECONDS)
 
     def seconds(self, work: Work) -> float:
         ratio = self._ratio(work)
