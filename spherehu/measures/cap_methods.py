@@ -10,7 +10,7 @@ from spherehu.limits import MAX_LMAX, require_memory
 from spherehu.measures import cap_series
 from spherehu.measures.cap_counts import count_in_caps
 from spherehu.measures.cap_series import Found
-from spherehu.measures.pair_overlap import overlap_sums
+from spherehu.measures.pair_overlap import excess_overlaps, overlap_sums
 from spherehu.numerics.geometry import Array, cap_fraction, default_angles
 from spherehu.numerics.harmonics import transform_cost
 from spherehu.parts.labels import over_samples
@@ -18,6 +18,7 @@ from spherehu.parts.specs import Sample
 
 _PAIRS_BESIDE_LMAX = 50_000  # with `lmax` alone, "auto" sums the pairs up to this N
 _TRY_SHARE = 0.1  # of the time of the pairs, which a first try of the series may waste
+_HISTOGRAM_ERROR = 100  # times that of the pairs; below, the histogram would mostly fail
 
 
 class Request(NamedTuple):
@@ -51,6 +52,10 @@ def pairs_cost(n: int) -> float:
     return 2e-5 + 1.9e-9 * n * n
 
 
+def _histogram_cost(n: int) -> float:
+    return 0.04 + 3.5e-10 * n * n
+
+
 def _pairs_error(n: int) -> float:
     """Over the largest σ². An even set's is about √N, and is what remains of N² rounded terms."""
     return 1e-7 * max(n / 50_000, 1) ** 1.5
@@ -60,6 +65,8 @@ def cost(n: int, dim: int, request: Request) -> float:
     """Rough seconds on one core."""
     if request.method == "random_caps":
         return request.caps * (5e-7 + 6e-9 * n)
+    if request.method == "histogram":
+        return _histogram_cost(n)
     series = transform_cost(n, _default_reach(n, 1000))
     if request.method == "spectrum":
         return series
@@ -68,7 +75,7 @@ def cost(n: int, dim: int, request: Request) -> float:
 
 def _has_a_choice(n: int, dim: int, request: Request) -> bool:
     if request.method != "auto" or dim != 2:
-        return request.method == "spectrum" and n > 1
+        return request.method in ("spectrum", "histogram") and n > 1
     if request.lmax and request.tolerance is None:
         return n > _PAIRS_BESIDE_LMAX
     tolerance = default_tolerance(n) if request.tolerance is None else request.tolerance
@@ -77,13 +84,13 @@ def _has_a_choice(n: int, dim: int, request: Request) -> bool:
     return tolerance > _pairs_error(n) and first_try < _TRY_SHARE * pairs_cost(n)
 
 
-def _series(sample: Sample, request: Request) -> Found | None:
-    """None if the pairs are the better way."""
+def _series(sample: Sample, request: Request, rival: float | None = None) -> Found | None:
+    """None if the pairs are the better way, or another that takes `rival` seconds."""
     (n, width), (theta, method, tolerance, lmax, _) = sample.value.shape, request
     if not _has_a_choice(n, width - 1, request):
         return None
     theta = np.minimum(theta, np.pi - theta)  # what a cap holds, its complement lacks
-    rival = pairs_cost(n) if method == "auto" else transform_cost(n, MAX_LMAX)
+    rival = rival or (pairs_cost(n) if method == "auto" else transform_cost(n, MAX_LMAX))
     if tolerance is not None:
         found = cap_series.within(sample, theta, tolerance, lmax, rival)
         if not found and method == "spectrum":
@@ -110,25 +117,57 @@ def warn_of_missed(tolerance: float, values: Array, errors: Array, advice: str) 
 
 
 def variances(samples: Sequence[Sample], request: Request) -> Variances:
-    """By the pairs or by the series, whichever suits each sample. No checks."""
+    """Each sample in the way that suits it. No checks."""
     require_memory(32 * len(samples) * len(request.theta), "the cap variance")
     n, width = max(sample.value.shape for sample in samples)
     if not _has_a_choice(n, width - 1, request):
         values = over_samples(samples, lambda p, w: by_pairs(p, w, request.theta))
         is_asked = request.tolerance is not None
         return Variances(values, _errors_of(values, n) if is_asked else None, "pairs")
-    is_default = request.method == "auto" and request.tolerance is None and request.lmax is None
-    is_default &= np.array_equal(request.theta, default_angles())
-    rows, method = [], "pairs"
-    for sample in samples:
-        if found := sample.shared(default_series) if is_default else _series(sample, request):
-            rows.append(found[:2])
-            method = "spectrum"
-        else:
-            (values,) = over_samples([sample], lambda p, w: by_pairs(p, w, request.theta))
-            rows.append((values, _errors_of(values, len(sample.value))))
-    values, errors = np.swapaxes(np.array(rows), 0, 1)
-    return Variances(values, errors, method)
+    found = [_of_one(sample, request) for sample in samples]
+    values, errors = np.swapaxes([own[:2] for own in found], 0, 1)
+    rough = (own.method for own in found if own.method != "pairs")
+    return Variances(values, errors, next(rough, "pairs"))
+
+
+def _of_one(sample: Sample, request: Request) -> Variances:
+    """The cheapest way first, as far as that can be foreseen."""
+    n, (theta, method, tolerance, lmax, _) = len(sample.value), request
+    is_default = method == "auto" and tolerance is None and lmax is None
+    if method == "histogram" and n > 1:
+        values, errors = _by_histogram(sample, theta)
+        if tolerance is not None and errors.max() > tolerance * values.max():
+            warn_of_missed(tolerance, values, errors, "method 'pairs' is exact")
+        return Variances(values, errors, method)
+    if is_default and np.array_equal(theta, default_angles()):
+        series = sample.shared(default_series)
+    elif tolerance is None or not _is_worth_a_histogram(sample, request):
+        series = _series(sample, request)
+    elif not (series := _series(sample, request, _histogram_cost(n))):
+        values, errors = _by_histogram(sample, theta)
+        if errors.max() <= tolerance * values.max():
+            return Variances(values, errors, "histogram")
+        series = _series(sample, request)
+    if series:
+        return Variances(series.values, series.errors, "spectrum")
+    (values,) = over_samples([sample], lambda p, w: by_pairs(p, w, theta))
+    return Variances(values, _errors_of(values, n), "pairs")
+
+
+def _is_worth_a_histogram(sample: Sample, request: Request) -> bool:
+    """Not without a tolerance: then the series is worth more, as it gives the discrepancy too."""
+    n, is_free = len(sample.value), request.method == "auto" and sample.weights is None
+    is_rough = (request.tolerance or 0) > _HISTOGRAM_ERROR * _pairs_error(n)
+    return is_free and is_rough and _histogram_cost(n) < pairs_cost(n) / 2
+
+
+def _by_histogram(sample: Sample, theta: Array) -> tuple[Array, Array]:
+    if sample.weights is not None:
+        raise ValueError("the method 'histogram' counts pairs, and so takes no weights")
+    n, folded = len(sample.value), np.minimum(theta, np.pi - theta)
+    (excess, error), share = excess_overlaps(sample.value, folded), cap_fraction(folded)
+    values = np.maximum(n * share * (1 - share) + 2 * excess, 0)
+    return values, 2 * error + _errors_of(values, n)
 
 
 def by_pairs(stack: Array, weights: Array | None, theta: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from spherehu.limits import MAX_LMAX
 from spherehu.measures.structure_factor import transformed
-from spherehu.numerics import harmonics
+from spherehu.numerics import gridding, harmonics
 from spherehu.numerics.geometry import Array, cap_fraction
 from spherehu.parts.specs import Sample
 
@@ -33,9 +33,11 @@ class Series(NamedTuple):
     excess: Array
 
     @classmethod
-    def of(cls, sample: Sample, lmax: int) -> "Series":
+    def of(cls, sample: Sample, lmax: int, is_rough: bool = False) -> "Series":
         same, opposite = sample.shared(_coincident_shares)
-        excess = transformed(sample, lmax) - same - opposite * (-1.0) ** np.arange(lmax + 1)
+        excess = (
+            transformed(sample, lmax, is_rough) - same - opposite * (-1.0) ** np.arange(lmax + 1)
+        )
         excess[0] = 0
         return cls(len(sample.value), same, opposite, excess)
 
@@ -107,8 +109,9 @@ def first_degree(n: int) -> int:
     return int(np.clip(_FIRST_TRY * n**0.5, _LOWEST_TRY, _HIGHEST_FIRST_TRY))
 
 
-def up_to(sample: Sample, theta: Array, lmax: int) -> Found:
-    series = Series.of(sample, lmax)
+def up_to(sample: Sample, theta: Array, lmax: int, tolerance: float = 0) -> Found:
+    """A long series takes a rough transform if the tolerance allows; that moves σ² by 1e-7."""
+    series = Series.of(sample, lmax, lmax > _HIGHEST_FIRST_TRY and tolerance >= gridding.ROUGH)
     return Found(*series.variance(theta), series)
 
 
@@ -117,17 +120,20 @@ def within(
 ) -> Found | None:
     """The first try that meets the tolerance, or that reaches the `highest` degree.
 
-    None as soon as the next would take longer than `rival`, in seconds.
+    None as soon as the last is likely to take longer than `rival`, in seconds.
     """
     n, last = len(sample.value), highest or MAX_LMAX
     lmax = min(first_degree(n), last)
-    while not (found := up_to(sample, theta, lmax)).meets(tolerance):
+    while not (found := up_to(sample, theta, lmax, tolerance)).meets(tolerance):
         excess = found.errors.max() / max(tolerance * found.values.max(), 1e-300)
-        wanted = lmax * max(_MARGIN * excess**0.5, _LEAST_STEP)
+        wanted = likely = lmax * max(_MARGIN * excess**0.5, _LEAST_STEP)
         if lmax < _PAST_THE_PEAKS * n**0.5 / _LEAST_STEP:
-            # Here the error is mostly the peaks that are still to come, so it foretells little.
-            wanted = min(wanted, max(wanted / 16, _PAST_THE_PEAKS * n**0.5))
-        if harmonics.transform_cost(n, int(min(wanted, highest or 1e9))) > rival:
+            # Here the error is mostly the peaks that are still to come, so it foretells little:
+            # a sixteenth of that may do, and points in rows need a quarter or more.
+            wanted, likely = (
+                min(wanted, max(wanted / part, _PAST_THE_PEAKS * n**0.5)) for part in (16, 4)
+            )
+        if harmonics.transform_cost(n, int(min(likely, highest or 1e9))) > rival:
             return None
         if lmax == last:
             break

@@ -34,10 +34,10 @@ from spherehu.regions.view import View
 METHOD = Parameter(
     "cap_method",
     str,
-    "`pairs` is exact; `auto` takes the cheaper of it and `spectrum` that meets the tolerance; "
-    "`random_caps` is the papers' estimate",
+    "`pairs` is exact; `auto` takes the cheapest of it, `spectrum` and `histogram` that meets the "
+    "tolerance; `random_caps` is the papers' estimate",
     "auto",
-    choices=("auto", "pairs", "spectrum", "random_caps"),
+    choices=("auto", "pairs", "spectrum", "histogram", "random_caps"),
 )
 TOLERANCE = Parameter(
     "cap_tolerance",
@@ -48,6 +48,7 @@ TOLERANCE = Parameter(
     keyed_if_given=True,
 )
 _LMAX = Parameter("lmax", int, "", minimum=8, maximum=MAX_LMAX)
+_ONLY_S2 = "spectrum", "histogram"
 _MOST_CAPS_INSIDE = 200_000
 _VARIABLES = {
     "cap_variance": Variable(("theta",), "variance σ²(θ) of the number of points in a cap"),
@@ -85,8 +86,9 @@ def cap_variance(
         "pairs": the sum above, in O(N²) time and O(N) memory.
         "spectrum" (S² only): Božič Eq. 14 up to `lmax` (default 6√N), with the rest of the
         series summed in closed form. The coordinate `error` estimates what the cut-off costs.
+        "histogram" (S² only, no weights): the pairs in fine bins, in a fifth of their time.
         "random_caps": the sample variance over `caps` random centres; `error` is its standard
-        error. "auto": the cheaper of the first two that meets the tolerance.
+        error. "auto": the cheapest of the first three that meets the tolerance.
     tolerance
         The error allowed, as a share of the largest σ² among these angles. The result has it as
         `error`. By default sets of up to 20,000 points are exact, and the aim then rises smoothly
@@ -108,7 +110,7 @@ def cap_variance(
             result = _labelled_inside(seen, theta, CAPS.normalize(caps), tolerance)
             return result.assign_coords(view.labels)
         points, weights = seen.on_the_whole()
-    only_s2 = "method 'spectrum'" if method == "spectrum" else None
+    only_s2 = f"method '{method}'" if method in _ONLY_S2 else None
     unit = as_points(points, stack=True, only_s2=only_s2)
     angles = as_angles(default_angles() if theta is None else theta)
     stack, stack_weights = stacked(unit, as_weights(weights, unit))
@@ -195,8 +197,8 @@ def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
 
 
 def _check(values: Values) -> None:
-    if values["cap_method"] == "spectrum" and values.get("dim", 2) != 2:
-        raise ValueError("cap_method 'spectrum' exists only for dim = 2; use 'pairs'")
+    if (method := values["cap_method"]) in _ONLY_S2 and values.get("dim", 2) != 2:
+        raise ValueError(f"cap_method '{method}' exists only for dim = 2; use 'pairs'")
     _require_a_method_for(values[TOLERANCE.name], values["cap_method"])
 
 

@@ -4,6 +4,7 @@ The overlap of caps of angle θ has a kink where it ends, at a distance of 2θ. 
 at the kinks, and are anchored at them. Then they are halved until their polynomials fit.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -11,9 +12,12 @@ import numpy as np
 from spherehu.numerics import pair_moments
 from spherehu.numerics.geometry import Array, cap_fraction, cap_overlap
 from spherehu.numerics.pair_bins import LARGEST, Side, polynomials_of, series_of
+from spherehu.numerics.pair_histogram import Histogram
 from spherehu.numerics.pair_moments import Bins, Table
 
 _DIRECT_UP_TO = 9  # so few points that the overlap is simply evaluated for every pair
+_FEWEST_ANGLES = 128  # for which a table has room
+_PROBES, _PROBE_STEP = 16, 0.003
 _MISS = 1e-10  # of a polynomial, over the cap's area
 _NARROWEST = 1 / 64  # a bin's width in q over its distance from the anchor
 _MOST_HALVINGS = 60
@@ -27,12 +31,38 @@ def overlap_sums(stack: Array, weights: Array | None, theta: Array) -> Array:
     if n <= _DIRECT_UP_TO:
         each = [None] * count if weights is None else weights
         return np.array([_direct(p, w, theta) for p, w in zip(stack, each, strict=True)])
-    angles, places = np.unique(theta, return_inverse=True)
     # A table grows as the square of its angles, and a further one takes a further pass.
-    groups = np.array_split(angles, -(-len(angles) // np.clip(n // 16, 128, 768)))
-    tables = (_tabulated(group.tobytes(), width - 1) for group in groups)
-    sums = [pair_moments.over_pairs(stack, weights, bins, table.sums) for bins, table in tables]
-    return np.concatenate(sums, axis=1)[:, places]
+    return _over_tables(
+        lambda bins, table: pair_moments.over_pairs(stack, weights, bins, table.sums),
+        theta,
+        width - 1,
+        int(np.clip(n // 16, _FEWEST_ANGLES, 768)),
+    )
+
+
+def excess_overlaps(points: Array, theta: Array) -> tuple[Array, float]:
+    """`overlap_sums` of one set on S², less their mean for independent points; and their error.
+
+    They come from a `Histogram`. The error is the most that bins of twice the width would change.
+    At a single angle that may be little by chance, so a few angles are joined by their neighbours.
+    """
+    probes = np.outer(1 - _PROBE_STEP * np.arange(-(-_PROBES // len(theta))), theta).ravel()
+    fine = Histogram.of(points)
+    pairs = [own.as_pairs() for own in (fine, fine.merged(0), fine.merged(1))]
+    sums = _over_tables(
+        lambda bins, table: table.sums(np.array([bins.moments(*own) for own in pairs])),
+        probes,
+        2,
+        _FEWEST_ANGLES,
+    )
+    return sums[0, : len(theta)], float(abs(sums[1:] - sums[0]).max())
+
+
+def _over_tables(sums: Callable[[Bins, Table], Array], theta: Array, dim: int, most: int) -> Array:
+    """`(row, θ)`, from tables of at `most` so many angles."""
+    angles, places = np.unique(theta, return_inverse=True)
+    groups = np.array_split(angles, -(-len(angles) // most))
+    return np.hstack([sums(*_tabulated(group.tobytes(), dim)) for group in groups])[:, places]
 
 
 def _direct(points: Array, weights: Array | None, theta: Array) -> Array:

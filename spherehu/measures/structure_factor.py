@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from spherehu.limits import MAX_LMAX, require_memory
 from spherehu.measures import pair_spectrum
 from spherehu.measures.inside.spectrum import spectrum_inside
-from spherehu.numerics import harmonics, threads
+from spherehu.numerics import gridding, harmonics, threads
 from spherehu.numerics.geometry import Array, as_points, as_weights, mean_size
 from spherehu.parts.labels import labelled, over_samples, stacked, whole_n
 from spherehu.parts.parameters import Parameter, Values
@@ -123,22 +123,23 @@ def spectra(stack: Array, weights: Array | None, lmax: int, method: str = "auto"
     return result
 
 
-def transformed(sample: Sample, lmax: int) -> Array:
+def transformed(sample: Sample, lmax: int, is_rough: bool = False) -> Array:
     """S(0..lmax) on S² by a transform, which is done once for all the measures that ask."""
-    if lmax not in (known := sample.shared(_known_spectra)):
-        known[lmax] = _transformed(sample.value, sample.weights, lmax)
-    return known[lmax]
+    if (lmax, is_rough) not in (known := sample.shared(_known_spectra)):
+        known[lmax, is_rough] = _transformed(sample.value, sample.weights, lmax, is_rough)
+    return known[lmax, is_rough]
 
 
-def _known_spectra(sample: Sample) -> dict[int, Array]:
+def _known_spectra(sample: Sample) -> dict[tuple[int, bool], Array]:
     return {}
 
 
-def _transformed(points: Array, weights: Array | None, lmax: int) -> Array:
+def _transformed(points: Array, weights: Array | None, lmax: int, is_rough: bool = False) -> Array:
     n = len(points)
     # The error is relative to all coefficients together, so it matters most when S(0) = N dwarfs
     # the rest. With more coefficients than points, 1e-10 leaves S good to 1e-11 and is quicker.
     epsilon = 1e-10 if n < lmax**2 and (n > 10**5 or lmax > 1000) else harmonics.EPSILON
+    epsilon = gridding.ROUGH if is_rough else epsilon
     power = harmonics.power(harmonics.transform(points, lmax, weights, epsilon), lmax)
     power[0] = n * n if weights is None else weights.sum() ** 2
     return power / (n if weights is None else (weights * weights).sum())

@@ -16,6 +16,7 @@ from spherehu.numerics import lanes, threads
 from spherehu.numerics.geometry import Array, gauss_nodes, to_angles
 from spherehu.numerics.jit import kernel
 
+ROUGH = 1e-5  # from this epsilon on, single precision is enough, and halves the memory
 _REACH = lanes.WIDTH  # grid steps on each side of a point
 _TERMS = 13  # of the window's polynomial within one step
 _POINTS = 2**16  # in a piece
@@ -32,6 +33,7 @@ class _Grid(NamedTuple):
     band: int
     window: Array  # (power, step): the weights of the 16 nearest nodes, as polynomials
     gains: Array  # what undoes the window at each frequency up to lmax
+    kind: type[np.complexfloating]
 
 
 @lru_cache(maxsize=4)
@@ -52,7 +54,8 @@ def _grid(lmax: int, epsilon: float) -> _Grid:
     nodes, weights = (_REACH * part for part in gauss_nodes(40))
     waves = np.cos(np.outer(np.arange(lmax + 1) * np.pi / rows, nodes))
     gains = 0.5 / (waves * weights * window(nodes)).sum(axis=1)
-    return _Grid(lmax, rows, min(rows // _FEWEST_BANDS, _TALLEST_BAND), polynomials, gains)
+    kind = np.complex64 if epsilon >= ROUGH else np.complex128
+    return _Grid(lmax, rows, min(rows // _FEWEST_BANDS, _TALLEST_BAND), polynomials, gains, kind)
 
 
 def transform(points: Array, weights: Array | None, lmax: int, epsilon: float) -> Array:
@@ -64,7 +67,7 @@ def transform(points: Array, weights: Array | None, lmax: int, epsilon: float) -
     )
     bands = threads.each(partial(_band, grid, pieces), range(len(pieces[0])))
     del pieces
-    result = np.empty((1, (lmax + 1) * (lmax + 2) // 2), complex)
+    result = np.empty((1, (lmax + 1) * (lmax + 2) // 2), grid.kind)
     threads.each(partial(_block, grid, bands, result), range(0, lmax + 1, _ORDERS))
     return result[0]
 
@@ -99,8 +102,10 @@ def _band(grid: _Grid, pieces: list[list[Array]], index: int) -> Array | None:
     ring = sheet[:, _REACH - 1 : _REACH - 1 + around]
     ring[:, 1 - _REACH :] += sheet[:, : _REACH - 1]
     ring[:, : _REACH + 1] += sheet[:, _REACH - 1 + around : 2 * _REACH + around]
-    waves = r2c(ring, axes=(1,))[:, : grid.lmax + 1].view(float)
-    return (waves * grid.gains.repeat(2)).view(complex)
+    waves = r2c(ring, axes=(1,))[:, : grid.lmax + 1]
+    result = np.empty(waves.shape, grid.kind)
+    np.multiply(waves.view(float), grid.gains.repeat(2), out=result.view(result.real.dtype))
+    return result
 
 
 def _block(grid: _Grid, bands: list[Array | None], result: Array, first: int) -> None:
@@ -125,7 +130,7 @@ def _block(grid: _Grid, bands: list[Array | None], result: Array, first: int) ->
     _to_series_or_back(rings)
     rings[[0, -1]] /= 2
     leg2alm(
-        leg=rings[None, :, : len(orders)],
+        leg=rings[None, :, : len(orders)].astype(grid.kind, copy=False),
         lmax=lmax,
         theta=np.linspace(0, np.pi, steps + 1),
         mval=orders.astype(np.uintp),

@@ -21,13 +21,12 @@ def transform(
 
     The `points` are unit vectors, or their `to_angles`.
     """
-    what = f"a harmonic transform to lmax = {lmax:,}"
+    what, single = f"a harmonic transform to lmax = {lmax:,}", epsilon >= gridding.ROUGH
     if epsilon >= EPSILON and (len(points) >= _MANY_POINTS or lmax >= _HIGH_DEGREE):
-        require_memory(40 * lmax**2 + 32 * len(points), what)
+        require_memory((20 if single else 40) * lmax**2 + 32 * len(points), what)
         return gridding.transform(points, weights, lmax, epsilon)
     import ducc0
 
-    single = epsilon >= 1e-5  # then float32 is enough, and halves the memory
     require_memory((60 if single else 150) * lmax**2, what)
     values = np.ones(len(points)) if weights is None else weights
     return ducc0.sht.adjoint_synthesis_general(

@@ -48,6 +48,18 @@ class Bins(NamedTuple):
         guesses = np.append(below, len(near.high) + above).astype(np.uint32)
         return cls(np.append(*ends).view(np.uint64), np.append(near.anchor, far.anchor), guesses)
 
+    def moments(self, q: Array, weights: Array) -> Array:
+        """`(bin, power)`, for pairs at these q with `(side, q)` weights. Not for `even` bins."""
+        ends = self.ends.view(np.float64)
+        near = int(ends.argmax()) + 1
+        rows = np.append(ends[:near].searchsorted(q), near + ends[near:].searchsorted(q))
+        t, terms = np.sqrt(abs(np.tile(q, 2) - self.anchors[rows])), weights.flatten()
+        result = np.empty((len(ends), ORDER))
+        for power in range(ORDER):
+            result[:, power] = np.bincount(rows, terms, len(ends))
+            terms *= t
+        return result
+
 
 class Table:
     """Polynomials `(bin, power, function)`, in the form in which moments are multiplied by them."""

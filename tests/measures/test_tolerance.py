@@ -20,6 +20,40 @@ def test_the_series_meets_its_tolerance(seed):
     assert abs(found - exact).max() <= tolerance * exact.max()
 
 
+@pytest.mark.parametrize("seed", range(16))
+def test_the_histogram_is_within_its_error(seed):
+    points, theta = drawn_set(seed, 500, 4000)
+    theta = theta if theta is None or seed % 3 else theta[0]
+    exact = sh.cap_variance(points, theta, method="pairs")
+    found = sh.cap_variance(points, theta, method="histogram")
+    assert abs(found - exact).max() <= found.error.max() < 1e-3 * exact.max()
+
+
+def test_the_histogram_holds_any_number_of_equal_pairs():
+    """A word counts only up to 2²³. Each of the poles' pairs is at an end of the bins."""
+    points = np.repeat([[0, 0, 1], [0, 0, -1], [1, 0, 0]], [9000, 7000, 50], axis=0)
+    exact = sh.cap_variance(points[[0, 9000, -1]], weights=[9000, 7000, 50], method="pairs")
+    found = sh.cap_variance(points, method="histogram")
+    np.testing.assert_allclose(found, exact * (9000**2 + 7000**2 + 50**2) / 3, rtol=1e-4)
+
+
+def test_points_in_rows_take_the_histogram_and_weights_do_not():
+    points = sh.generate("spiral", 14_000)
+    exact, rough = (sh.cap_variance(points, tolerance=t) for t in (0, 1e-3))
+    assert rough.method == "histogram"
+    assert 0 < abs(rough - exact).max() < rough.error.max() < 1e-3 * exact.max()
+    assert sh.cap_variance(points, tolerance=1.1e-5).method == "pairs"  # the histogram missed it
+    weighted = sh.cap_variance(points, weights=np.full(14_000, 2), tolerance=1e-3)
+    assert weighted.method != "histogram"
+    assert abs(weighted - exact).max() < 1e-3 * exact.max()
+
+
+def test_a_long_series_may_take_a_rough_transform():
+    sample, theta = cap_methods.Sample(SPIRAL), np.linspace(0.1, 1.5, 5)
+    rough, fine = (cap_series.Series.of(sample, 700, own).variance(theta)[0] for own in (1, 0))
+    assert 0 < abs(rough - fine).max() < 1e-6 * fine.max()
+
+
 def test_the_cheapest_method_is_taken():
     points = sh.generate("jittered", 14_000)
     exact = sh.cap_variance(points, tolerance=0)
@@ -39,7 +73,7 @@ def test_the_cheapest_method_is_taken():
 def test_the_default_has_no_cliff(roughness, monkeypatch):
     """On sets whose error is `roughness` N/ℓ², from independent points to HEALPix."""
 
-    def up_to(sample, theta, lmax):
+    def up_to(sample, theta, lmax, tolerance):
         spent.append(transform_cost(len(sample.value), lmax))
         return cap_series.Found(
             np.ones(1), np.full(1, roughness * len(sample.value) / lmax**2), None
@@ -61,6 +95,8 @@ def test_a_tolerance_that_is_missed_is_a_warning():
     with pytest.warns(SpherehuWarning, match="not to 1e-05; leave out lmax"):
         found = sh.cap_variance(SPIRAL, method="spectrum", tolerance=1e-5, lmax=300)
     assert found.error.max() > 1e-5 * found.max()
+    with pytest.warns(SpherehuWarning, match="not to 1e-07; method 'pairs' is exact"):
+        sh.cap_variance(SPIRAL, method="histogram", tolerance=1e-7)
 
 
 def test_in_a_region_it_takes_more_caps():
@@ -78,6 +114,7 @@ def test_in_a_region_it_takes_more_caps():
         ({"tolerance": 0, "method": "spectrum"}, "beyond ℓ = 20,000; method 'pairs' is exact"),
         ({"tolerance": "fine"}, "tolerance must be a finite number"),
         ({"tolerance": 0.1, "method": "random_caps"}, "set by `caps`"),
+        ({"method": "histogram", "weights": np.arange(1, 3001)}, "takes no weights"),
     ],
 )
 def test_bad_tolerances(options, message):

@@ -65,13 +65,14 @@ def test_a_large_stealthy_set():
     assert sh.structure_factor(sh.generate("stealthy", 10**5, gap=200), 200)[1:].max() < 1e-18
 
 
-def test_tolerances_are_met():
+@pytest.mark.parametrize("method", ["spectrum", "histogram"])
+def test_tolerances_are_met(method):
     shares = []
     for seed in range(1000, 1160):
-        points, theta = drawn_set(seed, 400, 1500)
+        points, theta = drawn_set(seed, *((400, 1500) if method == "spectrum" else (2000, 30_000)))
         tolerance = 10 ** np.random.default_rng(seed).uniform(-3.3, -1.5)
         exact = sh.cap_variance(points, theta, method="pairs")
-        found = sh.cap_variance(points, theta, method="spectrum", tolerance=tolerance)
+        found = sh.cap_variance(points, theta, method=method, tolerance=tolerance)
         error = abs(found - exact).max()
         shares.append([error / exact.max() / tolerance, error / found.error.max()])
     print(f"\nerror over tolerance, and over its estimate: median {np.median(shares, axis=0)}")
