@@ -176,7 +176,8 @@ def shortest_chords(
             found[:filled].partition(count - 1)
             bound, filled = found[count - 1], count
             if first == n:
-                return np.sqrt(np.sort(found[:count]))
+                found[:count].sort()
+                return np.sqrt(found[:count], out=found[:count])
         else:
             first, filled, bound = 0, 0, 2 * bound
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from spherehu.numerics.geometry import Array
+from spherehu.numerics.sparse_solver import solver_of
 
 _BLOCK = 20
 _SPACE = 1.25  # the Krylov space has so many vectors for each that is wanted
@@ -39,10 +40,7 @@ def _lanczos(energy: Any, mass: Any, width: int) -> tuple[Array, Array]:
     It goes in blocks, with full reorthogonalisation and no restart. So it works in matrix products,
     and takes a fraction of ARPACK's time.
     """
-    from scipy.sparse.linalg import splu
-
-    pivots = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-    solve = splu(energy.tocsc(), "MMD_AT_PLUS_A", **pivots).solve
+    solve = solver_of(energy)
     rows, inverse = np.empty((width, mass.shape[0]), np.float32), np.zeros((width, width))
     block = solve(mass @ np.random.default_rng(0).standard_normal((mass.shape[0], _BLOCK)))
     for start in range(0, width, _BLOCK):

@@ -14,6 +14,7 @@ from spherehu.numerics.voxels import voxels_of
 from spherehu.parts.own.code import Code
 
 _ON_THE_EDGE = 1e-12  # a point so near to it counts as inside
+_ROUGHLY = 1e-9  # of a cosine; nearer to a rim, the chord decides, which is precise in small caps
 _MANY_POINTS = 50_000
 _AT_ONCE = 2**17  # pairs of a point and a cap
 
@@ -64,9 +65,13 @@ class Cap(Shape):
     radius: float
 
     def contains(self, points: Array) -> Array:
-        offsets = points - self.landmarks()
-        chords = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-        return chords <= 2 * np.sin(np.radians(self.radius) / 2) + _ON_THE_EDGE
+        (centre,), radius = self.landmarks(), np.radians(self.radius)
+        cosines = points @ centre
+        inside = cosines > np.cos(radius) - _ROUGHLY
+        near = np.flatnonzero(inside & (cosines < np.cos(radius) + _ROUGHLY))
+        chords = np.linalg.norm(points[near] - centre, axis=1)
+        inside[near] = chords <= 2 * np.sin(radius / 2) + _ON_THE_EDGE
+        return inside
 
     def landmarks(self) -> Array:
         return from_degrees([self.longitude], [self.latitude])

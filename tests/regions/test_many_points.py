@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.sparse.linalg import spsolve
 
 import spherehu as sh
+from spherehu.numerics.sparse_solver import solver_of
 from spherehu.regions import mesh
 from spherehu.regions.domain import on_ellipsoid
 from spherehu.regions.raster import _across_the_edge, rasterize
@@ -45,3 +47,19 @@ def test_no_pixel_of_the_edge_is_passed_over():
     rows, columns = np.nonzero(~inside[around] & (around >= 0))
     found = _across_the_edge(grid, pixels, slice(None))
     np.testing.assert_array_equal(found, [pixels[rows], around[rows, columns]])
+
+
+@pytest.mark.parametrize("radius", [1e-4, 1, 90, 170])
+def test_a_caps_rim_is_sharp_at_any_size(radius):
+    angles = np.radians(radius) + np.array([-1e-6, -1e-10, 0, 1e-10, 1e-6])
+    points = np.column_stack([np.sin(angles), 0 * angles, np.cos(angles)])
+    assert Cap(0, 90, radius).contains(points).tolist() == [True, True, True, False, False]
+
+
+@pytest.mark.parametrize("sides", [1, 24, 50])
+def test_the_sparse_solver_is_scipys(sides):
+    own = on_ellipsoid(HOLED, (1.0, 1.0, 1.0), 0, 1000).mesh
+    matrix = (own.stiffness + own.mass).tocsc()
+    given = np.random.default_rng(0).standard_normal((matrix.shape[0], sides))
+    expected = spsolve(matrix, given).reshape(given.shape)
+    np.testing.assert_allclose(solver_of(matrix)(given), expected, atol=1e-9 * abs(expected).max())

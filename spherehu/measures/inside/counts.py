@@ -12,7 +12,7 @@ from spherehu.numerics.jit import kernel
 from spherehu.numerics.voxels import voxels_of
 
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 32, 192
-_CENTRES = 64  # at a time, for which a block stays in the first-level cache
+_CENTRES = 128  # at a time, for which a block stays in the first-level cache
 _MOST_RIMS = 10  # that a block may straddle; beyond, each point looks up its own
 _CELLS = 4096  # of the table that finds the first rim
 
