@@ -30,6 +30,7 @@ CALLS = {
     "σ² of a stack": lambda w: sh.cap_variance(STACK, workers=w),
     "σ² of one set": lambda w: sh.cap_variance(MEDIUM, weights=WEIGHTS, workers=w),
     "σ² by the series": lambda w: sh.cap_variance(LARGE, workers=w),
+    "σ² by the histogram": lambda w: sh.cap_variance(LARGE[:12_000], method="histogram", workers=w),
     "σ² in random caps": lambda w: sh.cap_variance(
         MEDIUM, method="random_caps", caps=2000, workers=w
     ),
@@ -39,6 +40,7 @@ CALLS = {
     "analysis of larger frames": lambda w: sh.analyze(
         LARGE.reshape(-1, 2000, 3), theta=[0.1, 0.2], workers=w
     ),
+    "analysis of many points": lambda w: sh.analyze(LARGE[:30_000], tolerance=0.01, workers=w),
     "analysis of frames": lambda w: sh.analyze(STACK, workers=w),
 }
 
@@ -73,7 +75,9 @@ def test_pieces_within_pieces_keep_to_the_number_of_threads(workers):
     assert max(counts) <= workers
 
 
-@pytest.mark.parametrize(("lmax", "epsilon"), [(0, 1e-12), (7, 1e-12), (95, 1e-12), (333, 1e-10)])
+@pytest.mark.parametrize(
+    ("lmax", "epsilon"), [(0, 1e-12), (7, 1e-12), (95, 1e-12), (333, 1e-10), (333, 1e-5)]
+)
 def test_the_shared_transform_is_ducc0s(lmax, epsilon):
     edges = [[0, 0, 1], [0, 0, -1], [1, 0, 0], [1, -1e-17, 0], [-1, 0, 0]]
     angles = to_angles(np.vstack([MEDIUM[: 3000 - len(edges)], edges]))
@@ -95,11 +99,35 @@ def test_the_default(stated, expected, monkeypatch):
         assert threads.count() == 6
 
 
-def test_nested_work_shares_the_threads():
-    with threads.using(6):
-        assert threads.each(lambda _: threads.count(), range(2)) == [3, 3]
-        assert threads.each(lambda _: threads.count(), range(9)) == [1] * 9
-        assert threads.each(lambda _: threads.count(), range(1)) == [6]
+def test_nested_work_gets_the_threads_that_come_free():
+    """All three are busy when the first job's pieces begin, and three of those must meet."""
+    started, together = threading.Barrier(3, timeout=30), threading.Barrier(3, timeout=30)
+    has_begun, is_over, caller = threading.Event(), threading.Event(), threading.get_ident()
+
+    def piece(_):
+        has_begun.set()
+        if threading.get_ident() == caller and together.n_waiting < 2:
+            is_over.wait(0.005)
+        elif not is_over.is_set():
+            together.wait()
+            is_over.set()
+
+    def job(index):
+        started.wait()
+        return has_begun.wait(30) if index else threads.each(piece, range(6000))
+
+    with threads.using(3):
+        threads.each(job, range(3))
+    assert is_over.is_set()
+
+
+def test_a_number_of_threads_that_is_set_within_a_piece_holds_there():
+    def job(index):
+        with threads.using(1):
+            return len(set(threads.each(lambda _: threading.get_ident(), range(50))))
+
+    with threads.using(4):
+        assert threads.each(job, range(2)) == [1, 1]
 
 
 def test_threads_run_at_once_and_keep_the_order():

@@ -1,7 +1,7 @@
 """An analysis is a sweep of one cell, held in memory: the same measures, means and fits."""
 
 import itertools
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ import xarray as xr
 
 from spherehu.fits.apply import apply_fits
 from spherehu.fits.means import means_of
-from spherehu.numerics import threads
+from spherehu.numerics import jit, threads
 from spherehu.parts import registry
 from spherehu.parts.parameters import Values, resolve
 from spherehu.parts.specs import GROUND, WHOLE, Measure, Sample
@@ -69,14 +69,27 @@ def _measured(
     chosen: Sequence[tuple[str, Measure, Values]],
     progress: Progress,
 ) -> Iterator[_Values]:
-    """Threads each take a batch of sets of medium size. For any other, they share each kernel."""
+    """Threads each take a batch of sets of medium size. For any other, they share each kernel.
+
+    The tracks then run side by side too, lest a kernel that has one thread leave the others idle.
+    """
 
     def of_batch(batch: list[Sample], tell: Progress) -> _Values:
-        found: dict[tuple[str, str], Any] = {}
-        for name, measure, context in chosen:
-            tell(name.replace("_", " "))
-            found |= {(name, key): v for key, v in measure.compute(batch, context).items()}
-        return len(batch), found
+        def of_track(track: str | None) -> dict[tuple[str, str], Any]:
+            found: dict[tuple[str, str], Any] = {}
+            for name, measure, context in chosen:
+                if track in (None, measure.track):
+                    tell(name.replace("_", " "))
+                    found |= {(name, key): v for key, v in measure.compute(batch, context).items()}
+            return found
+
+        tracks = sorted({measure.track for _, measure, _ in chosen})
+        points = sum(len(sample.value) for sample in batch) if len(tracks) > 1 else 0
+        with jit.foreseeing(points):
+            if points < _BATCH / 2 or threads.count() < 2:
+                return len(batch), of_track(None)
+            jit.load_compiler()  # two threads must not import the same packages at once
+            return len(batch), dict(ChainMap(*threads.each(of_track, tracks)))
 
     def of_later(done: int, batch: list[Sample]) -> _Values:
         return of_batch(batch, lambda step: progress(f"{step}, from frame {done * size:,}"))

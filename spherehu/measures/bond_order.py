@@ -107,4 +107,5 @@ MEASURE = Measure(
     only_s2=True,
     cost=lambda values: 2e-4 + 1.5e-6 * values["n"],
     grounds=(WHOLE, PART),
+    track="cells",
 )

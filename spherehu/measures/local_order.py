@@ -165,4 +165,5 @@ MEASURE = Measure(
     only_s2=True,
     cost=lambda values: 3e-4 + 2e-6 * values["n"],
     grounds=(WHOLE, PART),
+    track="cells",
 )

@@ -56,4 +56,5 @@ MEASURE = Measure(
     coords=lambda values: {"ell": np.arange(values["lmax"] + 1)},
     cost=lambda values: 5e-4 + 2e-6 * values["n"],
     details=CENSUS,
+    track="symmetry",
 )

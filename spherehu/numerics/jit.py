@@ -9,13 +9,15 @@ file is named after all that its code depends on: the source of its module and o
 this imports, numba's version, the CPU and the signature. Those who share a name write the same.
 """
 
+import contextlib
+import contextvars
 import functools
 import hashlib
 import shutil
 import tempfile
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -30,6 +32,7 @@ _VECTOR_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _VERSION = "_kernel_version"
 _lock = threading.Lock()
 _interpreted: Counter[Callable[..., Any]] = Counter()
+_foreseen = contextvars.ContextVar("foreseen", default=0)
 
 
 def kernel(function: F) -> F:
@@ -58,7 +61,18 @@ def unless_small(function: F, size: int, limit: int) -> F:
         else getattr(function, "py_func", function)
     )
     _interpreted[plain] += size
-    return cast(F, np.errstate(all="ignore")(plain)) if _interpreted[plain] <= limit else function
+    is_small = max(_interpreted[plain], _foreseen.get()) <= limit
+    return cast(F, np.errstate(all="ignore")(plain)) if is_small else function
+
+
+@contextlib.contextmanager
+def foreseeing(size: int) -> Iterator[None]:
+    """Tells `unless_small` what its sizes will add up to, so that it need not find out slowly."""
+    token = _foreseen.set(size)
+    try:
+        yield
+    finally:
+        _foreseen.reset(token)
 
 
 def compile_now(function: Callable[..., Any], signature: Any = None) -> Any:

@@ -16,7 +16,7 @@ _NEIGHBOURS = 4
 _PROBES = 24
 _CHECKS = 6  # so many random elements generate a group, or miss half of it once in 64 times
 _MOST_COMPARISONS, _MOST_TUPLES = 10**7, 20_000
-_WORTH_THREADS = 100_000  # coordinates
+_AT_ONCE = 2**14  # places that a thread looks up
 
 
 def may_be_symmetric(stack: Array, weights: Array | None = None) -> Array:
@@ -77,8 +77,15 @@ class _Matcher:
             self.looks = np.column_stack([self.looks, _scaled(weights) / _WEIGHT_TOLERANCE])
 
     def _nearest(self, places: Array, ranks: int | list[int]) -> tuple[Array, Array]:
-        workers = threads.count() if places.size > _WORTH_THREADS else 1
-        return self._tree.query(places, ranks, workers=workers)
+        if places.size <= 3 * _AT_ONCE:
+            return self._tree.query(places, ranks)
+        flat = places.reshape(-1, places.shape[-1])
+        found = threads.each(
+            lambda rows: self._tree.query(flat[rows], ranks), threads.pieces(len(flat), _AT_ONCE)
+        )
+        shape = *places.shape[:-1], *np.shape(ranks)
+        distances, rows = (np.concatenate(own).reshape(shape) for own in zip(*found, strict=True))
+        return distances, rows
 
     def tighten(self, factor: float) -> None:
         self.tolerance /= factor

@@ -10,10 +10,11 @@ import functools
 import operator
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import ParamSpec, TypeVar, cast
+from typing import Generic, ParamSpec, TypeVar, cast
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -21,6 +22,7 @@ R = TypeVar("R")
 
 _MOST_HELPERS = 1024  # each is started only once it is needed
 _chosen: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
+_team: "contextvars.ContextVar[_Team | None]" = contextvars.ContextVar("team", default=None)
 
 
 def usable_cores() -> int:
@@ -54,11 +56,12 @@ def using(workers: int | None) -> Iterator[None]:
     """For this thread. None changes nothing, and −1 is every usable core, as in scipy."""
     if workers is not None and (workers := checked(workers)) < 0:
         workers = usable_cores()
-    token = _chosen.set(workers or _chosen.get())
+    tokens = _chosen.set(workers or _chosen.get()), _team.set(None if workers else _team.get())
     try:
         yield
     finally:
-        _chosen.reset(token)
+        _chosen.reset(tokens[0])
+        _team.reset(tokens[1])
 
 
 def with_workers(function: Callable[P, R]) -> Callable[P, R]:
@@ -80,39 +83,71 @@ def checked(workers: int) -> int:
 
 
 def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """`list(map(function, items))`. Calls within it share the threads that are left over."""
+    """`list(map(function, items))`. Calls within it get each thread as soon as it is spare."""
     items = list(items)
     if len(items) < 2 or (total := count()) < 2:
         return list(map(function, items))
-    running = min(total, len(items))
-    with using(total // running):
-        contexts = [contextvars.copy_context() for _ in items]
-    waiting, results, errors = deque(range(len(items))), dict[int, R](), dict[int, Exception]()
+    team, context = _team.get() or _Team(total - 1), contextvars.copy_context()
+    context.run(_chosen.set, total)
+    context.run(_team.set, team)
+    return _Job(lambda index: context.copy().run(function, items[index]), len(items), team).run()
 
-    def work() -> None:
-        while True:
-            try:
-                index = waiting.popleft()
-            except IndexError:
-                return
-            try:
-                results[index] = contexts[index].run(function, items[index])
-            except Exception as error:
-                errors[index] = error
-                waiting.clear()
 
-    # This thread works too, and a helper that has not begun by the end is not waited for.
-    helpers = [_helpers(os.getpid()).submit(work) for _ in range(running - 1)]
-    try:
-        work()
-    finally:
-        waiting.clear()
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
-    if errors:
-        raise errors[min(errors)]
-    return [results[index] for index in range(len(items))]
+class _Team:
+    """The threads of one computation, however its calls of `each` are nested."""
+
+    def __init__(self, spare: int) -> None:
+        self.spare, self.lock = spare, threading.Lock()
+
+
+class _Job(Generic[R]):
+    """The calling thread works too, and takes the first piece."""
+
+    def __init__(self, piece: Callable[[int], R], size: int, team: _Team) -> None:
+        self._piece, self._team, self._working = piece, team, 1
+        self._waiting, self._helpers = deque(range(size)), list[Future[None]]()
+        self._results, self._errors = dict[int, R](), dict[int, Exception]()
+
+    def run(self) -> list[R]:
+        try:
+            self._work()
+        finally:
+            with self._team.lock:
+                self._waiting.clear()
+            for helper in self._helpers:  # one that has not begun is not waited for
+                if helper.cancel():
+                    self._leave()
+                else:
+                    helper.result()
+        if self._errors:
+            raise self._errors[min(self._errors)]
+        return [self._results.pop(index) for index in range(len(self._results))]
+
+    def _work(self) -> None:
+        try:
+            while (index := self._next()) is not None:
+                try:
+                    self._results[index] = self._piece(index)
+                except Exception as error:
+                    self._errors[index] = error
+        finally:
+            self._leave()
+
+    def _next(self) -> int | None:
+        """Also calls in any spare threads for the pieces after it."""
+        with self._team.lock:
+            if self._errors or not self._waiting:
+                return None
+            for _ in range(min(self._team.spare, len(self._waiting) - 1)):
+                self._helpers.append(_helpers(os.getpid()).submit(self._work))
+                self._team.spare, self._working = self._team.spare - 1, self._working + 1
+            return self._waiting.popleft()
+
+    def _leave(self) -> None:
+        """The last to leave hands its place to the caller."""
+        with self._team.lock:
+            self._working -= 1
+            self._team.spare += self._working > 0
 
 
 @functools.cache

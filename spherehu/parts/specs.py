@@ -195,6 +195,9 @@ class Measure:
         Further variables that `compute` gives for some samples. Only `analyze` reports them.
     grounds
         Where it exists. The mapping names the present one under `GROUND`, unless that is `WHOLE`.
+    track
+        For many points, `analyze` runs the tracks side by side, and the measures of each in turn.
+        Those that use the same `Sample.shared` belong to one.
     """
 
     summary: str
@@ -209,6 +212,7 @@ class Measure:
     details: Mapping[str, Variable] = field(default_factory=dict)
     revision: int | str = 1
     grounds: tuple[str, ...] = (WHOLE,)
+    track: str = ""
 
     def exists_for(self, values: Values) -> bool:
         has_dimension = not self.only_s2 or values.get("dim", 2) == 2
