@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import spherehu as sh
-from benchmarks.harness import Result, command, in_turns, seconds, slowdown, typical_turn
+from benchmarks.harness import Result, command, seconds, slowdown, typical_turn
 from benchmarks.watch import watch
 
 _CAP = "cap:0,0,90"
@@ -30,9 +30,10 @@ def run() -> Iterator[Result]:
             )
             yield slowdown(f"1,000 points in {region}: time over none", inside, plain, 3)
         whole, half = _write(folder, 10**6)
-        timers = [command(*_ANALYZE, half, "--region", region) for region in (_CAP, "auto")]
-        plain, *times = in_turns(command(*_ANALYZE, whole), *timers, rounds=2)
-        for region, inside in zip((_CAP, "auto"), times, strict=True):
+        for region in (_CAP, "auto"):
+            inside, plain = typical_turn(
+                command(*_ANALYZE, half, "--region", region), command(*_ANALYZE, whole), 5
+            )
             yield slowdown(f"10⁶ points in {region}: time over none", inside, plain, 2)
         usage = watch([sys.executable, *_ANALYZE, half, "--region", "auto"])
         yield Result("and its peak memory in GB", usage.own_gigabytes, at_most=4)

@@ -57,7 +57,7 @@ def run() -> Iterator[Result]:
             ("analyze, 1,000 frames of 300 points as XYZ", "frames.xyz", 4, 3),
             ("the same frames as a NumPy file", "frames.npy", 3, None),
             ("analyze, a CSV of 10⁶ independent points", "many.csv", 2, 3),
-            ("the same of a Fibonacci spiral", "spiral.csv", 1, None),
+            ("the same of a Fibonacci spiral", "spiral.csv", 2, 3),
         ):
             timers = [partial(_analysis, v, folder / file, file == "few.csv") for v in both]
             ours, theirs = in_turns(*timers, rounds=rounds)

@@ -25,13 +25,19 @@ def command(folder: Path, cores: int) -> list[object]:
     ]
 
 
+def prepared(folder: Path, sweep: dict[str, Any], cores: int, keep: bool = False) -> list[object]:
+    """The command that runs it."""
+    if not keep:
+        shutil.rmtree(folder / "out", ignore_errors=True)
+    folder.mkdir(exist_ok=True)
+    (folder / "config.yaml").write_text(json.dumps({"sweeps": {"bench": sweep}}))
+    return [sys.executable, *command(folder, cores)]
+
+
 def run_sweep(
     folder: Path, sweep: dict[str, Any], cores: int = 2, *, keep: bool = False
 ) -> tuple[Usage, dict[str, Any]]:
-    if not keep:
-        shutil.rmtree(folder / "out", ignore_errors=True)
-    (folder / "config.yaml").write_text(json.dumps({"sweeps": {"bench": sweep}}))
-    usage = watch([sys.executable, *command(folder, cores)])
+    usage = watch(prepared(folder, sweep, cores, keep))
     return usage, json.loads((folder / "out" / "run.json").read_text())
 
 

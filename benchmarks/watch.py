@@ -1,9 +1,11 @@
-"""Runs a command, and watches the memory of it and of its children."""
+"""Runs commands, and watches the time and the memory of them and of their children."""
 
 import contextlib
+import signal
 import subprocess
 import sys
 import time
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -35,6 +37,42 @@ def watch(command: Sequence[object]) -> Usage:
     if process.returncode:
         raise RuntimeError(f"{command} ended with {process.returncode}")
     return Usage(time.monotonic() - started, own, largest, busy)
+
+
+def in_slices(commands: Sequence[Sequence[object]], slices: Sequence[float]) -> list[float]:
+    """The wall time of each. One runs at a time, for its slice of seconds, while the rest are held.
+
+    A shared machine's speed drifts within a minute, and so it drifts alike for all of them.
+    """
+    processes, seconds = dict[int, psutil.Popen](), [0.0] * len(commands)
+    waiting = deque(range(len(commands)))
+    try:
+        while waiting:
+            index, started = waiting.popleft(), time.monotonic()
+            if index in processes:
+                _signal_all(processes[index], signal.SIGCONT)
+            else:
+                processes[index] = psutil.Popen(
+                    list(map(str, commands[index])), stdout=subprocess.DEVNULL
+                )
+            try:
+                if code := processes[index].wait(slices[index]):
+                    raise RuntimeError(f"{commands[index]} ended with {code}")
+            except psutil.TimeoutExpired:
+                _signal_all(processes[index], signal.SIGSTOP)
+                waiting.append(index)
+            seconds[index] += time.monotonic() - started
+    finally:
+        for process in processes.values():
+            _signal_all(process, signal.SIGKILL)
+    return seconds
+
+
+def _signal_all(process: psutil.Process, number: int) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for own in (process, *process.children(recursive=True)):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                own.send_signal(number)
 
 
 if __name__ == "__main__":
