@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from spherehu.measures.inside.cells import inner_cells
+from spherehu.measures.joined import over_joined
 from spherehu.numerics.delaunay import INTERPRETED_POINTS
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import exact_kernel, unless_small
-from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
+from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable
 from spherehu.regions.outline import cells_of
 
 SCALARS = {
@@ -28,7 +29,7 @@ PER_POINT = {
 
 
 def bond_order(sample: Sample) -> dict[str, Any]:
-    """A region's rim has NaN for ψ₆, and no charge."""
+    """The `SCALARS` have a row for each joined set. A region's rim has no ψ₆, and no charge."""
     points, cells, is_inner = sample.value, sample.shared(cells_of), sample.shared(inner_cells)
     n, is_inner = len(points), is_inner & (cells.coordination > 0)
     charges = (6 - cells.coordination) * is_inner
@@ -38,14 +39,27 @@ def bond_order(sample: Sample) -> dict[str, Any]:
     is_known = is_inner & (len(cells.pairs) > 0)  # points on one circle have no bonds
     psi = np.where(is_known, sums.view(complex)[:, 0] / np.maximum(cells.coordination, 1), np.nan)
     sizes, net = (np.bincount(clusters + 1, w, count + 1)[1:] for w in (None, charges))
-    scars, strengths = sizes[(sizes > 1) & (net != 0)], abs(psi)
+    is_scar, strengths = (sizes > 1) & (net != 0), abs(psi)
+    # Clusters are numbered in the order of their first points.
+    lasts = np.maximum.accumulate(clusters.reshape(cells.sets, -1).max(axis=1))
+    owners = lasts.searchsorted(np.arange(count))
+
+    def of_points(values: Array) -> Array:
+        return values.reshape(cells.sets, -1).sum(axis=1)
+
+    def of_clusters(chosen: Array, weights: Array | None = None) -> Array:
+        return np.bincount(owners[chosen], weights, cells.sets)
+
+    with np.errstate(invalid="ignore"):
+        psi6_mean = of_points(np.where(is_known, strengths, 0)) / of_points(is_known)
+        scar_length = of_clusters(is_scar, sizes[is_scar]) / of_clusters(is_scar)
     return {
-        "psi6_mean": strengths[is_known].mean() if is_known.any() else np.nan,
-        "total_charge": charges.sum(),
-        "disclinations": np.count_nonzero(sizes == 1),
-        "dislocations": np.count_nonzero(net == 0),
-        "scars": len(scars),
-        "scar_length": scars.sum() / len(scars) if len(scars) else np.nan,
+        "psi6_mean": psi6_mean,
+        "total_charge": of_points(charges),
+        "disclinations": of_clusters(sizes == 1),
+        "dislocations": of_clusters(net == 0),
+        "scars": of_clusters(is_scar),
+        "scar_length": scar_length,
         "psi6": strengths,
         "psi6_angle": np.angle(psi) / 6,
         "charge": charges,
@@ -96,13 +110,12 @@ def _over_bonds(
 
 
 def _scalars(sample: Sample) -> dict[str, Any]:
-    found = bond_order(sample) if len(sample.value) > 1 else {}
-    return {name: found.get(name, np.nan) for name in SCALARS}
+    return bond_order(sample) if len(sample.value) > 1 else {name: [np.nan] for name in SCALARS}
 
 
 MEASURE = Measure(
     "ψ₆, and the defects' charges, dislocations and scars.",
-    each(lambda sample, values: _scalars(sample)),
+    lambda samples, values: over_joined(_scalars, [*SCALARS], samples),
     SCALARS,
     only_s2=True,
     cost=lambda values: 2e-4 + 1.5e-6 * values["n"],

@@ -1,5 +1,6 @@
 """How evenly neighbours are spaced: separation, covering, defects, and the first peak of g(r)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ from numpy.typing import ArrayLike
 from spherehu.limits import require_memory
 from spherehu.measures import bond_order
 from spherehu.measures.inside.cells import inner_cells, inner_corners
+from spherehu.measures.joined import over_joined
 from spherehu.numerics import delaunay
 from spherehu.numerics.geometry import Array, hexagonal_spacing
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter
-from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable, each
+from spherehu.parts.specs import PART, WHOLE, Measure, Sample, Variable
 from spherehu.regions.given import Seen
 from spherehu.regions.outline import cells_of
 from spherehu.regions.view import View
@@ -65,54 +67,62 @@ def local_order(
     view = View.of(region, exclude, detrend, axes=axes)
     sample = Seen(points, None, view, stack=False, only_s2="local_order").first
     found = _order(sample, NU.normalize(nu)) | bond_order.bond_order(sample)
+    found |= {name: found[name][0] for name in (*_SCALARS, *bond_order.SCALARS)}
     variables = _VARIABLES | _PER_POINT | bond_order.SCALARS | bond_order.PER_POINT
     coords = {"point": sample.scene.rows} if sample.scene else {}
     return labelled(found, variables, coords, len(sample.value))
 
 
-def _order(sample: Sample, nu: int) -> dict[str, ArrayLike]:
-    points, n = sample.value, len(sample.value)
-    if n < 2:
-        return dict.fromkeys(_SCALARS, np.nan)
-    require_memory(500 * n, "local order")
+def _order(sample: Sample, nu: int) -> dict[str, Any]:
+    """The `_SCALARS` have a row for each joined set."""
+    points, unknown = sample.value, {name: [np.nan] for name in _SCALARS}
+    if len(points) < 2:
+        return unknown
+    require_memory(500 * len(points), "local order")
     cells, is_inner = sample.shared(cells_of), sample.shared(inner_cells)
     per_point = {"coordination": cells.coordination, "cell_area": cells.areas}
     if not sample.scene:
-        count, covering, areas = max(3 * (n - 2), 1), cells.covering_radius, cells.areas
+        count, areas = max(3 * (len(points) // cells.sets - 2), 1), cells.areas
         chords = shortest_chords(points, count + (nu + 1) // 2, cells.mesh)
+        covering = cells.radii if cells.sets > 1 else np.array(cells.covering_radius)
     elif is_inner.any():
         density, corners = sample.scene.relative_density, sample.shared(inner_corners)
         count, areas = 3 * int(is_inner.sum()), (cells.areas * density(points))[is_inner]
-        covering = (cells.radii[corners] * density(cells.corners[corners]) ** 0.5).max()
+        covering = cells.radii[corners] * density(cells.corners[corners]) ** 0.5
         chords = _local_chords(points, is_inner, density(points), count + nu, cells.mesh)
         per_point |= {"cell_area": np.where(is_inner, cells.areas, np.nan), "inner": is_inner}
     else:
-        return dict.fromkeys(_SCALARS, np.nan) | per_point | {"inner": is_inner}
-    separation = 2 * np.arcsin(min(chords[0] / 2, 1))
+        return unknown | per_point | {"inner": is_inner}
+    chords, areas, covering, defects = (
+        own.reshape(cells.sets, -1)
+        for own in (chords, areas, covering, (cells.coordination != 6) & is_inner)
+    )
+    separation = 2 * np.arcsin(np.minimum(chords[:, 0] / 2, 1))
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
             "separation": separation,
-            "covering_radius": covering,
-            "mesh_ratio": covering / separation,
-            "defects": np.count_nonzero(cells.coordination[is_inner] != 6),
-            "area_spread": areas.std() / areas.mean(),
+            "covering_radius": covering.max(axis=1),
+            "mesh_ratio": covering.max(axis=1) / separation,
+            "defects": defects.sum(axis=1),
+            "area_spread": areas.std(axis=1) / areas.mean(axis=1),
             **_first_peak(chords, count, nu),
             **per_point,
         }
 
 
-def _first_peak(chords: Array, count: int, nu: int) -> dict[str, float]:
-    peak = chords[:count]
+def _first_peak(chords: Array, count: int, nu: int) -> dict[str, Array]:
+    peak = chords[:, :count]
+    mean, std, end = peak.mean(axis=1), peak.std(axis=1), peak[:, -1:]
     # Eq. 23 counts ordered pairs, so each distance comes twice.
-    below = (peak[-1] - np.repeat(peak[-nu - 1 :], 2)[:-1][::-1]).round(14)
-    above = (np.repeat(chords[count : count + nu], 2) - peak[-1]).round(14)
-    width = min(nu, len(below), len(above))
+    below = (end - peak[:, -nu - 1 :].repeat(2, axis=1)[:, -2::-1]).round(14)
+    above = (chords[:, count : count + nu].repeat(2, axis=1) - end).round(14)
+    width = min(nu, below.shape[1], above.shape[1])
     return {
-        "peak_mean": peak.mean(),
-        "peak_gap": peak.mean() - peak[0],
-        "peak_std": peak.std(),
-        "peak_spread": peak.std() / peak.mean(),
-        "peak_ratio": below[:width].sum() / above[:width].sum(),
+        "peak_mean": mean,
+        "peak_gap": mean - peak[:, 0],
+        "peak_std": std,
+        "peak_spread": std / mean,
+        "peak_ratio": below[:, :width].sum(axis=1) / above[:, :width].sum(axis=1),
     }
 
 
@@ -122,7 +132,7 @@ def _local_chords(
     """From the inner points to those near them, sorted. Two inner ones give theirs twice."""
     if mesh and mesh.is_whole:
         count = min(2 * count, int(is_inner.sum()) * (len(points) - 1))
-        return delaunay.shortest_chords(mesh, count, density**0.5, is_inner)[::2]
+        return delaunay.shortest_chords(mesh, count, density**0.5, is_inner)[0, ::2]
     from scipy.spatial import KDTree
 
     ranks = range(2, min(_NEAR, len(points)) + 1)
@@ -132,11 +142,14 @@ def _local_chords(
 
 
 def shortest_chords(points: Array, count: int, mesh: delaunay.Delaunay | None = None) -> Array:
-    """The `count` shortest distances between points, sorted; all of them if there are fewer."""
-    n = len(points)
+    """The `count` shortest distances between points, sorted; all of them if there are fewer.
+
+    Those of a mesh's joined sets follow one another.
+    """
+    n = len(points) // (mesh.sets if mesh else 1)
     count = min(count, n * (n - 1) // 2)
     if mesh and mesh.is_whole:
-        return delaunay.shortest_chords(mesh, count)
+        return delaunay.shortest_chords(mesh, count).ravel()
     from scipy.spatial import KDTree
 
     tree = KDTree(points, balanced_tree=False)
@@ -159,7 +172,7 @@ def shortest_chords(points: Array, count: int, mesh: delaunay.Delaunay | None = 
 
 MEASURE = Measure(
     "Separation, covering radius, defects, and the first peak of the distances.",
-    each(lambda s, values: {k: v for k, v in _order(s, values["nu"]).items() if k in _SCALARS}),
+    lambda samples, values: over_joined(partial(_order, nu=values["nu"]), [*_SCALARS], samples),
     _VARIABLES,
     (NU,),
     only_s2=True,

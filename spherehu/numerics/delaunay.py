@@ -26,42 +26,63 @@ class Delaunay(NamedTuple):
     """`points` are the given ones in the order `rows`. A point that repeats another is left out.
 
     Half-edge 3t + k runs from `starts[3t + k]` to the next corner of triangle t, anticlockwise
-    from outside. Its twin runs back, in the triangle beside it.
+    from outside. Its twin runs back, in the triangle beside it. There may be several `sets` of
+    one size, one after another, each on a sphere of its own.
     """
 
     points: Array
     rows: Array
     starts: Array
     twins: Array
+    sets: int = 1
 
     @property
     def is_whole(self) -> bool:
         """Whether no point is left out."""
-        return len(self.starts) == 6 * len(self.points) - 12
+        return len(self.starts) == 6 * len(self.points) - 12 * self.sets
 
 
-def triangulate(points: Array) -> Delaunay | None:
-    """None where rounding decides: for points near one circle, or in clusters of about 1e-7."""
-    n, grid = len(points), ((points + 1) * (2**19 - 1)).astype(np.int32)
+def triangulate(points: Array, sets: int = 1) -> Delaunay | None:
+    """None where rounding decides: for points near one circle, or in clusters of about 1e-7.
+
+    Of several sets, none may leave out a point.
+    """
+    n, grid = len(points) // sets, ((points + 1) * (2**19 - 1)).astype(np.int32)
     keys = _SPREAD_BITS.take(grid >> 10) << 30 | _SPREAD_BITS.take(grid & 1023)
-    rows = (keys[:, 0] | keys[:, 1] << 1 | keys[:, 2] << 2).argsort()
+    rows = (keys[:, 0] | keys[:, 1] << 1 | keys[:, 2] << 2).reshape(sets, n).argsort()
     del grid, keys
-    points, fours = points.take(rows, axis=0), (_FIRST_FOURS * n).astype(int)
-    sides = points[fours[:, 1:]] - points[fours[:, :1]]
-    volumes = np.linalg.det(sides)
-    best = abs(volumes).argmax()
-    if abs(volumes[best]) <= 1000 * _FLAT * (sides[best] ** 2).sum():
+    each = np.arange(sets, dtype=np.int32)[:, None]
+    rows += n * each
+    stack = points.take(rows, axis=0)
+    if (fours := _tetrahedra(stack)) is None:
         return None
-    four = fours[best, [0, 1, 2, 3] if volumes[best] < 0 else [0, 2, 1, 3]]
-    starts, twins = np.empty((2, 6 * n), np.int32)
-    starts[:12], twins[:12] = four[_TETRAHEDRON[0]], _TETRAHEDRON[1]
-    marks = np.full(n, -1, np.int32)
-    marks[four] = n
-    insert = unless_small(_insert, n, INTERPRETED_POINTS)
-    size = insert(
-        points, points[four].sum(axis=0) / 4, starts, twins, marks, np.empty(n + 2, np.int32)
+    starts, twins = np.empty((2, sets, 6 * n), np.int32)
+    starts[:, :12], twins[:, :12] = fours[:, _TETRAHEDRON[0]], _TETRAHEDRON[1]
+    marks, waiting = np.full((sets, n), -1, np.int32), np.empty(n + 2, np.int32)
+    marks[each, fours] = n
+    insert = unless_small(_insert, len(points), INTERPRETED_POINTS)
+    insides = stack[each, fours].sum(axis=1) / 4
+    size = min(
+        insert(*own, waiting) for own in zip(stack, insides, starts, twins, marks, strict=True)
     )
-    return Delaunay(points, rows, starts[:size], twins[:size]) if size else None
+    if not size or (sets > 1 and size < 6 * n - 12):
+        return None
+    starts, twins = starts[:, :size], twins[:, :size]
+    starts[1:] += n * each[1:]
+    twins[1:] += size * each[1:]
+    return Delaunay(stack.reshape(-1, 3), rows.ravel(), starts.ravel(), twins.ravel(), sets)
+
+
+def _tetrahedra(stack: Array) -> Array | None:
+    """The first four points of each set, in the order of `_TETRAHEDRON`. None if any are flat."""
+    fours, each = (_FIRST_FOURS * stack.shape[1]).astype(int), np.arange(len(stack))
+    sides = stack[:, fours[:, 1:]] - stack[:, fours[:, :1]]
+    volumes = np.linalg.det(sides)
+    best = abs(volumes).argmax(axis=1)
+    volumes, sides, fours = volumes[each, best], sides[each, best], fours[best]
+    if (abs(volumes) <= 1000 * _FLAT * (sides**2).sum(axis=(1, 2))).any():
+        return None
+    return np.where(volumes[:, None] < 0, fours, fours[:, [0, 2, 1, 3]])
 
 
 @exact_kernel
@@ -149,37 +170,38 @@ def _insert(
 def shortest_chords(
     mesh: Delaunay, count: int, scales: Array | None = None, wanted: Array | None = None
 ) -> Array:
-    """The `count` shortest distances between its points, sorted.
+    """The `count` shortest distances within each of its sets, sorted, as `(set, count)`.
 
     There must be so many, and the mesh must be whole. With `wanted`, a pair comes once for each
     of its points that is, and its distance is multiplied by the root of both their `scales`.
     """
-    n = len(mesh.points)
-    leaving = np.empty(n, np.int32)
+    total, n = len(mesh.points), len(mesh.points) // mesh.sets
+    leaving = np.empty(total, np.int32)
     leaving[mesh.starts] = np.arange(len(mesh.starts), dtype=np.int32)
-    scales = np.ones(n) if scales is None else scales[mesh.rows]
-    times = np.ones(n, np.int8) if wanted is None else 2 * wanted[mesh.rows].astype(np.int8)
+    scales = np.ones(total) if scales is None else scales[mesh.rows]
+    times = np.ones(total, np.int8) if wanted is None else 2 * wanted[mesh.rows].astype(np.int8)
     # Three distances to a point end a little beyond the median edge.
-    some = slice(None, None, n // 100 + 1)
+    some = slice(None, None, total // 100 + 1)
     steps = mesh.points.take(mesh.starts[some], 0) - mesh.points.take(
         mesh.starts[mesh.twins[some]], 0
     )
     squares = np.sort(np.einsum("ij,ij->i", steps, steps) * scales[mesh.starts[some]] ** 2)
-    bound, first, filled = 1.9 * squares[len(squares) // 2], 0, 0
-    found = np.empty(3 * count // 2 + 4 * n)
-    search = unless_small(_near_pairs, n, INTERPRETED_POINTS)
-    while True:
-        graph = mesh.points, mesh.starts, mesh.twins, leaving, scales, times
-        marks, waiting = np.full(n, -1, np.int32), np.empty(n, np.int32)
-        first, filled = search(*graph, first, bound, marks, waiting, found, filled)
-        if filled >= count:  # in a cluster, the bound falls with each buffer that is filled
-            found[:filled].partition(count - 1)
-            bound, filled = found[count - 1], count
-            if first == n:
-                found[:count].sort()
-                return np.sqrt(found[:count], out=found[:count])
-        else:
-            first, filled, bound = 0, 0, 2 * bound
+    search = unless_small(_near_pairs, total, INTERPRETED_POINTS)
+    graph = mesh.points, mesh.starts, mesh.twins, leaving, scales, times
+    marks, waiting = np.empty(total, np.int32), np.empty(n, np.int32)
+    rows = np.empty((mesh.sets, 3 * count // 2 + 4 * n))
+    for start, found in zip(range(0, total, n), rows, strict=True):
+        bound, first, filled, last = 1.9 * squares[len(squares) // 2], start, 0, start + n
+        while first < last:
+            marks[start:last] = -1
+            first, filled = search(*graph, first, last, bound, marks, waiting, found, filled)
+            if filled >= count:  # in a cluster, the bound falls with each buffer that is filled
+                found[:filled].partition(count - 1)
+                bound, filled = found[count - 1], count
+            else:
+                first, filled, bound = start, 0, 2 * bound
+    rows[:, :count].sort()
+    return np.sqrt(rows[:, :count], out=rows[:, :count])
 
 
 @exact_kernel
@@ -191,6 +213,7 @@ def _near_pairs(
     scales: Array,
     times: Array,
     first: int,
+    last: int,
     bound: float,
     marks: Array,
     waiting: Array,
@@ -202,14 +225,14 @@ def _near_pairs(
     The points within any circle are joined by edges within it. A pair is taken at its point of the
     smaller scale, whose circle is the larger. `times` is counted in halves.
     """
-    for i in range(first, len(points)):
-        if filled + 2 * len(points) > len(found):
+    for i in range(first, last):
+        if filled + 2 * len(waiting) > len(found):
             return i, filled
         x, y, z, scale = points[i, 0], points[i, 1], points[i, 2], scales[i]
         marks[i], waiting[0], depth = i, leaving[i], 1
         while depth:
             depth -= 1
-            edge = last = waiting[depth]
+            edge = final = waiting[depth]
             while True:
                 back = twins[edge]
                 j = starts[back]
@@ -223,6 +246,6 @@ def _near_pairs(
                     is_own = (scales[j] > scale) | ((scales[j] == scale) & (j > i))
                     filled += int(is_own & (value < bound)) * (int(times[i] + times[j]) >> 1)
                 edge = back - 2 if back % 3 == 2 else back + 1
-                if edge == last:
+                if edge == final:
                     break
-    return len(points), filled
+    return last, filled

@@ -12,6 +12,7 @@ from spherehu.numerics.jit import exact_kernel, unless_small
 # Where four or more cells meet at one corner, as on the cube or HEALPix, rounding splits the corner
 # into a tiny edge. Cells that share less than this, in units of r₀, are not neighbours.
 SHORTEST_EDGE = 1e-6
+_RIGHT_ANGLE = np.pi / 2 - 1e-12
 _AREA_ROUNDING = 1e-6
 _BACKWARDS = 1000  # times that: an edge which runs the wrong way for so far is no rounding
 
@@ -40,6 +41,11 @@ class Voronoi(NamedTuple):
         """`(E, 2, 3)`."""
         return self.corners[self.ends]
 
+    @property
+    def sets(self) -> int:
+        """One, but for `of_a_stack`."""
+        return self.mesh.sets if self.mesh else 1
+
 
 def angle_between(a: Array, b: Array) -> Array:
     """Along the last axis, accurate near 0 and π."""
@@ -53,6 +59,14 @@ def voronoi(points: Array) -> Voronoi:
     return of_the_hull(points)
 
 
+def of_a_stack(stack: Array) -> Voronoi | None:
+    """The cells of all its sets, with their points numbered through. None unless all are plain."""
+    if stack.shape[1] < 4 or not (mesh := triangulate(stack.reshape(-1, 3), len(stack))):
+        return None
+    cells = _of_triangles(mesh)
+    return cells if cells and cells.covering_radius <= _RIGHT_ANGLE else None
+
+
 def _of_triangles(mesh: Delaunay) -> Voronoi | None:
     """None if a tie has folded the triangles, or has hidden a flip that matters."""
     n, count = len(mesh.points), len(mesh.starts) // 3
@@ -62,10 +76,11 @@ def _of_triangles(mesh: Delaunay) -> Voronoi | None:
         np.empty((3 * count // 2, 4), np.int32),
     )
     coordination, areas = np.zeros(n, int), np.zeros(n)
-    least = float(SHORTEST_EDGE * hexagonal_spacing(n)) ** 2
+    least = float(SHORTEST_EDGE * hexagonal_spacing(n // mesh.sets)) ** 2
     dual = unless_small(_dual, n, INTERPRETED_POINTS)
-    edges = edges[: dual(*mesh, least, corners, radii, edges, coordination, areas)]
-    if not len(edges) or abs(areas.sum() - 4 * np.pi) > _AREA_ROUNDING:
+    edges = edges[: dual(*mesh[:4], least, corners, radii, edges, coordination, areas)]
+    misses = abs(areas.reshape(mesh.sets, -1).sum(axis=1) - 4 * np.pi)
+    if not len(edges) or misses.max() > _AREA_ROUNDING:
         return None
     triangles = mesh.rows.astype(np.int32).take(mesh.starts).reshape(-1, 3)
     return Voronoi(
@@ -164,9 +179,9 @@ def of_the_hull(points: Array) -> Voronoi:
 
 def _with_rim(cells: Voronoi, points: Array) -> Voronoi:
     """Within a hemisphere, the farthest place may be opposite the middle of an edge of the rim."""
-    if cells.covering_radius <= (right_angle := np.pi / 2 - 1e-12):
+    if cells.covering_radius <= _RIGHT_ANGLE:
         return cells
-    rims = points[cells.triangles[cells.radii > right_angle]]
+    rims = points[cells.triangles[cells.radii > _RIGHT_ANGLE]]
     opposite = -(rims + np.roll(rims, 1, axis=1)).reshape(-1, 3)
     # Only a place beyond a right angle from all of the rim counts, and no point within is nearer.
     farthest = _farthest(rims.reshape(-1, 3), opposite)

@@ -49,6 +49,11 @@ class Sample:
             self._shared[compute] = compute(self)
         return self._shared[compute]
 
+    def knowing(self, compute: Callable[["Sample"], T], result: T) -> "Sample":
+        """Itself, with what `shared` is to give."""
+        self._shared[compute] = result
+        return self
+
     def numbered(self, streams: str, index: int) -> "Sample":
         """A copy that is sample `index` of the cell whose streams have this label."""
         label = f"{streams}/{self.origin}{index}"

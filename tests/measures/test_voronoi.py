@@ -12,7 +12,9 @@ from spherehu.measures.local_order import shortest_chords
 from spherehu.numerics import delaunay
 from spherehu.numerics import voronoi as module
 from spherehu.numerics.geometry import from_angles, normalize, random_points
-from spherehu.numerics.voronoi import of_the_hull, voronoi
+from spherehu.numerics.voronoi import of_a_stack, of_the_hull, voronoi
+from spherehu.parts import registry
+from spherehu.parts.specs import Sample
 
 UNIFORM = sh.generate("uniform", 2000)
 GRID = from_angles((np.arange(30)[:, None] + 0.5) * np.pi / 30, np.arange(60) * np.pi / 30)
@@ -92,7 +94,7 @@ def test_chords_of_some_points_at_their_local_scale():
     points, rng = UNIFORM[:400], np.random.default_rng(0)
     scales, wanted = 1.5 + points[:, 0], rng.random(400) < 0.7
     every = squareform(pdist(points)) * np.outer(scales, scales) ** 0.5 + np.diag([np.inf] * 400)
-    found = delaunay.shortest_chords(voronoi(points).mesh, 2500, scales, wanted)
+    (found,) = delaunay.shortest_chords(voronoi(points).mesh, 2500, scales, wanted)
     np.testing.assert_allclose(found, np.sort(every[wanted], axis=None)[:2500], rtol=1e-14)
 
 
@@ -105,3 +107,20 @@ def test_close_points_in_rows(seed):
     points = normalize(np.vstack([np.column_stack([np.ones(n), grid]), others]))
     farthest = np.arccos((UNIFORM @ points.T).max(axis=1).min())
     assert farthest <= voronoi(points).covering_radius < farthest + 0.15
+
+
+@pytest.mark.parametrize("name", ["local_order", "bond_order"])
+@pytest.mark.parametrize("n", [2, 4, 12, 300])
+def test_sets_that_are_measured_together_give_the_bits_of_each_alone(name, n):
+    """Among them a repeated point, half a sphere, a cluster, a lattice, and another size."""
+    sets = [*sh.generate("uniform", n, samples=90), sh.generate("uniform", n + 7)]
+    sets[3][-1] = sets[3][0]
+    sets[30][:, 2] = abs(sets[30][:, 2])
+    sets[60][n // 2 :] = normalize(sets[60][n // 2 :] + np.array([0, 0, 100]))
+    sets[61] = sh.generate("fibonacci", n)
+    compute = registry.measures("sphere")[name].compute
+    together = compute([Sample(points) for points in sets], {"nu": 100})
+    alone = [compute([Sample(points)], {"nu": 100}) for points in sets]
+    for key, values in together.items():
+        np.testing.assert_array_equal(values, [own[key][0] for own in alone], key)
+    assert n < 300 or of_a_stack(np.array(sets[45:70])).sets == 25
