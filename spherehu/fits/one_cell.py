@@ -17,10 +17,12 @@ from spherehu.parts.parameters import Values, resolve
 from spherehu.parts.specs import GROUND, WHOLE, Measure, Sample
 
 Progress = Callable[[str], None]
+_Chosen = Sequence[tuple[str, Measure, Values]]  # each with its name and its context
 _Values = tuple[int, dict[tuple[str, str], Any]]  # of so many samples, by measure and variable
 
 _BATCH = 50_000  # points
-_MOST_FOR_A_THREAD = 25  # sets in a batch; smaller ones spend their time in Python
+_MOST_FOR_A_THREAD = 25  # sets in a batch; for more, sharing the kernels is faster
+_FEWEST_FOR_TRACKS = 100  # points; smaller sets spend their time in Python
 
 
 def measure_all(
@@ -64,46 +66,35 @@ def measure_all(
 
 
 def _measured(
-    samples: Iterator[Sample],
-    size: int,
-    chosen: Sequence[tuple[str, Measure, Values]],
-    progress: Progress,
+    samples: Iterator[Sample], size: int, chosen: _Chosen, progress: Progress
 ) -> Iterator[_Values]:
-    """Threads each take a batch of sets of medium size. For any other, they share each kernel.
-
-    The tracks then run side by side too, lest a kernel that has one thread leave the others idle.
-    """
-
-    def of_batch(batch: list[Sample], tell: Progress) -> _Values:
-        def of_track(track: str | None) -> dict[tuple[str, str], Any]:
-            found: dict[tuple[str, str], Any] = {}
-            for name, measure, context in chosen:
-                if track in (None, measure.track):
-                    tell(name.replace("_", " "))
-                    found |= {(name, key): v for key, v in measure.compute(batch, context).items()}
-            return found
-
-        tracks = sorted({measure.track for _, measure, _ in chosen})
-        points = sum(len(sample.value) for sample in batch) if len(tracks) > 1 else 0
-        with jit.foreseeing(points):
-            if points < _BATCH / 2 or threads.count() < 2:
-                return len(batch), of_track(None)
-            jit.load_compiler()  # two threads must not import the same packages at once
-            return len(batch), dict(ChainMap(*threads.each(of_track, tracks)))
-
-    def of_later(done: int, batch: list[Sample]) -> _Values:
-        return of_batch(batch, lambda step: progress(f"{step}, from frame {done * size:,}"))
-
+    """Threads each take a batch of sets of medium size. For any other, they share each batch."""
     batches = iter(lambda: list(itertools.islice(samples, size)), [])
-    yield of_batch(next(batches), progress)
-    if 1 < size <= _MOST_FOR_A_THREAD and threads.count() > 1:
-        for done, result in enumerate(
-            threads.streamed(partial(of_batch, tell=lambda step: None), batches), 1
-        ):
-            progress(f"frame {done * size + result[0]:,}")
-            yield result
-    else:
-        yield from itertools.starmap(of_later, enumerate(batches, 1))
+    yield _of_batch(chosen, progress, next(batches))
+    over = threads.streamed if 1 < size <= _MOST_FOR_A_THREAD else map
+    for done, result in enumerate(over(partial(_of_batch, chosen, lambda _: None), batches), 1):
+        progress(f"frame {done * size + result[0]:,}")
+        yield result
+
+
+def _of_batch(chosen: _Chosen, tell: Progress, batch: list[Sample]) -> _Values:
+    """The tracks run side by side, lest a kernel that has one thread leave the others idle."""
+
+    def of_track(track: str | None) -> dict[tuple[str, str], Any]:
+        found: dict[tuple[str, str], Any] = {}
+        for name, measure, context in chosen:
+            if track in (None, measure.track):
+                tell(name.replace("_", " "))
+                found |= {(name, key): v for key, v in measure.compute(batch, context).items()}
+        return found
+
+    tracks, n = sorted({measure.track for _, measure, _ in chosen}), chosen[0][2]["n"]
+    is_worth_it = len(tracks) > 1 and n >= _FEWEST_FOR_TRACKS and n * len(batch) >= _BATCH / 2
+    with jit.foreseeing(n * len(batch)):
+        if not is_worth_it or threads.count() < 2:
+            return len(batch), of_track(None)
+        jit.load_compiler()  # two threads must not import the same packages at once
+        return len(batch), dict(ChainMap(*threads.each(of_track, tracks)))
 
 
 def fit_all(measured: xr.Dataset, options: Values) -> xr.Dataset:
