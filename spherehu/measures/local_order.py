@@ -170,9 +170,16 @@ def shortest_chords(points: Array, count: int, mesh: delaunay.Delaunay | None = 
     return np.pad(chords, (0, count - len(chords)), constant_values=low)
 
 
+def _measured(nu: int, sample: Sample) -> dict[str, Any]:
+    found = _order(sample, nu)
+    if sample.scene:  # nothing later needs the cells there, and a region's spectrum needs the room
+        sample.forget(cells_of)
+    return found
+
+
 MEASURE = Measure(
     "Separation, covering radius, defects, and the first peak of the distances.",
-    lambda samples, values: over_joined(partial(_order, nu=values["nu"]), [*_SCALARS], samples),
+    lambda samples, values: over_joined(partial(_measured, values["nu"]), [*_SCALARS], samples),
     _VARIABLES,
     (NU,),
     only_s2=True,

@@ -54,6 +54,10 @@ class Sample:
         self._shared[compute] = result
         return self
 
+    def forget(self, compute: Callable[["Sample"], Any]) -> None:
+        """Frees what `shared` has kept. Whoever asks for it again has it computed again."""
+        self._shared.pop(compute, None)
+
     def numbered(self, streams: str, index: int) -> "Sample":
         """A copy that is sample `index` of the cell whose streams have this label."""
         label = f"{streams}/{self.origin}{index}"

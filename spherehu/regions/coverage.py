@@ -58,9 +58,13 @@ def _along_the_edge(scene: Scene, probes: Any, worth: Array) -> float:
         return 0.0
     width = max(width, np.sqrt(scene.domain.areas.sum() / mesh.free.sum()))
     rim, stretch = KDTree(mesh.positions[~mesh.free]), 1 if mesh.semiaxes is None else mesh.semiaxes
+    # A point in the strip has the corners of its triangle within two sides of that.
+    corners = mesh.positions[mesh.triangles]
+    reach = width + 2 * np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max()
+    is_near = np.isfinite(rim.query(mesh.positions, distance_upper_bound=reach)[0])
     in_strip, found = (
         np.isfinite(rim.query(places, distance_upper_bound=width)[0])
-        for places in (probes.data, scene.points * stretch)
+        for places in (probes.data, scene.points[is_near[scene.places.corners[:, 0]]] * stretch)
     )
     lacking = (expected := worth[in_strip].sum()) - found.sum()
     noise = np.sqrt(expected * max(np.median(scene.powers[:100]) / _MEDIAN_OF_CHI2, 1))

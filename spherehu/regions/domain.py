@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from spherehu.limits import require_memory
+from spherehu.numerics import threads
 from spherehu.numerics.blas import one_thread
 from spherehu.numerics.eigen import lowest_modes
 from spherehu.numerics.geometry import Array
@@ -21,6 +22,7 @@ T = TypeVar("T")
 
 MODES = 675  # as many as there are harmonics from ℓ = 1 to 25
 _NODES = 40_000  # of a raster, for up to twice as many points
+_NODES_AT_ONCE = 2**19
 _TAPER = 0.06  # its width, over the root of the area, unless the region is too narrow for that
 _REMEMBERED = 8  # results for each domain
 
@@ -81,10 +83,12 @@ class Domain:
         """Of the vertices."""
         return self.mesh.mass.sum(axis=1)
 
-    @cached_property
-    def at_pixels(self) -> Any:
-        """The matrix from values at the vertices to those at the raster's nodes."""
-        return self.mesh.locate(self.pixels.nodes).matrix(len(self.areas))
+    def at_pixels(self, values: Array) -> Array:
+        """From those at the vertices. The nodes' places take much memory, and are not kept."""
+        nodes, found = self.pixels.nodes, np.empty((len(self.pixels.nodes), *values.shape[1:]))
+        for rows in threads.pieces(len(nodes), _NODES_AT_ONCE):
+            found[rows] = self.mesh.locate(nodes[rows]).matrix(len(values)) @ values
+        return found
 
     @cached_property
     def opposite(self) -> Any:

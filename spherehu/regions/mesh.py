@@ -32,7 +32,7 @@ class Places(NamedTuple):
         """The hat function of each vertex at each point."""
         from scipy.sparse import csr_array
 
-        starts = np.arange(0, self.shares.size + 1, 3)
+        starts = np.arange(0, self.shares.size + 1, 3, dtype=self.corners.dtype)
         shape = len(self.shares), vertices
         return csr_array((self.shares.ravel(), self.corners.ravel(), starts), shape=shape)
 
@@ -135,7 +135,7 @@ class Mesh:
                     np.concatenate, zip(*found, strict=True)
                 )
                 waiting = waiting[gaps > 0]
-        return Places(self.triangles[owners], shares)
+        return Places(self.triangles.astype(np.int32).take(owners, axis=0), shares)
 
     def _walked_to(self, points: Array, shares: Array) -> Array:
         """The triangle under each point, from one that is near; −1 where the walk fails."""

@@ -142,9 +142,8 @@ class View:
         if self.is_auto and (voids := unit.shared(voids_of)):
             region = Region((region,), (voids,))
         domain = on_ellipsoid(region, tuple(semiaxes), self.detrend, len(rows), self.axes)
-        return _with_scene(
-            sample, Scene(domain, unit.value[rows], _scaled(sample, rows), rows, ellipsoid)
-        )
+        points = unit.value if len(rows) == len(unit.value) else unit.value[rows]
+        return _with_scene(sample, Scene(domain, points, _scaled(sample, rows), rows, ellipsoid))
 
     def _on_mesh(self, sample: Sample, surface: Surface) -> Sample:
         """Points beyond the rim of an open mesh are outside. All others must lie on it."""

@@ -82,7 +82,7 @@ def _reaches(domain: Domain, top: int) -> Array:
     signs = np.random.default_rng(0).choice([-1, 1], len(groups))
     mixtures = domain.modes.values @ (signs[:, None] * (groups[:, None] == np.unique(groups)))
     nodes, rows = to_angles(raster.nodes), []
-    for values in (domain.at_pixels @ mixtures).T:
+    for values in domain.at_pixels(mixtures).T:
         power = harmonics.power(harmonics.transform(nodes, top, values, 1e-5), top)
         rows.append((2 * ell + 1) * power * raster.step**2 / (4 * np.pi * values @ values))
     return np.array(rows)

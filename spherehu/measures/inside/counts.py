@@ -103,9 +103,9 @@ def _count(
                     own = lanes.load(blocks, j) * x + lanes.load(blocks, j + size) * y
                     own = own + lanes.load(blocks, j + 2 * size) * z
                     weights = lanes.load(blocks, j + 3 * size)
-                    first = lanes.if_less(own, inner, first, first + weights)
-                    second = lanes.if_less(own, between, second, second + weights)
-                    third = lanes.if_less(own, outer, third, third + weights)
+                    first = first + lanes.if_less(own, inner, zero, weights)
+                    second = second + lanes.if_less(own, between, zero, weights)
+                    third = third + lanes.if_less(own, outer, zero, weights)
                 lanes.store(split, to, first)
                 lanes.store(split, to + lanes.WIDTH, second)
                 lanes.store(split, to + 2 * lanes.WIDTH, third)

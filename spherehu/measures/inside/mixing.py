@@ -8,7 +8,7 @@ result is exact for an S that is a polynomial in ℓ(ℓ + 1) of a degree below 
 import numpy as np
 
 from spherehu.numerics import harmonics
-from spherehu.numerics.geometry import Array, to_angles
+from spherehu.numerics.geometry import Array
 from spherehu.regions.raster import Raster
 
 EPSILON = 1e-9
@@ -24,7 +24,7 @@ class Mixing:
         import ducc0
 
         self.top, self._reach = top, min(top, 2 * raster.nside)  # as far as the nodes integrate
-        self._nodes, self._weight = to_angles(raster.nodes), weight
+        self._nodes, self._weight = raster.nodes, weight
         self._cosines = np.cos(ducc0.misc.GL_thetas(2 * top))
         self._areas = ducc0.misc.GL_weights(2 * top, 1) / (4 * np.pi)
         self._coefficients = harmonics.transform(self._nodes, self._reach, weight, EPSILON)
@@ -46,10 +46,11 @@ class Mixing:
 
     def mix(self, spectrum: Array) -> Array:
         """Of a spectrum that ends well before `top`."""
-        return self._filtered(spectrum, self._overlap)
+        return self._filtered(spectrum, self._overlap, self.top + 1)
 
-    def unmix(self, spectrum: Array) -> Array:
-        return self._filtered(spectrum, self._inverse)
+    def unmix(self, spectrum: Array, count: int | None = None) -> Array:
+        """At the lowest `count` degrees, or at all."""
+        return self._filtered(spectrum, self._inverse, count or self.top + 1)
 
     def _correlation(self, spectrum: Array) -> Array:
         sizes, total = (2 * np.arange(len(spectrum)) + 1) * spectrum, np.zeros(len(self._cosines))
@@ -57,8 +58,8 @@ class Mixing:
             total += size * polynomial
         return total
 
-    def _filtered(self, spectrum: Array, factor: Array) -> Array:
+    def _filtered(self, spectrum: Array, factor: Array, count: int) -> Array:
         """The spectrum whose correlation function is `factor` times that of this one."""
         product = self._correlation(spectrum) * factor * self._areas
-        polynomials = zip(range(self.top + 1), harmonics.legendre(self._cosines), strict=False)
+        polynomials = zip(range(count), harmonics.legendre(self._cosines), strict=False)
         return np.array([product @ polynomial for _, polynomial in polynomials])

@@ -42,13 +42,13 @@ def _prepared(domain: Domain, lmax: int) -> tuple[Mixing, int]:
     top = min(max(lmax + int(_MARGIN * width), least), MAX_LMAX)
     # A ragged taper overlaps itself little at any distance, so it takes more terms.
     terms = int(np.clip(width * np.sqrt(domain.fraction), 3, 12))
-    mixing = Mixing(raster, domain.at_pixels @ domain.taper, top, terms)
+    mixing = Mixing(raster, domain.at_pixels(domain.taper), top, terms)
     ell = np.arange(top + 1.0)
     rising, near = ell * np.exp(-((2 * ell / least) ** 4)), slice(1, least // 2)
     # If S rises as ℓ², what the trend takes is as strong as the taper's own waves.
     strength = np.maximum((width / ell.clip(min=1)) ** 2, 1)
-    taken = (strength * mixing.unmix(_taken_by_the_trend(domain, least)))[near]
-    bent = mixing.unmix(mixing.mix(rising))[near] / rising[near] - 1
+    taken = strength[near] * mixing.unmix(_taken_by_the_trend(domain, least), near.stop)[near]
+    bent = mixing.unmix(mixing.mix(rising[: 2 * least]), near.stop)[near] / rising[near] - 1
     last = ell[near][np.maximum(abs(taken), abs(bent)) > _TOLERANCE].max(initial=0)
     # An edge makes these errors oscillate, so the next degree may be right for these spectra alone.
     return mixing, int(last) + 1 + bool(last and len(raster.edge))
