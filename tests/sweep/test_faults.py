@@ -41,7 +41,9 @@ def assert_interrupted(driver):
 
 @pytest.mark.cluster
 def test_a_run_survives_ctrl_c_a_killed_driver_killed_workers_and_damaged_blocks(tmp_path):
-    config, out = write_config(tmp_path, SLOW), tmp_path / "out"
+    # On a busy machine each interrupted run gets several blocks further, and some must be left.
+    sweeps = {"slow": SLOW["slow"] | {"n": {"start": 1500, "stop": 1535}}}
+    config, out = write_config(tmp_path, sweeps), tmp_path / "out"
     command = sweep_command(config, out, "--cores", "2")
 
     def wait_for_more():
@@ -86,10 +88,10 @@ def test_a_run_survives_ctrl_c_a_killed_driver_killed_workers_and_damaged_blocks
         errors = driver.communicate(timeout=600)[1]
         assert driver.returncode == 0, errors
     done = json.loads((out / "run.json").read_text())
-    assert (done["computed"], done["reused"]) == (12 * 160 - intact, intact)
+    assert (done["computed"], done["reused"]) == (36 * 160 - intact, intact)
     assert "partial" not in (out / "report.html").read_text()[:2000]
-    run_study(tmp_path / "undisturbed", SLOW)
-    assert_same_results(out, tmp_path / "undisturbed", SLOW)
+    run_study(tmp_path / "undisturbed", sweeps)
+    assert_same_results(out, tmp_path / "undisturbed", sweeps)
 
 
 @pytest.mark.slow
