@@ -13,7 +13,9 @@ from spherehu.numerics.symmetry import census, find_group, free_modes, may_be_sy
 from spherehu.parts.labels import over_samples
 from spherehu.parts.parameters import Values
 from spherehu.parts.specs import Measure, Sample, Variable
+from spherehu.regions.outline import cells_of
 
+_WORTH_A_MESH = 100_000  # points, from which its walks save more time than compiling them takes
 _VARIABLES = {
     "symmetry_order": Variable((), "number of rotations and reflections that keep the set"),
     "free_modes": Variable(("ell",), "number of harmonics of degree ℓ that the symmetry allows"),
@@ -40,7 +42,8 @@ def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
     for row in _suspects(samples):
         own = samples[row]
         marks = own.weights if own.radii is None else own.radii / own.radii.max()
-        if len(group := find_group(own.value, marks)) > 1:
+        mesh = own.shared(cells_of).mesh if dim == 2 and len(own.value) >= _WORTH_A_MESH else None
+        if len(group := find_group(own.value, marks, mesh)) > 1:
             orders[row], modes[row] = len(group), free_modes(group, lmax)
             counts[row] = census(group) if dim == 2 else np.nan
     return {"symmetry_order": orders, "free_modes": modes} | dict(
@@ -56,5 +59,5 @@ MEASURE = Measure(
     coords=lambda values: {"ell": np.arange(values["lmax"] + 1)},
     cost=lambda values: 5e-4 + 2e-6 * values["n"],
     details=CENSUS,
-    track="symmetry",
+    track="cells",
 )

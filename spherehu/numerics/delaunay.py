@@ -41,6 +41,27 @@ class Delaunay(NamedTuple):
         """Whether no point is left out."""
         return len(self.starts) == 6 * len(self.points) - 12 * self.sets
 
+    def fans(self) -> "Fans":
+        """For a mesh that is whole."""
+        first = np.empty(len(self.points), np.int32)
+        first[self.starts] = np.arange(len(self.starts), dtype=np.int32)
+        following, ends = (np.empty_like(self.starts) for _ in range(2))
+        for k in range(3):
+            following[k::3] = self.twins[(k + 2) % 3 :: 3]
+            ends[k::3] = self.starts[(k + 1) % 3 :: 3]
+        return Fans(first.view(np.uint32), following.view(np.uint32), ends.view(np.uint32))
+
+
+class Fans(NamedTuple):
+    """Around each point: its `first` half-edge, the one `following` each, and where each `ends`.
+
+    They are unsigned, which spares a kernel the test for a negative index at every step.
+    """
+
+    first: Array
+    following: Array
+    ends: Array
+
 
 def triangulate(points: Array, sets: int = 1) -> Delaunay | None:
     """None where rounding decides: for points near one circle, or in clusters of about 1e-7.
@@ -176,8 +197,6 @@ def shortest_chords(
     of its points that is, and its distance is multiplied by the root of both their `scales`.
     """
     total, n = len(mesh.points), len(mesh.points) // mesh.sets
-    leaving = np.empty(total, np.int32)
-    leaving[mesh.starts] = np.arange(len(mesh.starts), dtype=np.int32)
     scales = np.ones(total) if scales is None else scales[mesh.rows]
     times = np.ones(total, np.int8) if wanted is None else 2 * wanted[mesh.rows].astype(np.int8)
     # Three distances to a point end a little beyond the median edge.
@@ -187,14 +206,14 @@ def shortest_chords(
     )
     squares = np.sort(np.einsum("ij,ij->i", steps, steps) * scales[mesh.starts[some]] ** 2)
     search = unless_small(_near_pairs, total, INTERPRETED_POINTS)
-    graph = mesh.points, mesh.starts, mesh.twins, leaving, scales, times
-    marks, waiting = np.empty(total, np.int32), np.empty(n, np.int32)
+    graph = mesh.points, *mesh.fans(), scales, times
+    marks, (waiting, met) = np.empty(total, np.int32), np.empty((2, n), np.uint32)
     rows = np.empty((mesh.sets, 3 * count // 2 + 4 * n))
     for start, found in zip(range(0, total, n), rows, strict=True):
         bound, first, filled, last = 1.9 * squares[len(squares) // 2], start, 0, start + n
         while first < last:
             marks[start:last] = -1
-            first, filled = search(*graph, first, last, bound, marks, waiting, found, filled)
+            first, filled = search(*graph, first, last, bound, marks, waiting, met, found, filled)
             if filled >= count:  # in a cluster, the bound falls with each buffer that is filled
                 found[:filled].partition(count - 1)
                 bound, filled = found[count - 1], count
@@ -207,9 +226,9 @@ def shortest_chords(
 @exact_kernel
 def _near_pairs(
     points: Array,
-    starts: Array,
-    twins: Array,
     leaving: Array,
+    following: Array,
+    ends: Array,
     scales: Array,
     times: Array,
     first: int,
@@ -217,35 +236,38 @@ def _near_pairs(
     bound: float,
     marks: Array,
     waiting: Array,
+    met: Array,
     found: Array,
     filled: int,
 ) -> tuple[int, int]:
     """Add squared distances below `bound` while there is room; give the next point and the count.
 
     The points within any circle are joined by edges within it. A pair is taken at its point of the
-    smaller scale, whose circle is the larger. `times` is counted in halves.
+    smaller scale, whose circle is the larger. `times` is counted in halves. The points that
+    are `met` are measured in a loop of their own, so that neither has a branch to mispredict.
     """
     for i in range(first, last):
         if filled + 2 * len(waiting) > len(found):
             return i, filled
         x, y, z, scale = points[i, 0], points[i, 1], points[i, 2], scales[i]
-        marks[i], waiting[0], depth = i, leaving[i], 1
+        marks[i], waiting[0], depth = i, i, 1
         while depth:
-            depth -= 1
-            edge = final = waiting[depth]
-            while True:
-                back = twins[edge]
-                j = starts[back]
-                if marks[j] != i:
-                    marks[j] = i
-                    dx, dy, dz = points[j, 0] - x, points[j, 1] - y, points[j, 2] - z
-                    square = (dx * dx + dy * dy + dz * dz) * scale
-                    found[filled] = found[filled + 1] = value = square * scales[j]
-                    waiting[depth] = back
-                    depth += square * scale < bound
-                    is_own = (scales[j] > scale) | ((scales[j] == scale) & (j > i))
-                    filled += int(is_own & (value < bound)) * (int(times[i] + times[j]) >> 1)
-                edge = back - 2 if back % 3 == 2 else back + 1
-                if edge == final:
-                    break
+            count = 0
+            for k in range(depth):
+                edge = final = leaving[waiting[k]]
+                while True:
+                    j = met[count] = ends[edge]
+                    count += marks[j] != i
+                    marks[j], edge = i, following[edge]
+                    if edge == final:
+                        break
+            depth = 0
+            for k in range(count):
+                j = waiting[depth] = met[k]
+                dx, dy, dz = points[j, 0] - x, points[j, 1] - y, points[j, 2] - z
+                square = (dx * dx + dy * dy + dz * dz) * scale
+                found[filled] = found[filled + 1] = value = square * scales[j]
+                depth += square * scale < bound
+                is_own = (scales[j] > scale) | ((scales[j] == scale) & (j > i))
+                filled += int(is_own & (value < bound)) * (int(times[i] + times[j]) >> 1)
     return last, filled

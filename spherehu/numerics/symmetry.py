@@ -7,7 +7,9 @@ surroundings are sent to all that look alike, and the maps that result are tried
 import numpy as np
 
 from spherehu.numerics import threads
+from spherehu.numerics.delaunay import Delaunay
 from spherehu.numerics.geometry import Array
+from spherehu.numerics.nearest import Finder, Tree, Walk
 
 _TOLERANCE = 3e-3  # of the radius: what coordinates with three decimals need
 _TOLERANCE_IN_SPACINGS = 0.1
@@ -16,7 +18,7 @@ _NEIGHBOURS = 4
 _PROBES = 24
 _CHECKS = 6  # so many random elements generate a group, or miss half of it once in 64 times
 _MOST_COMPARISONS, _MOST_TUPLES = 10**7, 20_000
-_AT_ONCE = 2**14  # places that a thread looks up
+_AT_ONCE = 2**14  # points that a thread tries the maps on
 
 
 def may_be_symmetric(stack: Array, weights: Array | None = None) -> Array:
@@ -43,16 +45,17 @@ def may_be_symmetric(stack: Array, weights: Array | None = None) -> Array:
     return (gap < slack) | is_balanced.any(axis=1)
 
 
-def find_group(points: Array, weights: Array | None = None) -> Array:
+def find_group(points: Array, weights: Array | None = None, mesh: Delaunay | None = None) -> Array:
     """`(order, d + 1, d + 1)`: the orthogonal matrices that keep the points and their weights.
 
-    A group of more than about 40,000 elements is not found.
+    A group of more than about 40,000 elements is not found. The points' `mesh` only saves time.
     """
     n, width = points.shape
     if n >= width:
-        matcher = _Matcher(points, weights)
+        matcher = _Matcher(points, weights, Walk(mesh) if mesh and mesh.is_whole else Tree(points))
+        base = _base(points, matcher.looks)
         # In a lattice too many points look alike, until the tolerance is that of a computed set.
-        while (base := _base(points, matcher.looks)) is not None and matcher.tolerance > 1e-8:
+        while base is not None and matcher.tolerance > 1e-8:
             if (images := _images(points, matcher.looks, base, matcher.tolerance)) is not None:
                 return _verified(matcher, base, _maps_between(points[base], points[images]))
             matcher.tighten(10)
@@ -60,32 +63,16 @@ def find_group(points: Array, weights: Array | None = None) -> Array:
 
 
 class _Matcher:
-    """`looks` is what a symmetry keeps of each point, in units of what is tolerated."""
+    """`looks` has a column for each point: what a symmetry keeps of it, in tolerances."""
 
-    def __init__(self, points: Array, weights: Array | None) -> None:
-        from scipy.spatial import cKDTree
-
+    def __init__(self, points: Array, weights: Array | None, finder: Finder) -> None:
         n, width = points.shape
-        self.points, self.tolerance = points, _tolerance(n, width - 1)
-        self._tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
-        self.everyone = self._tree.indices  # in the order that is quickest to look up
-        ranks = list(range(2, min(_NEIGHBOURS + 2, n + 1)))
-        self.looks = np.empty((n, len(ranks)))
-        self.looks[self.everyone] = self._nearest(points[self.everyone], ranks)[0]
+        self.points, self.tolerance, self._finder = points, _tolerance(n, width - 1), finder
+        self.everyone = finder.order
+        self.looks = finder.spacings(min(_NEIGHBOURS, n - 1))
         self.looks /= self.tolerance
         if weights is not None:
-            self.looks = np.column_stack([self.looks, _scaled(weights) / _WEIGHT_TOLERANCE])
-
-    def _nearest(self, places: Array, ranks: int | list[int]) -> tuple[Array, Array]:
-        if places.size <= 3 * _AT_ONCE:
-            return self._tree.query(places, ranks)
-        flat = places.reshape(-1, places.shape[-1])
-        found = threads.each(
-            lambda rows: self._tree.query(flat[rows], ranks), threads.pieces(len(flat), _AT_ONCE)
-        )
-        shape = *places.shape[:-1], *np.shape(ranks)
-        distances, rows = (np.concatenate(own).reshape(shape) for own in zip(*found, strict=True))
-        return distances, rows
+            self.looks = np.vstack([self.looks, _scaled(weights) / _WEIGHT_TOLERANCE])
 
     def tighten(self, factor: float) -> None:
         self.tolerance /= factor
@@ -93,9 +80,19 @@ class _Matcher:
 
     def misses(self, maps: Array, chosen: Array) -> tuple[Array, Array]:
         """By how many tolerances each map misses at each chosen point, and where it lands."""
-        distance, found = self._nearest(self.points[chosen] @ maps.transpose(0, 2, 1), 1)
-        unlike = np.abs(self.looks[found] - self.looks[chosen]).max(axis=-1)
-        return np.maximum(distance / self.tolerance, unlike), found
+        shape = len(maps), len(chosen)
+        missed, landed = np.empty(shape), np.empty(shape, int)
+
+        def fill(some: slice) -> None:
+            places = self.points.take(chosen[some], axis=0) @ maps.transpose(0, 2, 1)
+            nearest = self._finder.nearest(places.reshape(-1, places.shape[-1]))
+            chords, rows = (own.reshape(places.shape[:-1]) for own in nearest)
+            unlike = self.looks.take(rows, axis=1) - self.looks.take(chosen[None, some], axis=1)
+            missed[:, some] = np.maximum(chords / self.tolerance, abs(unlike).max(axis=0))
+            landed[:, some] = rows
+
+        threads.each(fill, threads.pieces(len(chosen), _AT_ONCE))
+        return missed, landed
 
 
 def _verified(matcher: _Matcher, base: Array, maps: Array) -> Array:
@@ -104,6 +101,8 @@ def _verified(matcher: _Matcher, base: Array, maps: Array) -> Array:
     probes = rng.choice(len(points), min(len(points), _PROBES), replace=False)
     for chosen in (probes[:3], probes):
         maps = maps[matcher.misses(maps, chosen)[0].max(axis=1) < 3]
+    if len(maps) < 2:
+        return np.eye(points.shape[1])[None]
     anchors = np.union1d(probes, base)
     for _ in range(2):
         landed = matcher.misses(maps, anchors)[1]
@@ -170,15 +169,16 @@ def _scaled(weights: Array) -> Array:
 
 def _base(points: Array, looks: Array) -> Array | None:
     """d points that are far from dependent, each as unusual as can be."""
-    oddity = np.abs(looks - looks.mean(axis=0)).sum(axis=1)
-    rest, base = points, []
+    oddity = sum(abs(row - row.mean()) for row in looks)
+    squares, base, span = np.ones(len(points)), [], np.empty((0, points.shape[1]))
     for _ in range(points.shape[1] - 1):
-        lengths = np.linalg.norm(rest, axis=1)
+        lengths = np.sqrt(abs(squares))  # of the part that is perpendicular to the span
         if lengths.max() < 0.05:
             return None
         base.append(int(np.where(lengths > 0.7 * lengths.max(), oddity, -1).argmax()))
-        direction = rest[base[-1]] / lengths[base[-1]]
-        rest = rest - np.outer(rest @ direction, direction)
+        rest = points[base[-1]] - span @ points[base[-1]] @ span
+        span = np.vstack([span, rest / lengths[base[-1]]])
+        squares -= (points @ span[-1]) ** 2
     return np.array(base)
 
 
@@ -186,7 +186,9 @@ def _images(points: Array, looks: Array, base: Array, tolerance: float) -> Array
     """Every tuple of points that looks like the base and has its angles; None if too many."""
     tuples = np.zeros((1, 0), int)
     for level, own in enumerate(base):
-        alike = np.flatnonzero(np.abs(looks - looks[own]).max(axis=1) < 1)
+        alike = np.flatnonzero(abs(looks[0] - looks[0, own]) < 1)
+        for row in looks[1:]:
+            alike = alike[abs(row[alike] - row[own]) < 1]
         if len(tuples) * len(alike) * level > _MOST_COMPARISONS:
             return None
         angles = points[tuples] @ points[alike].T - (points[base[:level]] @ points[own])[:, None]

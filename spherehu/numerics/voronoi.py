@@ -82,6 +82,7 @@ def _of_triangles(mesh: Delaunay) -> Voronoi | None:
     misses = abs(areas.reshape(mesh.sets, -1).sum(axis=1) - 4 * np.pi)
     if not len(edges) or misses.max() > _AREA_ROUNDING:
         return None
+    coordination[mesh.rows], areas[mesh.rows] = coordination.copy(), areas.copy()
     triangles = mesh.rows.astype(np.int32).take(mesh.starts).reshape(-1, 3)
     return Voronoi(
         coordination,
@@ -109,7 +110,10 @@ def _dual(
     coordination: Array,
     areas: Array,
 ) -> int:
-    """The sums of `of_the_hull`. The number of `edges`, each as its ends and its pair; or 0."""
+    """The sums of `of_the_hull`. The number of `edges`, each as its ends and its pair; or 0.
+
+    `coordination` and `areas` are in the order of the mesh, which keeps them in the cache.
+    """
     count = 0
     for t in range(len(corners)):
         a, b, c = starts[3 * t], starts[3 * t + 1], starts[3 * t + 2]
@@ -131,16 +135,17 @@ def _dual(
             ux, uy, uz, vx, vy, vz = nx - x, ny - y, nz - z, mx - nx, my - ny, mz - nz
             volume = x * (uy * vz - uz * vy) + y * (uz * vx - ux * vz) + z * (ux * vy - uy * vx)
             cosines = 1 + nx * (mx + x) + ny * (my + y) + nz * (mz + z) + mx * x + my * y + mz * z
-            area, i, j = 2 * math.atan2(abs(volume), cosines), rows[a], rows[starts[twins[edge]]]
-            areas[i] += area
-            areas[j] += area
+            area, b = 2 * math.atan2(abs(volume), cosines), starts[twins[edge]]
+            areas[a] += area
+            areas[b] += area
             square = vx * vx + vy * vy + vz * vz
             if not (volume < 0 or square < least * _BACKWARDS**2):
                 return 0
             if square > least:
-                edges[count, 0], edges[count, 1], edges[count, 2], edges[count, 3] = t, other, i, j
-                coordination[i] += 1
-                coordination[j] += 1
+                edges[count, 0], edges[count, 1] = t, other
+                edges[count, 2], edges[count, 3] = rows[a], rows[b]
+                coordination[a] += 1
+                coordination[b] += 1
                 count += 1
     return count
 

@@ -4,6 +4,7 @@ from scipy.spatial.transform import Rotation
 
 import spherehu as sh
 from spherehu.fits.degrees import symmetry_of
+from spherehu.numerics.delaunay import triangulate
 from spherehu.numerics.geometry import normalize, random_points
 from spherehu.numerics.harmonics import real_harmonics
 from spherehu.numerics.symmetry import census, find_group, free_modes, may_be_symmetric, schoenflies
@@ -29,7 +30,8 @@ GROUPS = {
 
 
 def name(points, weights=None):
-    found = find_group(points, weights)
+    found, mesh = find_group(points, weights), triangulate(normalize(points))
+    assert len(find_group(points, weights, mesh)) == len(found)
     assert len(found) == 1 or may_be_symmetric(
         points[None], None if weights is None else weights[None]
     )
@@ -60,6 +62,12 @@ def test_lattices_and_their_defects():
     assert name(sh.generate("fibonacci", 20_000)) == "C2"
     assert name(sh.generate("healpix", nside=4)) == "D4h"
     assert name(np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / 3**0.5) == "Td"
+
+
+def test_many_points_are_searched_along_the_mesh_of_their_cells(monkeypatch):
+    monkeypatch.setattr("spherehu.measures.symmetry._WORTH_A_MESH", 1000)
+    monkeypatch.setattr("spherehu.numerics.symmetry.Tree", None)
+    assert sh.analyze(sh.generate("healpix", nside=16)).symmetry == "D4h"
 
 
 def test_independent_points_have_none_and_are_mostly_ruled_out_at_once():
