@@ -29,5 +29,6 @@ REDUCTIONS = (
             "ell0": "degree ℓ₀ of the first peak of S(ℓ) on S²; NaN if there is none",
             "multipoles": "root mean square multipole magnitude, Q_ℓ = √(N S(ℓ))",
         },
+        revision=2,
     ),
 )

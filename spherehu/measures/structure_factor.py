@@ -83,19 +83,25 @@ def first_peak(spectrum: xr.DataArray) -> xr.DataArray:
     """
     if not isinstance(spectrum, xr.DataArray) or "ell" not in spectrum.dims:
         raise ValueError("first_peak needs a result of structure_factor, over `ell`")
-    window = spectrum.where(
-        (spectrum.ell >= 1) & (spectrum.ell <= 1.5 * np.pi * (whole_n(spectrum) / 3) ** 0.5)
-    )
-    window = window.fillna(-1.0)
+    window = spectrum.where(_may_be_the_peak(spectrum)).fillna(-1.0)
     peak = window.idxmax("ell").astype(float)
     peak = peak.where((window.max("ell") > 1) & (peak > 1) & (peak < spectrum.ell.max()))
     return peak.rename("ell0").assign_attrs(description="degree ℓ₀ of the first peak of S(ℓ)")
 
 
+def _may_be_the_peak(spectrum: xr.DataArray) -> xr.DataArray:
+    return (spectrum.ell >= 1) & (spectrum.ell <= 1.5 * np.pi * (whole_n(spectrum) / 3) ** 0.5)
+
+
 def above_noise(mean: xr.DataArray, samples: Any) -> xr.DataArray:
-    """A mean S(ℓ), with NaN wherever independent points could reach as high by chance."""
+    """A mean S(ℓ), with NaN wherever independent points could reach as high by chance.
+
+    That is four standard errors for up to 100 degrees, where a peak is looked for. With more, it
+    rises so that the chance at any of them stays below 0.3 %.
+    """
+    tries = np.maximum(_may_be_the_peak(mean).sum("ell") / 100, 1)
     spread = (2 / (9 * (2 * mean.ell + 1) * samples)) ** 0.5  # of a χ²'s cube root, which is normal
-    return mean.where(mean > (1 + 4 * spread) ** 3)
+    return mean.where(mean > (1 + (4**2 + 2 * np.log(tries)) ** 0.5 * spread) ** 3)
 
 
 def spectra(stack: Array, weights: Array | None, lmax: int, method: str = "auto") -> Array:

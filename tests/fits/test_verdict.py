@@ -2,10 +2,12 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import spherehu as sh
 from spherehu.errors import SpherehuWarning
 from spherehu.fits.one_cell import fit_all
+from spherehu.measures.structure_factor import above_noise
 from spherehu.numerics.geometry import from_angles, normalize, random_points
 from tests.families import (
     UNDECIDED,
@@ -210,6 +212,17 @@ def test_independent_points_fail_no_premise_and_have_no_peak():
         result = sh.analyze(points)
         assert not result.attrs["warnings"]
         assert np.isnan(result.ell0)
+
+
+@pytest.mark.parametrize("n", [400, 10**4, 10**6])
+def test_chance_gives_no_peak_however_many_degrees_it_has(n):
+    ell = np.arange(int(3 * n**0.5))
+    noise = np.random.default_rng(n).chisquare(2 * ell + 1, (1500, len(ell))) / (2 * ell + 1)
+    spectra = xr.DataArray(noise, {"ell": ell, "n": n}, ("set", "ell"))
+    assert sh.first_peak(above_noise(spectra, 1)).notnull().mean() < 0.008
+    peak = int(1.8 * n**0.5)
+    spectra[:, peak] = (1 + 5.5 * (2 / (9 * (2 * peak + 1))) ** 0.5) ** 3
+    assert (sh.first_peak(above_noise(spectra, 1)) == peak).mean() > 0.99
 
 
 @pytest.mark.chaotic
