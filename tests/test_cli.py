@@ -64,6 +64,24 @@ def test_a_pipe():
     assert strict_json(result.stdout)["verdict"] == "hyperuniform"
 
 
+def test_an_analysis_imports_pyarrow_only_to_read_and_can_use_all_of_numpy(tmp_path):
+    import pandas as pd
+
+    table = pd.DataFrame(sh.generate("fibonacci", 200), columns=[*"xyz"]).assign(name="a")
+    table.to_csv(tmp_path / "points.csv", index=False)
+    table.to_parquet(tmp_path / "points.parquet")
+    code = (
+        "import sys; from spherehu.cli import program; code = program(); import numpy as np;"
+        " print(sorted({'pyarrow', 'numpy.f2py'} & {*sys.modules}), np.testing.assert_equal(1, 1))"
+    )
+    for file, imported in (("points.csv", []), ("points.parquet", ["pyarrow"])):
+        command = [sys.executable, "-c", code, "analyze", tmp_path / file, "--json"]
+        result, last = subprocess.check_output(command, text=True).splitlines()
+        assert (strict_json(result)["verdict"], last) == ("hyperuniform", f"{imported} None")
+    missing = subprocess.run([*SPHEREHU, "analyze", tmp_path / "none.csv"], capture_output=True)
+    assert (missing.returncode, missing.stderr[:6]) == (2, b"error:")
+
+
 def test_the_page_is_self_contained_and_keeps_text_as_text(cli, tmp_path):
     path = tmp_path / "<img src=x onerror=alert(1)> $a$.csv"
     sh.write_points(path, sh.generate("uniform", 2)[[0, 0, 1]])

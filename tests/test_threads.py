@@ -137,6 +137,32 @@ def test_threads_run_at_once_and_keep_the_order():
             assert list(run(lambda k: together.wait() * 0 + k, range(6))) == [*range(6)]
 
 
+def test_ctrl_c_waits_for_no_thread_and_each_leaves_off_at_its_next_piece():
+    has_begun, may_go_on, has_left, done = *(threading.Event() for _ in range(3)), []
+
+    def piece(index):
+        has_begun.set()
+        done.append(may_go_on.wait(30))
+
+    def job(index):
+        if not index:
+            has_begun.wait(30)
+            raise KeyboardInterrupt
+        try:
+            threads.each(piece, range(100))
+        finally:
+            has_left.set()
+
+    with threads.using(2):
+        with pytest.raises(KeyboardInterrupt):
+            threads.each(job, range(2))
+        assert not done
+        may_go_on.set()
+        assert has_left.wait(30)
+        assert done == [True]
+        assert threads.each(abs, range(5)) == [*range(5)]
+
+
 def test_a_stream_is_read_only_a_little_ahead():
     items = iter(range(100))
     with threads.using(2):

@@ -16,6 +16,7 @@ from spherehu.regions.view import View
 Set = tuple[Any, ...]  # points, their weights, and perhaps their radii
 
 _SIMILAR_SIZES = 1.25
+_SAME_POINT = 1e-9
 
 
 def sets_of(points: Any, weights: Any, view: View) -> tuple[Iterator[Set], Array]:
@@ -50,6 +51,11 @@ def as_discs(sets: Iterable[Set], radii: Any) -> Iterator[Set]:
     return ((*own, radii[index] if is_nested else radii) for index, own in enumerate(sets))
 
 
+def _is_first_repeated(points: Array) -> bool:
+    alike = points[abs(points[:, 0] - points[0, 0]) < _SAME_POINT]
+    return len(alike) > 1 and (abs(alike - points[0]).max(axis=1) < _SAME_POINT).sum() > 1
+
+
 class Samples:
     """Sets as a view sees them, without the rows of weight 0, and once where all are repeated.
 
@@ -79,7 +85,7 @@ class Samples:
         if weights is not None:
             weights = as_weights(weights, points)
             points, weights = points[weights != 0], weights[weights != 0]  # type: ignore[index]
-        elif (abs(points - points[0]).max(axis=1) < 1e-9).sum() > 1:
+        elif _is_first_repeated(points):
             first, counts = copies(points)
             if counts.min() == counts.max() and len(first) > 1:
                 points, self.repeats = points[np.sort(first)], int(counts[0])

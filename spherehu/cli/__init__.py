@@ -5,11 +5,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import click
 
 from spherehu import __version__
+from spherehu.cli import lean
 from spherehu.cli.analyze import analyze
 from spherehu.cli.generate import generate
 from spherehu.cli.sweep import prune, report, status, sweep
@@ -44,10 +46,7 @@ def _show_warning(message: Any, category: type[Warning], *rest: Any, **named: An
 def program() -> int:
     """The entry point, which has the process to itself and can so trim its start and its end."""
     if sys.argv[1:2] == ["analyze"]:
-        # xarray imports dask's arrays just to look for them, which takes longer than the analysis.
-        # The collector would only walk the imports again and again; the analysis makes no cycles.
-        sys.modules["dask"] = None  # type: ignore[assignment]
-        gc.disable()
+        return lean.run(partial(main, sys.argv[1:]))
     code = main(sys.argv[1:])
     gc.freeze()
     return code
@@ -67,7 +66,7 @@ def main(arguments: Sequence[str]) -> int:
         click.echo(error.format_message(), err=True)
         return 2
     except click.Abort:
-        return 130
+        return lean.INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -105,11 +105,13 @@ def analyze(
     FILE holds points on a sphere, or a sphere packing; - reads standard input.
     """
     from spherehu.cli.ahead import compiling_ahead
+    from spherehu.cli.lean import import_libraries
     from spherehu.numerics import threads
 
     command = click.get_current_context()
     command.with_resource(threads.using(cores))
     command.with_resource(compiling_ahead(threads.count()))
+    import_libraries()
 
     from spherehu.fits.judgement import THRESHOLD
     from spherehu.io.options import Options

@@ -4,7 +4,7 @@ import numpy as np
 
 from spherehu.numerics import lanes
 from spherehu.numerics.geometry import Array
-from spherehu.numerics.jit import kernel
+from spherehu.numerics.jit import inner_kernel, kernel
 
 SIZE = 9
 # S₀, log S₁, γ, log β, q, the two shifts of log k, c and m.
@@ -22,7 +22,7 @@ def compile_kernels() -> None:
     descend(start, start, start, np.zeros((1, 3)), np.ones((3, 1)), late, 0.0)
 
 
-@kernel
+@inner_kernel
 def _levelling(u: float, q: float) -> tuple[float, float, float]:
     """h(u), and its slopes against log u and q."""
     if q * u <= -1:
@@ -65,16 +65,16 @@ def evaluate(p: Array, table: Array, late: float, values: Array, slopes: Array) 
     return g
 
 
-@kernel
+@inner_kernel
 def _ramp(value: float, start: float, end: float, cost: float) -> tuple[float, float, float]:
     """A cost that rises as a square from `start` to `end`; and its pull and its weight."""
     steepness = np.sqrt(cost) / (end - start)
     root = steepness * (min(max(value, start), end) - start)
     slope = steepness if start <= value < end else 0.0
-    return root**2, -root * slope, slope**2
+    return root * root, -root * slope, slope * slope
 
 
-@kernel
+@inner_kernel
 def _normal_equations(
     p: Array,
     table: Array,
@@ -92,7 +92,7 @@ def _normal_equations(
     total = 0.0
     for i in range(SIZE):
         offset = max(p[i] - 2, 0.0) if i == EXPONENT else p[i]
-        total += PRECISION[i] * offset**2
+        total += PRECISION[i] * offset * offset
         for j in range(SIZE):
             out[i, j] = 0.0
         out[i, i] = PRECISION[i] if offset or i != EXPONENT else 0.0
@@ -109,7 +109,7 @@ def _normal_equations(
             # With this weight, one step takes log S of a lone wave all the way.
             weight = pull / log if abs(log) > 1e-6 else freedom[row] / 2
             share = model[row] / (model[row] + floor[row])
-            pull, weight = pull * share, weight * share**2
+            pull, weight = pull * share, weight * share * share
         total += cost
         for i in range(SIZE):
             out[i, SIZE] += pull * slopes[row, i]
@@ -118,7 +118,7 @@ def _normal_equations(
     return total
 
 
-@kernel
+@inner_kernel
 def _step(
     p: Array, lower: Array, upper: Array, damping: float, system: Array, trial: Array
 ) -> None:

@@ -29,6 +29,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Enough to vectorise sums, while NaN and infinity keep their meaning.
 _VECTOR_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _VERSION = "_kernel_version"
 _lock = threading.Lock()
 _interpreted: Counter[Callable[..., Any]] = Counter()
@@ -43,6 +44,11 @@ def kernel(function: F) -> F:
 def inline_kernel(function: F) -> F:
     """Compile a small callee into its callers, so that their loops still vectorise."""
     return cast(F, _Lazy(function, fastmath=_VECTOR_MATH, forceinline=True))
+
+
+def inner_kernel(function: F) -> F:
+    """One that only other kernels may call. It has no entry for Python, so compiles sooner."""
+    return cast(F, _Lazy(function, fastmath=_VECTOR_MATH, no_cpython_wrapper=True))
 
 
 def exact_kernel(function: F) -> F:
@@ -90,6 +96,7 @@ def compile_now(function: Callable[..., Any], signature: Any = None) -> Any:
     return numba.cfunc(signature, **options)(function)
 
 
+@functools.cache
 def load_compiler() -> None:
     """What numba would else do before the first kernel of a process, be that cached or not."""
     from numba.core.registry import cpu_target
@@ -129,9 +136,7 @@ class _Lazy:
         import spherehu.numerics.lanes_in_llvm  # noqa: F401
 
         self._function.__qualname__ += f"_{version}"
-        dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **self._options)(
-            self._function
-        )
+        dispatcher: Any = numba.njit(**_OPTIONS, **self._options)(self._function)
         if dispatcher is not self._function:  # as it is with NUMBA_DISABLE_JIT
             dispatcher.compile = functools.partial(_compile, dispatcher)
         return dispatcher

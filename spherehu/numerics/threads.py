@@ -97,7 +97,7 @@ class _Team:
     """The threads of one computation, however its calls of `each` are nested."""
 
     def __init__(self, spare: int) -> None:
-        self.spare, self.lock = spare, threading.Lock()
+        self.spare, self.lock, self.is_interrupted = spare, threading.Lock(), False
 
 
 class _Job(Generic[R]):
@@ -106,19 +106,20 @@ class _Job(Generic[R]):
     def __init__(self, piece: Callable[[int], R], size: int, team: _Team) -> None:
         self._piece, self._team, self._working = piece, team, 1
         self._waiting, self._helpers = deque(range(size)), list[Future[None]]()
-        self._results, self._errors = dict[int, R](), dict[int, Exception]()
+        self._results, self._errors = dict[int, R](), dict[int, BaseException]()
 
     def run(self) -> list[R]:
+        """After Ctrl-C no thread is waited for; each leaves off at its next piece."""
         try:
             self._work()
-        finally:
-            with self._team.lock:
-                self._waiting.clear()
             for helper in self._helpers:  # one that has not begun is not waited for
                 if helper.cancel():
                     self._leave()
                 else:
                     helper.result()
+        except KeyboardInterrupt:
+            self._team.is_interrupted = True
+            raise
         if self._errors:
             raise self._errors[min(self._errors)]
         return [self._results.pop(index) for index in range(len(self._results))]
@@ -128,13 +129,17 @@ class _Job(Generic[R]):
             while (index := self._next()) is not None:
                 try:
                     self._results[index] = self._piece(index)
-                except Exception as error:
+                except KeyboardInterrupt:
+                    raise
+                except BaseException as error:
                     self._errors[index] = error
         finally:
             self._leave()
 
     def _next(self) -> int | None:
         """Also calls in any spare threads for the pieces after it."""
+        if self._team.is_interrupted:
+            raise KeyboardInterrupt
         with self._team.lock:
             if self._errors or not self._waiting:
                 return None

@@ -87,7 +87,7 @@ class Domain:
         """From those at the vertices. The nodes' places take much memory, and are not kept."""
         nodes, found = self.pixels.nodes, np.empty((len(self.pixels.nodes), *values.shape[1:]))
         for rows in threads.pieces(len(nodes), _NODES_AT_ONCE):
-            found[rows] = self.mesh.locate(nodes[rows]).matrix(len(values)) @ values
+            found[rows] = self.mesh.locate(nodes[rows]).interpolate(values)
         return found
 
     @cached_property

@@ -56,9 +56,10 @@ def about_a_trend(view: View, spectrum: Array | None, threshold: float) -> str:
 
 def _axes(points: Array, spectrum: Array, threshold: float) -> Iterator[str]:
     """Axes are stored on one side of a plane, or with any signs, which only odd degrees see."""
-    odd, even, sizes = spectrum[1:6:2], spectrum[2:5:2], abs(points)
-    has_one_sign = points.min(axis=0) * points.max(axis=0) >= 0
-    has_every_size = (sizes.min(axis=0) < 4 / len(points)) & (sizes.max(axis=0) > 0.8)
+    odd, even = spectrum[1:6:2], spectrum[2:5:2]
+    ends = np.array([(column.min(), column.max()) for column in points.T])
+    has_one_sign, sizes = ends.prod(axis=1) >= 0, abs(ends)
+    has_every_size = (sizes.min(axis=1) < 4 / len(points)) & (sizes.max(axis=1) > 0.8)
     signs = {
         "S is far lower at even degrees than at odd ones": (
             odd.max() > threshold and odd.min() > _ODD_OVER_EVEN * even.max()

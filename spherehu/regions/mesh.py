@@ -26,7 +26,7 @@ class Places(NamedTuple):
     shares: Array
 
     def interpolate(self, values: Array) -> Array:
-        return np.einsum("ij,ij...->i...", self.shares, values[self.corners])
+        return self.matrix(len(values)) @ values
 
     def matrix(self, vertices: int) -> Any:
         """The hat function of each vertex at each point."""

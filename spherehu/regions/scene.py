@@ -42,7 +42,7 @@ class Scene:
 
     @cached_property
     def taper(self) -> Array:
-        return self.places.matrix(len(self.domain.taper)) @ self.domain.taper
+        return self.places.interpolate(self.domain.taper)
 
     @cached_property
     def trend(self) -> Array:
