@@ -289,5 +289,6 @@ REDUCTIONS = (
         order=-2,
         revision=2,
         any_of=SPECTRA,
+        cell_by_cell=True,
     ),
 )

@@ -200,6 +200,7 @@ REDUCTIONS = (
         (THRESHOLD, _K_FIT),
         order=-2,
         revision=2,
+        cell_by_cell=True,
     ),
     CLASSES,
     Reduction(

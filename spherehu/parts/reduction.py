@@ -49,6 +49,9 @@ class Reduction:
         The standard errors that it finds for each cell on its own, which `until` can name.
     whole_sphere
         It does not hold in a region or under a trend.
+    cell_by_cell
+        `compute` takes milliseconds for each cell, and neither it nor a fit before it looks at any
+        other. Workers then share the cells of a large sweep.
     """
 
     name: str
@@ -63,6 +66,7 @@ class Reduction:
     per_series: Callable[["Dataset"], "Dataset"] | None = None
     any_of: tuple[str, ...] = ()
     whole_sphere: bool = False
+    cell_by_cell: bool = False
 
     def suits(self, data: "Dataset") -> bool:
         """It gives way to a key of the user's that has the name of one of its variables."""

@@ -241,6 +241,16 @@ def test_workers_reduce_where_that_is_worth_it(
     assert (bool(crew.hands_wanted), bool(started)) == (is_kept, is_started)
 
 
+@pytest.mark.parametrize(("cores", "is_kept"), [(1, False), (2, True)])
+def test_forked_workers_reduce_even_a_small_study(tmp_path, monkeypatch, cores, is_kept):
+    monkeypatch.setattr("spherehu.sweep.run.clusters.template.is_at_hand", lambda: True)
+    study, crew = in_process.plan(tmp_path, {"s": SWEEP}), SimpleNamespace(hands_wanted=0)
+    reductions = Reductions(study, crew, bool, has_client=False)
+    reductions.expect(["s"], is_sampling=True)
+    reductions.enlist("local", cores)
+    assert bool(crew.hands_wanted) == is_kept
+
+
 def test_the_drivers_jobs_round_as_a_worker_does_and_leave_blas_as_it_was(tmp_path):
     jobs = Jobs(in_process.plan(tmp_path, {"s": SWEEP}), LookupError, remote_job=False)
     worker.introduce()

@@ -1,5 +1,6 @@
 """Applies the fits to a sweep's means, and writes summary.zarr and the CSV tables."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,9 +11,9 @@ import xarray as xr
 
 from spherehu.fits.apply import fit_cells, fit_samples, without_working_variables
 from spherehu.fits.means import Patch
-from spherehu.parts import registry
-from spherehu.parts.parameters import Values, resolve
+from spherehu.parts.parameters import Values
 from spherehu.sweep.plan.fingerprint import fit_key, fit_revisions
+from spherehu.sweep.reduce.cellwise import Part, fit_in_parts, fits_from, options_of
 from spherehu.sweep.reduce.means import chunk_sizes, shared_out
 from spherehu.sweep.store.hands import Hands
 from spherehu.sweep.store.location import Location, write
@@ -32,16 +33,14 @@ def write_summary(stores: Stores, folder: Path, fit: Values, hands: Hands) -> No
     patches, chunked = list[Patch](), dict[str, Chunked]()
     with new_store(stores.summary) as building:
         stores = stores._replace(summary=building)
-        calls = [(stores, fit, chunks) for chunks in shared_out(stores.samples, hands)]
-        for averaged, written in hands.map(_fit_samples, calls):
+        shares = shared_out(stores.samples, hands)
+        for averaged, written in hands.map(_fit_samples, [(stores, fit, own) for own in shares]):
             patches += averaged
             chunked |= written
-        for name, text in hands.call(_finish, stores, fit, patches, chunked).items():
+        cells = math.prod(part.stop for part in shares[-1][-1][:-1])
+        parts = fit_in_parts(stores.means, fit, patches, cells, hands)
+        for name, text in hands.call(_finish, stores, fit, patches, chunked, parts).items():
             write(folder / name, text.encode())
-
-
-def _options(samples: xr.Dataset, fit: Values) -> Values:
-    return resolve(registry.fit_options(samples.attrs["space"]), fit, "fit option")
 
 
 def _fit_samples(
@@ -54,18 +53,22 @@ def _fit_samples(
         written[name] = Chunked(name, sizes, chunk_sizes(samples), values.attrs["description"])
         written[name].write(stores.summary, region, values.values)
 
-    return list(fit_samples(samples, means, _options(samples, fit), chunks, keep)), written
+    return list(fit_samples(samples, means, options_of(samples, fit), chunks, keep)), written
 
 
 def _finish(
-    stores: Stores, fit: Values, patches: Sequence[Patch], chunked: Mapping[str, Chunked]
+    stores: Stores,
+    fit: Values,
+    patches: Sequence[Patch],
+    chunked: Mapping[str, Chunked],
+    parts: Sequence[Part],
 ) -> dict[str, str]:
     """Gives the tables."""
     samples, means = open_store(stores.samples), open_store(stores.means).load()
-    space, options = samples.attrs["space"], _options(samples, fit)
+    space, options = samples.attrs["space"], options_of(samples, fit)
     made = {"fit": options, "fit_key": fit_key(space, fit)}
     made["revisions"] = samples.attrs["revisions"] | fit_revisions(space)
-    summary = without_working_variables(fit_cells(means, patches, options))
+    summary = without_working_variables(fit_cells(means, patches, options, fits_from(parts, space)))
     tables = {"fits.csv": cell_table(summary), "extrapolations.csv": extrapolation_table(summary)}
     origins = {k: v.variable.load() for k, v in samples.data_vars.items() if k not in means}
     summary = summary.assign_coords(seed=samples.seed.variable).assign(origins)

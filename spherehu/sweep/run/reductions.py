@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 
+from spherehu.sweep.run.clusters import template
 from spherehu.sweep.run.crew import Crew
 from spherehu.sweep.run.forecast import store_bytes
 from spherehu.sweep.run.study import Study
@@ -47,7 +48,8 @@ class Reductions:
         """Keep workers after sampling, unless the driver is as quick alone."""
         is_here = backend == "local" and not self._has_client
         is_allowed = not (storage := self._study.config.storage) or storage.direct
-        is_worth = not is_here or (cores > 1 and self._seconds > _WORTH_LOADING)
+        have_libraries = template.is_at_hand()  # which the driver would first have to import
+        is_worth = not is_here or (cores > 1 and (have_libraries or self._seconds > _WORTH_LOADING))
         if self._left and is_allowed and is_worth:
             self._count_hands()
 
