@@ -18,7 +18,7 @@ from spherehu.numerics.pair_rows import summed_over_rows
 _BUFFER = 256  # pairs at a time, which stay in the first-level cache beside their bins
 _ROW = _BUFFER + 3 * lanes.WIDTH
 _BATCH_BYTES = 2**19  # of moments, which stay in the second-level cache
-_TOGETHER = 4  # sets that share one reading of a table
+_TOGETHER = 6  # sets that share one reading of a table; more would not fit in AVX2's registers
 # A pair's bin is guessed from the leading bits of q + _FLOOR: evenly below that, then by octaves.
 # The far side's are scaled to lie above the near side's.
 _FLOOR, _FAR, _SHIFT = 2.0**-7, 2.0**9, 52 - 7
@@ -181,12 +181,12 @@ def _multiply(moments: Array, blocks: Array, result: Array) -> None:
     for block in range(len(blocks)):
         for a in range(0, len(moments), _TOGETHER):
             b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
-            first = second = third = fourth = lanes.zero()
+            e, f = min(a + 4, last), min(a + 5, last)
+            of_a = of_b = of_c = of_d = of_e = of_f = lanes.zero()
             for k in range(size):
                 entries = lanes.load(blocks, (block * size + k) * lanes.WIDTH)
-                first, second = first + entries * moments[a, k], second + entries * moments[b, k]
-                third, fourth = third + entries * moments[c, k], fourth + entries * moments[d, k]
-            lanes.store(result, a * row + block * lanes.WIDTH, first)
-            lanes.store(result, b * row + block * lanes.WIDTH, second)
-            lanes.store(result, c * row + block * lanes.WIDTH, third)
-            lanes.store(result, d * row + block * lanes.WIDTH, fourth)
+                of_a, of_b = of_a + entries * moments[a, k], of_b + entries * moments[b, k]
+                of_c, of_d = of_c + entries * moments[c, k], of_d + entries * moments[d, k]
+                of_e, of_f = of_e + entries * moments[e, k], of_f + entries * moments[f, k]
+            for own, sums in ((a, of_a), (b, of_b), (c, of_c), (d, of_d), (e, of_e), (f, of_f)):
+                lanes.store(result, own * row + block * lanes.WIDTH, sums)
