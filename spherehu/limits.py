@@ -1,7 +1,8 @@
-"""Bounds on input sizes, the check that an allocation fits in memory, and giving memory back."""
+"""Bounds on input sizes, the check that an allocation fits, and what becomes of freed memory."""
 
 import contextlib
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,10 @@ MAX_FILE_BYTES = 2 * 1024**3
 
 _ALWAYS_FITS = 2**27
 _PROCESS = Path("/proc/self")
+_SPARE = 2**26  # bytes that a process may keep of what it has freed
+_M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3  # as in malloc.h
+
+_least_resident = 0  # since memory was last released
 
 
 class _Accounts(NamedTuple):
@@ -91,9 +96,28 @@ def require_memory(size: float, what: str) -> None:
         )
 
 
-def release_freed_memory() -> None:
-    """glibc keeps what a thread has freed for that thread, so another's peak would come on top."""
+def keep_freed_memory() -> None:
+    """For a process of our own. glibc would return arrays to the system, and fault them in anew."""
     import ctypes
 
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        tune(_M_MMAP_THRESHOLD, _SPARE // 2)
+        tune(_M_TOP_PAD, _SPARE)
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what a thread has freed for that thread, so another's peak would come on top.
+
+    Nothing is done until the process has grown by more than is worth keeping for the next arrays.
+    """
+    import ctypes
+
+    import psutil
+
+    global _least_resident
+    memory = psutil.Process().memory_info
+    _least_resident = min(_least_resident, resident := memory().rss)
+    trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
+    if trim and resident > _least_resident + _SPARE:
         trim(0)
+        _least_resident = memory().rss

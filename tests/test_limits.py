@@ -1,5 +1,8 @@
 """The memory that is left, on made-up trees of cgroups."""
 
+import platform
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -61,3 +64,25 @@ def test_without_a_limit_or_beyond_it(available):
     assert limits.available_memory() == 10_000
     assert available("0::/\n", V2, {"memory.max": "max"}) == 10_000
     assert available("0::/\n", V2, {"memory.max": 5, "memory.current": 9}) == 0
+
+
+_FREEING = """
+import numpy as np, psutil
+from spherehu.limits import keep_freed_memory, release_freed_memory
+
+keep_freed_memory()
+release_freed_memory()
+start, pins = psutil.Process().memory_info().rss, []
+for megabytes in (30, 300):
+    arrays = [np.ones(2**17) for _ in range(megabytes)]
+    pins.append(np.ones(2**17))  # above the others, so that they stay in the heap
+    del arrays
+    release_freed_memory()
+    print((psutil.Process().memory_info().rss - start) / 2**20)
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="other allocators are left alone")
+def test_a_little_freed_memory_is_kept_and_much_is_given_back():
+    little, much = map(float, subprocess.check_output([sys.executable, "-c", _FREEING]).split())
+    assert much < 15 < little

@@ -213,7 +213,8 @@ def test_the_first_analysis_compiles_only_what_it_needs(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_threads_of_blas_do_not_show_in_a_region(tmp_path):
     np.save(path := tmp_path / "points.npy", LARGE[:30_000])
-    command = [sys.executable, "-m", "spherehu", "analyze", path, "--json", "--detrend", "2"]
+    code = "import sys; from spherehu.cli import main; main(sys.argv[1:])"  # leaves BLAS as it is
+    command = [sys.executable, "-c", code, "analyze", path, "--json", "--detrend", "2"]
     one, two = (
         subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": count})
         for count in "12"

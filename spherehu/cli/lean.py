@@ -9,6 +9,8 @@ from collections.abc import Callable
 from importlib import import_module
 from types import ModuleType
 
+from spherehu.limits import keep_freed_memory
+
 INTERRUPTED = 130
 _UNUSED_OF_NUMPY = "f2py", "testing"  # scipy imports them by copying all of numpy's names
 
@@ -21,6 +23,8 @@ def run(command: Callable[[], int]) -> int:
     _has_the_process, codes = True, list[int]()
     atexit.register(_end_at_once, codes)  # first, so that it runs after the libraries' handlers
     gc.disable()  # it would only walk the imports again and again; the analysis makes no cycles
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # an analysis uses no more, and the others would spin
+    keep_freed_memory()
     codes.append(command())
     if codes == [INTERRUPTED]:  # Python would first wait for every thread's kernel
         _end_at_once(codes)

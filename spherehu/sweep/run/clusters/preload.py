@@ -8,6 +8,7 @@ import os
 import signal
 from importlib import import_module
 
+from spherehu.limits import keep_freed_memory
 from spherehu.sweep.run.clusters.template import HANDOVER, YOUNG_OBJECTS, set_environment
 
 # They take about as long as the driver needs to plan the study and to start Snakemake.
@@ -34,6 +35,7 @@ def _load(driver: int) -> None:
             os._exit(0)
 
     gc.disable()
+    keep_freed_memory()
     signal.signal(signal.SIGALRM, end_with_driver)
     signal.siginterrupt(signal.SIGALRM, False)
     signal.setitimer(signal.ITIMER_REAL, _WATCH, _WATCH)
