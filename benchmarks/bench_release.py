@@ -53,11 +53,11 @@ def run() -> Iterator[Result]:
         _write_inputs(folder := both[0].kernels.parent)
         # The first run comes first; what else has to be compiled, the least of the rounds omits.
         for name, file, rounds, target in (
-            ("the first analyze, of 1,000 points", "few.csv", 3, 2.5),
+            ("the first analyze, of 1,000 points", "few.csv", 5, 2.5),
             ("analyze, 1,000 frames of 300 points as XYZ", "frames.xyz", 4, 3),
             ("the same frames as a NumPy file", "frames.npy", 3, None),
             ("analyze, a CSV of 10⁶ independent points", "many.csv", 2, 3),
-            ("the same of a Fibonacci spiral", "spiral.csv", 2, 3),
+            ("the same of a Fibonacci spiral", "spiral.csv", 3, 3),
         ):
             timers = [partial(_analysis, v, folder / file, file == "few.csv") for v in both]
             ours, theirs = in_turns(*timers, rounds=rounds)
@@ -66,5 +66,5 @@ def run() -> Iterator[Result]:
             ours, theirs = in_turns(*(partial(_kernels, v, n, samples) for v in both))
             name = f"S(ℓ) to 100 and σ², each of {samples:,} sets of N = {n}, on one thread"
             yield speedup(f"{name}: times faster than {COMMIT}", ours, theirs, 1.7)
-        ours, theirs = in_turns(*(partial(_sweep, version) for version in both))
+        ours, theirs = in_turns(*(partial(_sweep, version) for version in both), rounds=5)
         yield speedup(f"the default sweep: times faster than {COMMIT}", ours, theirs, 1.7)
