@@ -24,7 +24,9 @@ from spherehu.sweep.store.location import Location
 _CLOUD_WORKER_TIMEOUT = 300.0
 _THROUGH_THE_DRIVER = ", so the driver writes the blocks, and collects, fits and draws"
 _LINGER = 30.0  # seconds that an idle cluster waits for errands that are due
-_OVERDUE = 3.0  # seconds without any task ending, after which the driver does an errand itself
+# Seconds without any task ending, after which the driver does an errand itself. An ordinary task is
+# over by then, even on a machine that takes four times as long as the costs foretell.
+_OVERDUE = 10.0
 
 
 class Feed(Protocol):
