@@ -29,8 +29,8 @@ def run() -> Iterator[Result]:
     bins = rng.integers(_BINS, size=1000)
     # Each with its additions, multiplications and roots.
     kernels: dict[str, tuple[Callable[[], object], float]] = {
-        "the pairs of S(ℓ)": (lambda: sh.structure_factor(points, method="pairs"), 48 * _PAIRS),
-        "the pairs of σ²": (lambda: sh.cap_variance(points), 46 * _PAIRS),
+        "the pairs of S(ℓ)": (lambda: sh.structure_factor(points, method="pairs"), 42 * _PAIRS),
+        "the pairs of σ²": (lambda: sh.cap_variance(points), 40 * _PAIRS),
         "the pairs of the discrepancy": (lambda: sh.discrepancy(points), 13 * _PAIRS),
         "moments times a table": (lambda: table.sums(moments), 2 * moments.size * 64),
         "spreading points on a grid": (

@@ -1,6 +1,6 @@
 """Eight numbers at once, for the loops that the compiler does not vectorise by itself.
 
-In a kernel, each function here is one or two of the processor's vector instructions, and lanes add
+In a kernel, each function here is a few of the processor's vector instructions, and lanes add
 to, subtract from and multiply with lanes and numbers. What stands here is their meaning;
 `lanes_in_llvm` compiles them. Arrays are contiguous and count as flat, and no index is checked.
 """
@@ -22,6 +22,15 @@ def load(array: Array, start: int | np.int64) -> Array:
 
 def store(array: Array, start: int | np.int64, values: Array) -> None:
     array.reshape(-1)[start : start + WIDTH] = values
+
+
+def store_in_turns(array: Array, start: int, a: Array, b: Array, c: Array, d: Array) -> None:
+    """The first number of each, then the second of each, and so on."""
+    array.reshape(-1)[start : start + 4 * WIDTH] = np.stack([a, b, c, d], axis=1).ravel()
+
+
+def load_half_twice(array: Array, start: int) -> Array:
+    return np.tile(array.reshape(-1)[start : start + WIDTH // 2], 2)
 
 
 def zero() -> Array:

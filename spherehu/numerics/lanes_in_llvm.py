@@ -1,7 +1,7 @@
 """Teaches numba the functions of `lanes`. LLVM splits the vectors to suit any processor."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -12,6 +12,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from spherehu.numerics import lanes
 
 _VECTOR = ir.VectorType(ir.DoubleType(), lanes.WIDTH)
+_HALF = ir.VectorType(ir.DoubleType(), lanes.WIDTH // 2)
 _FUSED = ("contract",)
 
 
@@ -37,19 +38,29 @@ def _broadcast(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, everywhere)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _picked(builder: Any, a: Any, b: Any, places: Sequence[int]) -> Any:
+    """From the numbers of `a`, followed by those of `b`."""
+    kind = ir.VectorType(ir.IntType(32), len(places))
+    return builder.shuffle_vector(a, b, ir.Constant(kind, list(places)))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     start = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [start]), kind.as_pointer())
 
 
 def _is_flat(kind: Any) -> bool:
     return isinstance(kind, types.Array) and (kind.dtype, kind.layout) == (types.float64, "C")
 
 
-type_callable(lanes.load)(lambda _: lambda array, start: _LANES if _is_flat(array) else None)
+for _loader in (lanes.load, lanes.load_half_twice):
+    type_callable(_loader)(lambda _: lambda array, start: _LANES if _is_flat(array) else None)
 type_callable(lanes.store)(
     lambda _: lambda array, start, x: types.none if _is_flat(array) else None
+)
+type_callable(lanes.store_in_turns)(
+    lambda _: lambda array, start, a, b, c, d: types.none if _is_flat(array) else None
 )
 type_callable(lanes.keep_loops)(lambda _: lambda: types.none)
 type_callable(lanes.zero)(lambda _: lambda: _LANES)
@@ -65,12 +76,27 @@ def _keep_loops(context: Any, builder: Any, signature: Any, arguments: Any) -> A
 
 @lower_builtin(lanes.load, types.Array, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(_address(context, builder, signature, arguments), align=8)
+    return builder.load(_address(context, builder, signature, arguments, _VECTOR), align=8)
+
+
+@lower_builtin(lanes.load_half_twice, types.Array, types.Integer)
+def _load_half_twice(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    half = builder.load(_address(context, builder, signature, arguments, _HALF), align=8)
+    return _picked(builder, half, half, [*range(_HALF.count)] * 2)
 
 
 @lower_builtin(lanes.store, types.Array, types.Integer, _Lanes)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+    builder.store(arguments[2], _address(context, builder, signature, arguments, _VECTOR), align=8)
+    return context.get_dummy_value()
+
+
+@lower_builtin(lanes.store_in_turns, types.Array, types.Integer, _Lanes, _Lanes, _Lanes, _Lanes)
+def _store_in_turns(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (a, b, c, d), both = arguments[2:], range(2 * lanes.WIDTH)
+    turns = [part * lanes.WIDTH + lane for lane in range(lanes.WIDTH) for part in range(4)]
+    values = _picked(builder, _picked(builder, a, b, both), _picked(builder, c, d, both), turns)
+    builder.store(values, _address(context, builder, signature, arguments, values.type), align=8)
     return context.get_dummy_value()
 
 

@@ -24,8 +24,7 @@ _TOGETHER = 6  # sets that share one reading of a table; more would not fit in A
 _FLOOR, _FAR, _SHIFT = 2.0**-7, 2.0**9, 52 - 7
 _FIRST, _LAST = (int(np.float64(q).view(np.int64)) >> _SHIFT for q in (_FLOOR, _FLOOR * _FAR))
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
-# Lane k takes the factors x, x² and x⁴ that the bits of k name; those are marked by −1.
-_FACTORS = -1.0 * (np.arange(ORDER) >> np.arange(3)[:, None] & 1)
+_UPPER = -1.0 * (np.arange(ORDER) >= 4)  # marks the powers that have a factor x⁴
 
 
 class Bins(NamedTuple):
@@ -34,6 +33,7 @@ class Bins(NamedTuple):
     ends: Array  # the bits of the largest q, which are ordered as it is
     anchors: Array
     guesses: Array
+    is_crowded: bool  # whether a guess may fall short by more than one bin
 
     @classmethod
     def even(cls, side: Side) -> "Bins":
@@ -42,11 +42,13 @@ class Bins(NamedTuple):
 
     @classmethod
     def of_sides(cls, near: Side, far: Side) -> "Bins":
-        lowest = (np.arange(_FIRST, _LAST) << _SHIFT).view(np.float64) - _FLOOR - 1e-15
+        edges = (np.arange(_FIRST, _LAST + 1) << _SHIFT).view(np.float64) - _FLOOR
         ends = [np.append(side.high[:-1], np.inf) for side in (near, far)]
-        below, above = (np.searchsorted(own, lowest) for own in ends)
+        below, above = (np.searchsorted(own, edges[:-1] - 1e-15) for own in ends)
         guesses = np.append(below, len(near.high) + above).astype(np.uint32)
-        return cls(np.append(*ends).view(np.uint64), np.append(near.anchor, far.anchor), guesses)
+        bits, anchors = np.append(*ends).view(np.uint64), np.append(near.anchor, far.anchor)
+        reached = np.concatenate([np.searchsorted(own, edges[1:] + 1e-15) for own in ends])
+        return cls(bits, anchors, guesses, bool((reached - np.append(below, above) > 1).any()))
 
     def moments(self, q: Array, weights: Array) -> Array:
         """`(bin, power)`, for pairs at these q with `(side, q)` weights. Not for `even` bins."""
@@ -85,8 +87,8 @@ def over_pairs(
 
     def moments_of(columns: Array, first: int, last: int) -> Array:
         moments = lanes.aligned_zeros(len(columns), len(bins.ends), ORDER)
-        scratch = lanes.aligned_zeros(5 * _ROW + _FACTORS.size)
-        scratch[5 * _ROW :] = _FACTORS.ravel()
+        scratch = lanes.aligned_zeros(8 * _ROW + ORDER)
+        scratch[8 * _ROW :] = _UPPER
         _collect(columns, first, last, *bins, scratch, scratch.view(np.uint64), moments)
         return moments
 
@@ -102,19 +104,20 @@ def _collect(
     ends: Array,
     anchors: Array,
     guesses: Array,
+    is_crowded: bool,
     scratch: Array,
     bits: Array,
     moments: Array,
 ) -> None:
-    """The rows of `scratch` hold each pair's x, bin, weight, x² and x⁴; `bits` is the same memory.
+    """The rows of `scratch` hold each pair's x, bin, weight and anchor; `bits` is the same memory.
 
+    Then x gives way to x⁴, and four more rows hold w, wx, wx² and wx³ side by side.
     Parts as kernels of their own, or arrays made here, would double the time of compiling.
     """
     lanes.keep_loops()
     width, length, side = columns.shape[1] - 1, columns.shape[2], len(ends) / 2
     scale, low_bits = side / np.sqrt(LARGEST), np.uint64(0xFFFFFFFF)
-    zero, two, once = lanes.zero(), lanes.zero() + 2.0, lanes.load(scratch, 5 * _ROW)
-    twice, four_times = lanes.load(scratch, 5 * _ROW + 8), lanes.load(scratch, 5 * _ROW + 16)
+    zero, two, upper = lanes.zero(), lanes.zero() + 2.0, lanes.load(scratch, 8 * _ROW)
     for sample in range(len(columns)):
         filled, i, start, sums = 0, max(first, 1), 0, moments[sample]
         while i < last:
@@ -153,22 +156,27 @@ def _collect(
                 i, start = i + 1, 0
             if filled < _BUFFER and i < last:
                 continue
-            for j in range(filled if len(guesses) else 0):
+            # A second comparison is dear, so it has a loop of its own.
+            for j in range(filled if len(guesses) and not is_crowded else 0):
+                k = np.uint64(guesses[(bits[_ROW + j] >> np.uint64(_SHIFT)) - np.uint64(_FIRST)])
+                k += np.uint64(bits[j] > ends[k])
+                scratch[3 * _ROW + j], bits[_ROW + j] = anchors[k], k
+            for j in range(filled if len(guesses) and is_crowded else 0):
                 k = np.uint64(guesses[(bits[_ROW + j] >> np.uint64(_SHIFT)) - np.uint64(_FIRST)])
                 k += np.uint64(bits[j] > ends[k])
                 while bits[j] > ends[k]:
                     k += np.uint64(1)
-                scratch[j], bits[_ROW + j] = scratch[j] - anchors[k], k
+                scratch[3 * _ROW + j], bits[_ROW + j] = anchors[k], k
             for j in range(0, filled, lanes.WIDTH):
-                x = lanes.root(lanes.load(scratch, j)) if len(guesses) else lanes.load(scratch, j)
-                lanes.store(scratch, j, x * lanes.load(scratch, 2 * _ROW + j))
-                lanes.store(scratch, 3 * _ROW + j, x * x)
-                lanes.store(scratch, 4 * _ROW + j, x * x * (x * x))
+                x, w = lanes.load(scratch, j), lanes.load(scratch, 2 * _ROW + j)
+                x = lanes.root(x - lanes.load(scratch, 3 * _ROW + j)) if len(guesses) else x
+                y, z = x * w, x * x
+                lanes.store_in_turns(scratch, 4 * (_ROW + j), w, y, w * z, y * z)
+                lanes.store(scratch, j, z * z)
             for j in range(filled):
                 at = np.int64(bits[_ROW + j] & low_bits) * ORDER
-                x = lanes.if_less(once, zero, scratch[j], scratch[2 * _ROW + j])
-                x = lanes.if_less(twice, zero, x * scratch[3 * _ROW + j], x)
-                x = lanes.if_less(four_times, zero, x * scratch[4 * _ROW + j], x)
+                x = lanes.load_half_twice(scratch, 4 * (_ROW + j))
+                x = lanes.if_less(upper, zero, x * scratch[j], x)
                 lanes.store(sums, at, lanes.load(sums, at) + x)
             filled = 0
 
