@@ -27,6 +27,9 @@ def sleeping(n, seconds, *, rng):
     points = rng.normal(size=(n, 3))
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 """
+# A thread that waits for Python's lock wakes at every switch interval. At the usual 5 ms, a queue
+# of 250 threads fills the cores with wake-ups, and so grows. A real worker has no such queue.
+PRELOAD = "import sys\nsys.setswitchinterval(0.5)"
 BOZIC = Path(__file__).parents[1] / "config" / "papers" / "bozic.yaml"
 
 
@@ -41,6 +44,7 @@ def _simulated(folder: Path, *, is_direct: bool) -> Iterator[Result]:
     sweep |= {"samples": SAMPLES // len(sizes), "measures": "structure_factor"}
     options = {"n_workers": PROCESSES, "threads_per_worker": THREADS, "memory_limit": 0}
     options |= {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    options["preload"] = PRELOAD
     out = folder / f"out-{is_direct}"
     config = {
         "sweeps": {"sleep": sweep},
