@@ -6,7 +6,7 @@ import ducc0
 import numpy as np
 
 import spherehu as sh
-from benchmarks.harness import Result, peak_gigabytes, seconds, slowdown, speedup
+from benchmarks.harness import Result, beside, peak_gigabytes, seconds, slowdown, speedup
 from spherehu.numerics.geometry import Array, default_angles, random_points, to_angles
 
 
@@ -71,8 +71,7 @@ def run() -> Iterator[Result]:
     angles = to_angles(many)
     yield slowdown(
         "S(ℓ), N = 10⁶, lmax = 2000: time over the bare ducc0 call",
-        seconds(lambda: sh.structure_factor(many, 2000), 4),
-        seconds(lambda: bare_ducc0(angles, 2000), 4),
+        *beside(lambda: sh.structure_factor(many, 2000), lambda: bare_ducc0(angles, 2000), 11),
         1.2,
     )
     code = "import spherehu as sh; sh.structure_factor(sh.generate('uniform', 10**6), 2000)"

@@ -7,7 +7,7 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import pdist, squareform
 
 import spherehu as sh
-from benchmarks.harness import Result, in_turns, peak_gigabytes, seconds, slowdown, speedup, timer
+from benchmarks.harness import Result, beside, peak_gigabytes, seconds, slowdown, speedup
 from spherehu.generators.relaxation import relaxation
 from spherehu.numerics.potentials import Law, energy_and_gradient
 from spherehu.numerics.voronoi import of_the_hull, voronoi
@@ -32,8 +32,7 @@ def run() -> Iterator[Result]:
     columns = np.ascontiguousarray(points.T)
     yield speedup(
         "Coulomb energy and gradient, N = 2,000: times faster than scipy and NumPy",
-        seconds(lambda: energy_and_gradient(columns, Law(1.0)), 10),
-        seconds(lambda: scipy_coulomb(points), 5),
+        *beside(lambda: energy_and_gradient(columns, Law(1.0)), lambda: scipy_coulomb(points), 21),
         10,
     )
     small, large = (sh.generate("icosahedral", h=h, k=k) for h, k in ((19, 18), (58, 58)))
@@ -49,10 +48,7 @@ def run() -> Iterator[Result]:
         "that relaxation, to convergence: peak memory in GB", peak_gigabytes(code), at_most=1
     )
     many = sh.generate("uniform", 10**6)
-    sh.local_order(large)
-    ours, peer = in_turns(
-        timer(lambda: sh.local_order(many)), timer(lambda: ConvexHull(many)), rounds=2
-    )
+    ours, peer = beside(lambda: sh.local_order(many), lambda: ConvexHull(many), 3)
     yield speedup("local_order, N = 10⁶: times faster than scipy's convex hull", ours, peer, 3)
     found, expected = voronoi(many), of_the_hull(many)
     differs = (found.coordination != expected.coordination) | ~np.isclose(

@@ -1,12 +1,13 @@
 """The structure factor and the correlation functions of packings, equal and unequal."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import freud
 import numpy as np
 from scipy.spatial import KDTree
 
-from benchmarks.harness import Result, peak_gigabytes, seconds, slowdown, speedup
+from benchmarks.harness import Result, beside, peak_gigabytes, seconds, slowdown, speedup
 from spherehu import packings
 from spherehu.packings import Packing
 from spherehu.packings.generators.sizes import diameters
@@ -47,28 +48,29 @@ def run() -> Iterator[Result]:
         "S(k) up to kD = 10": lambda p: packings.spectral_density(fresh(p), 10),
         "the correlation functions": lambda p: packings.correlations(fresh(p), RADII),
     }
-    times = {name: seconds(lambda call=call: call(small), 5) for name, call in calls.items()}
+    spectrum, correlations = calls.values()
     yield speedup(
         f"S(k) of 10⁴ spheres on all {vectors:,} wave vectors up to kD = 10: times faster than"
         " freud",
-        times["S(k) up to kD = 10"],
+        seconds(partial(spectrum, small), 5),
         peer * vectors / octant_vectors(edge, 10),
         50,
     )
     wrapped = small.fractions * edge
     yield slowdown(
         "S₂, F_sv and F_ss of 10⁴ spheres at 300 radii: time over a k-d tree listing the pairs",
-        times["the correlation functions"],
-        seconds(lambda: KDTree(wrapped, boxsize=edge).query_pairs(4, output_type="ndarray")),
+        *beside(
+            partial(correlations, small),
+            lambda: KDTree(wrapped, boxsize=edge).query_pairs(4, output_type="ndarray"),
+            9,
+        ),
         2,
     )
     for name, call in calls.items():
-        yield slowdown(
-            f"{name}: time at 10⁵ spheres over 10⁴",
-            seconds(lambda call=call: call(large)),
-            times[name],
-            13,
+        one, ten = beside(
+            partial(call, large), lambda call=call: [call(small) for _ in range(10)], 9
         )
+        yield slowdown(f"{name}: time at 10⁵ spheres over 10⁴", one, ten / 10, 13)
     spread = diameters(10_000, 1, 0.5, 3**-1.5, "uniform")  # from 2/3 to 4/3
     mixture = separated(10_000, 0.55, np.random.default_rng(0), spread)
     for name, call in zip(
@@ -76,8 +78,7 @@ def run() -> Iterator[Result]:
     ):
         yield slowdown(
             f"{name} of 10⁴ spheres with sizes from 1 to 2: time over equal ones",
-            seconds(lambda call=call: call(mixture), 5),
-            seconds(lambda call=call: call(small), 5),
+            *beside(partial(call, mixture), partial(call, small), 9),
             10,
         )
     both = "p.spectral_density(s, 10); p.correlations(s, np.linspace(0.01, 3, 300))"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import spherehu as sh
-from benchmarks.harness import Result, in_turns, timer
+from benchmarks.harness import Result, beside
 from spherehu.numerics import gridding, lanes
 from spherehu.numerics.geometry import Array, to_angles
 from spherehu.numerics.jit import kernel
@@ -38,17 +38,17 @@ def run() -> Iterator[Result]:
             1.36e9,
         ),
     }
-    peak, bare, *times = in_turns(
-        timer(lambda: matrix @ matrix),
-        timer(lambda: _bare_additions(bins, _PAIRS // 1000, lanes.aligned_zeros(_BINS, 8))),
-        *(timer(call) for call, _ in kernels.values()),
-        rounds=20,
-    )
-    rate = 2 * _SIDE**3 / peak
-    for (name, (_, work)), seconds in zip(kernels.items(), times, strict=True):
+    for name, (call, work) in kernels.items():
+        seconds, peak = beside(call, lambda: matrix @ matrix, 21)
+        rate = 2 * _SIDE**3 / peak
         detail = f"{work / seconds / 1e9:.1f} of {rate / 1e9:.1f} Gflop/s"
         yield Result(f"{name}: share of the peak", work / seconds / rate, detail=detail)
-    for name, seconds in zip(("S(ℓ)", "σ²"), times, strict=False):
+    for name in ("S(ℓ)", "σ²"):
+        bare, seconds = beside(
+            lambda: _bare_additions(bins, _PAIRS // 1000, lanes.aligned_zeros(_BINS, 8)),
+            kernels[f"the pairs of {name}"][0],
+            21,
+        )
         detail = f"{bare / _PAIRS * 1e9:.2f} of {seconds / _PAIRS * 1e9:.2f} ns a pair"
         yield Result(
             f"{name}: share of the time that bare additions to bins take",

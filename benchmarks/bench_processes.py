@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import spherehu as sh
-from benchmarks.harness import Result, seconds, slowdown, speedup
+from benchmarks.harness import Result, seconds, slowdown, speedup, timer, typical_turn
 from spherehu.generators.fluid import own_total, start_chain
 from spherehu.parts.own.finding import Functions
 from spherehu.parts.source import Source
@@ -16,12 +16,17 @@ def lennard_jones(r: float) -> float:
     return 4 * (r**-12 - r**-6)
 
 
-def move_seconds(potential: str | Callable[[float], float], n: int, sweeps: int) -> float:
+def move_timer(
+    potential: str | Callable[[float], float], n: int, sweeps: int
+) -> Callable[[], float]:
+    """For `typical_turn`: the time of one move."""
     given = (functions := Functions()).named({"potential": potential, "n": n})
     source = Source.of("fluid", given, functions)
     cell = source.bound(source.cell(given))
     chain, own = start_chain(cell, np.random.default_rng(0)), own_total(cell)
-    return seconds(lambda: chain.run(sweeps, own), 7) / (n * sweeps)
+    whole = timer(lambda: chain.run(sweeps, own))
+    whole()  # compiles the kernels
+    return lambda: whole() / (n * sweeps)
 
 
 def numpy_sweep(points: np.ndarray, radius: float) -> None:
@@ -44,23 +49,21 @@ def numpy_sweep(points: np.ndarray, radius: float) -> None:
 
 def run() -> Iterator[Result]:
     points = 15 * sh.generate("fibonacci", 1414)
+    sweep = timer(lambda: numpy_sweep(points, 15.0))
     yield speedup(
         "a long-range Monte Carlo move, N = 1,414: times faster than NumPy",
-        move_seconds("cc", 1414, 20),
-        seconds(lambda: numpy_sweep(points, 15.0)) / len(points),
+        *typical_turn(move_timer("cc", 1414, 20), lambda: sweep() / len(points), 9),
         8,
     )
     yield slowdown(
         "a Lennard-Jones move: time at N = 10⁴ over that at 10³",
-        move_seconds("lj", 10_000, 10),
-        move_seconds("lj", 1000, 100),
+        *typical_turn(move_timer("lj", 10_000, 10), move_timer("lj", 1000, 100), 9),
         1.5,
     )
     for n in (100, 500, 2000):  # the first two sum over all pairs, the last over cell lists
         yield slowdown(
             f"a move under the user's own Lennard-Jones potential, N = {n:,}: time over ours",
-            move_seconds(lennard_jones, n, 100_000 // n),
-            move_seconds("lj", n, 100_000 // n),
+            *typical_turn(*(move_timer(law, n, 100_000 // n) for law in (lennard_jones, "lj")), 9),
             1.5,
         )
     matrix = np.random.default_rng(0).standard_normal((1024, 2048)).view(complex)

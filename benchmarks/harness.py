@@ -37,16 +37,11 @@ def seconds(function: Callable[[], object], repeat: int = 3, *, warm_up: bool = 
     return min(times)
 
 
-def in_turns(*timers: Callable[[], float], rounds: int = 3) -> list[float]:
-    """The least that each gives. They take turns, so that a slow spell of the machine hits all."""
-    times = [[timer() for timer in timers] for _ in range(rounds)]
-    return [min(own) for own in zip(*times, strict=True)]
-
-
 def typical_turn(ours: Callable[[], float], peer: Callable[[], float], rounds: int) -> list[float]:
     """The two times of the round whose ratio is the median.
 
-    The least times would favour whichever is the likelier to fit into a quiet spell.
+    They take turns, so that a slow spell of the machine hits both. The least times would favour
+    whichever is the likelier to fit into a quiet spell.
     """
     times = sorted(([ours(), peer()] for _ in range(rounds)), key=lambda pair: pair[1] / pair[0])
     return times[rounds // 2]
@@ -55,7 +50,7 @@ def typical_turn(ours: Callable[[], float], peer: Callable[[], float], rounds: i
 def timer(
     function: Callable[[], object], clock: Callable[[], float] = time.process_time
 ) -> Callable[[], float]:
-    """For `in_turns`."""
+    """For `typical_turn`."""
 
     def once() -> float:
         start = clock()
@@ -63,6 +58,12 @@ def timer(
         return clock() - start
 
     return once
+
+
+def beside(ours: Callable[[], object], peer: Callable[[], object], rounds: int) -> list[float]:
+    """The processor times of a typical turn, once our kernels are compiled."""
+    ours()
+    return typical_turn(timer(ours), timer(peer), rounds)
 
 
 def wall_seconds(*arguments: object, cwd: Path | None = None, repeat: int = 5) -> float:
@@ -78,7 +79,7 @@ def wall_seconds(*arguments: object, cwd: Path | None = None, repeat: int = 5) -
 
 
 def command(*arguments: object) -> Callable[[], float]:
-    """For `in_turns`: the wall time of Python with these arguments."""
+    """For `typical_turn`: the wall time of Python with these arguments."""
     return lambda: wall_seconds(*arguments, repeat=1)
 
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,20 +22,41 @@ class Version:
     tree: Path
     kernels: Path
 
-    def run(self, *arguments: object, one_thread: bool = False) -> tuple[float, str]:
-        """The wall time and the output of Python with these arguments."""
-        kept = {k: v for k, v in os.environ.items() if one_thread or not k.endswith("_NUM_THREADS")}
-        own = {"PYTHONPATH": str(self.tree), "NUMBA_CACHE_DIR": str(self.kernels)}
+    def _environment(self) -> dict[str, str]:
+        return {**os.environ, "PYTHONPATH": str(self.tree), "NUMBA_CACHE_DIR": str(self.kernels)}
+
+    def seconds(self, *arguments: object) -> float:
+        """The wall time of Python with these arguments, on all cores."""
+        kept = {k: v for k, v in self._environment().items() if not k.endswith("_NUM_THREADS")}
         start = time.perf_counter()
-        done = subprocess.run(
+        subprocess.run(
             [sys.executable, "-P", *map(str, arguments)],
-            env=kept | own,
+            env=kept,
             cwd=self.kernels.parent,
             check=True,
             capture_output=True,
-            text=True,
         )
-        return time.perf_counter() - start, done.stdout
+        return time.perf_counter() - start
+
+    @contextlib.contextmanager
+    def answering(self, code: str) -> Iterator[Callable[[], float]]:
+        """For `typical_turn`: a process that prints a time for each line that it reads."""
+        with subprocess.Popen(
+            [sys.executable, "-P", "-c", code],
+            env=self._environment(),
+            cwd=self.kernels.parent,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as process:
+
+            def ask() -> float:
+                assert process.stdin
+                assert process.stdout
+                print(file=process.stdin, flush=True)
+                return float(process.stdout.readline())
+
+            yield ask
 
 
 @contextlib.contextmanager
