@@ -51,8 +51,6 @@ class Version:
         ) as process:
 
             def ask() -> float:
-                assert process.stdin
-                assert process.stdout
                 print(file=process.stdin, flush=True)
                 return float(process.stdout.readline())
 
