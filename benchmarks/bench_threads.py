@@ -28,7 +28,7 @@ def run() -> Iterator[Result]:
         ("S(ℓ), N = 10⁶, lmax = 2000", partial(sh.structure_factor, many, 2000), 1.6),
     ):
         alone, both = (timer(partial(call, workers=count), time.perf_counter) for count in (1, 2))
-        two, one = typical_turn(both, partial(_on_either_core, alone), rounds=41)
+        two, one = typical_turn(both, partial(_on_either_core, alone), rounds=61)
         yield speedup(f"{name}: two threads over one", two, one, target)
     # The first two take the series, and points in rows the histogram.
     for name in ("uniform", "jittered", "fibonacci", "spiral"):
