@@ -14,6 +14,8 @@ from spherehu.parts.parameters import Parameter, Values, integer, size_parameter
 from spherehu.parts.specs import Generator
 
 _MAX_CANDIDATES = 10**7
+_BATCH = 512  # random numbers that are drawn at a time
+_STEP = np.uint64(0x9E3779B97F4A7C15)  # of SplitMix64's state, for each
 _SCAN_UP_TO = 600  # beyond this, a grid finds the nearest point sooner than a scan does
 _CELLS_A_POINT = 6  # of the chart by which candidates are sifted
 # Each placed point visits all those cells, which pays only if there are enough candidates.
@@ -70,21 +72,23 @@ def _place(n: int, k: int, seed: int, chart: Array) -> Array:
     A candidate is no farther from the set than from its cell's point, which rules most of them out.
     """
     points, columns = np.empty((n, 3)), np.empty((3, _SCAN_UP_TO + lanes.WIDTH))
-    batch, rows = min(k, 512), chart.shape[1]
+    batch, rows = min(2 * n * k, _BATCH), chart.shape[1]
     x, y, z, scratch = np.empty(batch), np.empty(batch), np.empty(batch), np.empty(lanes.WIDTH)
     cells, centres = np.empty(batch, np.uint32), chart.reshape(3, rows * rows)
     owner, closeness = np.zeros(rows * rows, np.uint64), np.full(rows * rows, -2.0)
     side = int(np.sqrt(n) / 3) + 1 if n > _SCAN_UP_TO else 1
     head, following = np.full(side * side * side, -1, np.int32), np.empty(n, np.int32)
-    state = np.uint64(seed)
+    state, used, drawn = np.uint64(seed), 0, 0
     for i in range(n):
         best, left = 2.0, k if i else 1
         while left:
-            size = min(left, batch)
-            left -= size
-            state = _draw(state, x[:size], y, cells, rows)
-            _lift(x[:size], y, z)
-            for c in range(size):
+            if used == drawn:
+                used, drawn = 0, _draw(state, x, y, cells, rows)
+                state += np.uint64(batch) * _STEP
+                _lift(x[:drawn], y, z)
+            size = min(left, drawn - used)
+            left, used = left - size, used + size
+            for c in range(np.uint64(used - size), np.uint64(used)):
                 u, v, w = x[c], y[c], z[c]
                 if rows and i:
                     j = owner[cells[c]]
@@ -110,24 +114,26 @@ def _place(n: int, k: int, seed: int, chart: Array) -> Array:
 
 
 @kernel
-def _draw(state: np.uint64, x: Array, y: Array, cells: Array, rows: int) -> np.uint64:
-    """Uniform points of the disc and their cells, from a SplitMix64 stream; returns the new state.
+def _draw(state: np.uint64, x: Array, y: Array, cells: Array, rows: int) -> int:
+    """Uniform points of the disc and their cells, from `len(x)` steps of SplitMix64; how many.
 
-    Candidates are most of the work, and a numpy Generator costs several times this.
+    A numpy Generator costs many times this. Rejection has a loop of its own, so the rest vectorise.
     """
-    c = 0
-    while c < len(x):
-        state += np.uint64(0x9E3779B97F4A7C15)
+    for c in range(len(x)):
+        state += _STEP
         bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
         bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         bits ^= bits >> np.uint64(31)
-        u = (np.int64(bits >> np.uint64(32)) + 0.5) / 2**31 - 1
-        v = (np.int64(bits & np.uint64(0xFFFFFFFF)) + 0.5) / 2**31 - 1
-        x[np.uint64(c)], y[np.uint64(c)] = u, v
-        c += int(u * u + v * v < 1)
+        x[c] = u = (np.int64(bits >> np.uint64(32)) + 0.5) / 2**31 - 1
+        y[c] = v = (np.int64(bits & np.uint64(0xFFFFFFFF)) + 0.5) / 2**31 - 1
+        cells[c] = u * u + v * v < 1
+    count = 0
     for c in range(len(x)):
+        x[np.uint64(count)], y[np.uint64(count)] = x[c], y[c]
+        count += cells[c]
+    for c in range(count):
         cells[c] = np.int32((x[c] + 1) * rows / 2) * rows + np.int32((y[c] + 1) * rows / 2)
-    return state
+    return count
 
 
 @kernel

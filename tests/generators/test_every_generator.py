@@ -4,6 +4,7 @@ from scipy.spatial.distance import pdist
 from scipy.stats import ks_2samp
 
 import spherehu as sh
+from spherehu.generators.mitchell import mitchell
 from spherehu.numerics.geometry import normalize
 from spherehu.parts import registry
 
@@ -99,6 +100,28 @@ def test_mitchell_has_the_law_of_a_naive_version(n, k, samples):
     ours = [last_gaps(points) for points in sh.generate("mitchell", n, k=k, samples=samples)]
     naive = [last_gaps(naive_mitchell(n, k, rng)) for _ in range(samples)]
     assert ks_2samp(np.ravel(ours), np.ravel(naive)).pvalue > 1e-3
+
+
+def splitmix_points(state):
+    """Marsaglia's points of the sphere, from one number of SplitMix64 at a time."""
+    while True:
+        bits = state = (state + 0x9E3779B97F4A7C15) % 2**64
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            bits = (bits ^ bits >> shift) * factor % 2**64
+        u, v = ((half + 0.5) / 2**31 - 1 for half in divmod(bits, 2**32))
+        if (square := u * u + v * v) < 1:
+            yield 2 * u * (1 - square) ** 0.5, 2 * v * (1 - square) ** 0.5, 1 - 2 * square
+
+
+@pytest.mark.parametrize(("n", "k"), [(1, 1), (2, 1), (300, 3), (40, 80), (5, 1100), (700, 2)])
+def test_mitchell_takes_each_candidate_of_its_stream_once_and_in_turn(n, k):
+    for seed in range(8):
+        stream = splitmix_points(int(np.random.PCG64(seed).random_raw()) >> 1)
+        points = np.array([next(stream)])
+        while len(points) < n:
+            candidates = np.array([next(stream) for _ in range(k)])
+            points = np.vstack([points, candidates[(candidates @ points.T).max(axis=1).argmin()]])
+        np.testing.assert_allclose(mitchell(n, k, np.random.default_rng(seed)), points, atol=1e-12)
 
 
 @pytest.mark.parametrize(("n", "k"), [(2, 50), (9, 2000), (150, "2N"), (700, 100)])
