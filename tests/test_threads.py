@@ -171,6 +171,18 @@ def test_a_stream_is_read_only_a_little_ahead():
         results.close()
 
 
+def test_a_blas_that_scipy_is_yet_to_import_is_held_to_one_thread_too():
+    code = """
+from spherehu.numerics.blas import one_thread
+from threadpoolctl import threadpool_info
+with one_thread():
+    import scipy.linalg
+    print(max(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"))
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"1\n"
+
+
 def test_a_task_of_the_users_dask_has_one_thread(monkeypatch):
     from distributed import Client
 

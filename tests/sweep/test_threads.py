@@ -11,7 +11,7 @@ import spherehu as sh
 from spherehu.numerics import threads
 from spherehu.sweep.run.cores import Threads, granted_cores
 from spherehu.sweep.run.jobs import Jobs
-from tests.runs import dask_cluster, store, sweep, write_config
+from tests.runs import dask_cluster, run, store, sweep, write_config
 from tests.sweep import in_process
 
 MODELS = """
@@ -130,3 +130,14 @@ def test_forked_workers_share_no_random_stream_and_get_the_users_environment(tmp
         "PYTHONSAFEPATH" in os.environ,
     )
     assert (len(np.unique(found.process_pid)), len(np.unique(found.process_draw))) == (2, 6)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only there")
+def test_a_driver_whose_workers_do_the_work_does_not_import_their_libraries(tmp_path):
+    config = write_config(tmp_path, {"s": {"generator": "uniform", "n": 20, "samples": 2}})
+    code = (
+        "import sys; from spherehu.cli import main; assert not main(sys.argv[1:]);"
+        " print(*{'dask.array', 'matplotlib', 'numba', 'scipy.linalg'} & {*sys.modules}, '.')"
+    )
+    done = run([sys.executable, "-c", code, "sweep", config, "--cores", "2"], tmp_path)
+    assert done.stdout.splitlines()[-1] == "."

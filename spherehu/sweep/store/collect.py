@@ -5,13 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from spherehu.numerics.geometry import Array
 from spherehu.sweep.plan.cells import Place, Sweep
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.examples import Example, attach_examples, example_places
-from spherehu.sweep.store.frame import frame_of, shortfalls
+from spherehu.sweep.store.frame import Frame, frame_of, shortfalls
 from spherehu.sweep.store.hands import Hands
 from spherehu.sweep.store.location import Location
 from spherehu.sweep.store.reading import (
@@ -70,10 +69,10 @@ def collect(
     layout = layout_of(sweep, cache, {place: int(counts[place]) for place in sweep.cells}, hands)
     is_whole = bool(counts.sum() == sweep.samples)
     frame = frame_of(sweep, counts, layout.coords)
-    frame = frame.assign_attrs(failures=dict(failures), complete=is_whole)
+    frame.attributes.update(failures=dict(failures), complete=is_whole)
     if failures:
-        frame["failed"] = list(sweep.axes), failed, {"description": "1 for a cell that failed"}
-    shape = (*sweep.shape, frame.sizes["seed"])
+        frame.data["failed"] = list(sweep.axes), failed, {"description": "1 for a cell that failed"}
+    shape = (*sweep.shape, len(frame.coords["seed"]))
     leading = dict(zip([*sweep.axes, "seed"], shape, strict=True))
     sizes, shown = region_shape(shape, layout.sample_bytes), example_places(sweep, counts)
     chunked = [
@@ -93,7 +92,7 @@ def collect(
             for texts in raised:
                 warnings |= dict.fromkeys(texts if len(warnings) < _WARNINGS else ())
         told = [*sweep.doubts, *layout.warnings, *shortfalls(sweep), *sorted(warnings)]
-        frame, record = frame.assign_attrs(warnings=told), record._replace(rows=whole)
+        frame.attributes["warnings"], record = told, record._replace(rows=whole)
         hands.call(_finish, building, frame, chunked, record, examples)
 
 
@@ -138,7 +137,7 @@ def _write_regions(
 
 def _finish(
     store: Location,
-    frame: xr.Dataset,
+    frame: Frame,
     chunked: Sequence[Chunked],
     record: Record,
     examples: Sequence[Example],
@@ -147,4 +146,4 @@ def _finish(
         attach_record(group, record)
         attach_examples(group, examples)
 
-    finish_store(store, frame, chunked, attach)
+    finish_store(store, frame.dataset(), chunked, attach)

@@ -3,7 +3,8 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,8 +14,28 @@ from spherehu.errors import counted
 from spherehu.numerics.geometry import Array
 from spherehu.parts.labels import variable_attributes
 from spherehu.sweep.plan.cells import Sweep
+from spherehu.sweep.plan.sight import Sight
 
 _SHORTFALLS = 8
+
+
+class Frame(NamedTuple):
+    """As plain data, since xarray takes long over a process's first Dataset, and a worker has one.
+
+    `described` has the attributes of coordinates.
+    """
+
+    data: dict[str, Any]
+    coords: dict[str, Any]
+    attributes: dict[str, Any]
+    described: dict[str, dict[str, Any]]
+    sight: Sight
+
+    def dataset(self) -> xr.Dataset:
+        found = self.sight.with_whole_n(xr.Dataset(self.data, self.coords, self.attributes))
+        for name, own in self.described.items():
+            found[name].attrs.update(own)
+        return found
 
 
 def _coordinate(values: list[Any]) -> Array:
@@ -24,7 +45,7 @@ def _coordinate(values: list[Any]) -> Array:
     return np.array([np.nan if value is None else value for value in values])
 
 
-def frame_of(sweep: Sweep, counts: Array, measured: Mapping[str, Any]) -> xr.Dataset:
+def frame_of(sweep: Sweep, counts: Array, measured: Mapping[str, Any]) -> Frame:
     """`counts` are each cell's samples in the store, and `measured` the measures' coordinates."""
     axes, generator = list(sweep.axes), sweep.recipe.source.generator
     coords: dict[str, Any] = {name: _coordinate(values) for name, values in sweep.axes.items()}
@@ -54,14 +75,15 @@ def frame_of(sweep: Sweep, counts: Array, measured: Mapping[str, Any]) -> xr.Dat
     }
     sight = sweep.recipe.sight
     coords |= {k: "; ".join(v) if isinstance(v, list) else v for k, v in sight.spelt.items()}
-    frame = sight.with_whole_n(xr.Dataset(data, coords, attributes))
-    for parameter in sweep.parameters:
-        if parameter.name in coords:
-            own = variable_attributes(parameter.description) | {"units": parameter.units}
-            frame[parameter.name].attrs.update(own)
+    described = {
+        parameter.name: variable_attributes(parameter.description) | {"units": parameter.units}
+        for parameter in sweep.parameters
+        if parameter.name in coords
+    }
     for name in sweep.labels:
-        frame[name].attrs.update(variable_attributes(f"{name}; from the paths of the files"))
-    return frame
+        own = variable_attributes(f"{name}; from the paths of the files")
+        described[name] = described.get(name, {}) | own
+    return Frame(data, coords, attributes, described, replace(sight, view=None))
 
 
 def _other_values(sweep: Sweep) -> dict[str, Any]:
