@@ -27,6 +27,8 @@ _LINGER = 30.0  # seconds that an idle cluster waits for errands that are due
 # Seconds without any task ending, after which the driver does an errand itself. An ordinary task is
 # over by then, even on a machine that takes four times as long as the costs foretell.
 _OVERDUE = 10.0
+# Seconds between two looks around: while new workers are checked, and else, unless there is news.
+_GLANCE, _NAP = 0.03, 0.3
 
 
 class Feed(Protocol):
@@ -83,9 +85,13 @@ class Crew:
                     raise self._error
                 if not self._thread:
                     self._start(backend, cores)
-                elif self._dispatcher:
-                    self._dispatcher.wake()
+                self.wake()
                 self.changed.wait_for(lambda: is_done() or not self._thread)
+
+    def wake(self) -> None:
+        """There is news for the thread."""
+        if dispatcher := self._dispatcher:
+            dispatcher.wake()
 
     def engage(self, backend: str, cores: int, workers: int) -> None:
         """Start the cluster for errands alone, unless it has run already. None waits for it."""
@@ -103,8 +109,7 @@ class Crew:
         """Close the cluster. A first Ctrl-C meanwhile stops the run, but not the closing."""
         with self.changed:
             self._is_dismissed, is_stopped = True, self._stop.is_set()
-            if self._dispatcher:
-                self._dispatcher.wake()
+            self.wake()
             while self._thread:
                 try:
                     self.changed.wait()
@@ -153,8 +158,7 @@ class Crew:
         with self.changed:
             self.claim(errand)  # what it reads has been written anew
             self._offered.append(errand)
-            if self._dispatcher:
-                self._dispatcher.wake()
+            self.wake()
 
     def claim(self, errand: Errand) -> Errand | None:
         with self.changed:
@@ -214,7 +218,7 @@ class Crew:
         remark, counted_to = "", time.process_time()
         while not self._is_over(dispatcher):
             self._check_stop()
-            if time.monotonic() - surveyed > (0.05 if roster.is_checking else 1):
+            if time.monotonic() - surveyed > (_GLANCE if roster.is_checking else 1):
                 roster.update()
                 self.threads, surveyed = roster.threads, time.monotonic()
                 self.cores = cores if is_local else roster.threads_a_machine
@@ -225,7 +229,7 @@ class Crew:
                 remarks = [pool.tend(self._demand(roster)), *roster.remarks()]
                 remark, tended = "; ".join(filter(None, remarks)), time.monotonic()
             self._progress.show(self.threads, remark)
-            dispatcher.turn(self._next_task)
+            dispatcher.turn(self._next_task, _GLANCE if roster.is_checking else _NAP)
             # The whole process counts, since a local scheduler lives in it too.
             before, counted_to = counted_to, time.process_time()
             self.driver_seconds += counted_to - before if self._reached else 0

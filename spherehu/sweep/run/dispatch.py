@@ -130,8 +130,8 @@ class Dispatcher:
             self._bytes -= attempt.bytes
             self._suspects.discard(attempt)
 
-    def turn(self, next_task: Callable[[bool], Task | None]) -> None:
-        """Send what there is room for, wait a little, and hand over what has come back.
+    def turn(self, next_task: Callable[[bool], Task | None], patience: float = 0.1) -> None:
+        """Send what there is room for, wait up to `patience`, and hand over what has come back.
 
         `next_task` is told whether a thread is free to begin at once.
         """
@@ -142,7 +142,7 @@ class Dispatcher:
         if not batch:
             self._stand_in_for_silent_workers()
         with contextlib.suppress(queue.Empty):
-            self._events.get(block=len(batch) < _BATCH_TASKS, timeout=0.1)()
+            self._events.get(block=len(batch) < _BATCH_TASKS, timeout=patience)()
             for _ in range(self._events.qsize()):
                 self._events.get()()
         self._fetch_finished()

@@ -84,6 +84,7 @@ class Reductions:
             yield hands
         finally:
             self._crew.hands_wanted = 0
+            self._crew.wake()
 
     def collect(self, name: str, failures: Mapping[str, str]) -> None:
         from spherehu.sweep.store.collect import collect

@@ -25,9 +25,11 @@ _SETTINGS = {
     "distributed.scheduler.allowed-failures": 0,  # the driver sends lost tasks again itself
     "distributed.worker.profile.enabled": False,
     # dask's self-monitoring would otherwise take 2 to 4 % of a core in every process.
-    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.interval": "2s",
+    "distributed.admin.tick.cycle": "10s",
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.client.scheduler-info-interval": "30s",
     # The scheduler would otherwise remember the last 100,000 events of every kind.
     "distributed.admin.low-level-log-length": 100,
 }

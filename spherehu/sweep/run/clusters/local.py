@@ -10,7 +10,7 @@ from importlib.machinery import ModuleSpec
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Scheduler
 
 from spherehu.sweep.run.clusters import template
 from spherehu.sweep.run.clusters.closing import closing_quietly
@@ -32,6 +32,7 @@ def local_pool(cores: int, options: dict[str, Any], stack: contextlib.ExitStack)
     )
     cluster = stack.enter_context(closing_quietly(_local(cores)))
     stack.callback(_stop_workers, cluster)
+    cluster.sync(_calm, cluster.scheduler)
     return Pool(stack.enter_context(closing_quietly(Client(cluster, **options))), is_ours=True)
 
 
@@ -62,10 +63,18 @@ def _local(workers: int) -> LocalCluster:
         dashboard_address="127.0.0.1:0",
         worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
+        scheduler_sync_interval=60,
         memory_limit=0,  # spherehu checks memory before it allocates
         silence_logs=logging.CRITICAL,
         env=template.ONE_THREAD,
     )
+
+
+async def _calm(scheduler: Scheduler) -> None:
+    """It would ask eight times a second whether to shut itself down, on the workers' cores."""
+    for name in ("idle-timeout", "no-workers-timeout"):
+        if callback := scheduler.periodic_callbacks.pop(name, None):
+            callback.stop()
 
 
 def _stop_workers(cluster: LocalCluster) -> None:

@@ -12,7 +12,7 @@ from spherehu.sweep.run.progress import write_line
 
 Phase = Literal["starting", "running", "closing"]
 
-_POLL = 0.1
+_POLL, _WATCH = 0.1, 0.5  # the second goes on for the whole run
 _SLOW = 10.0  # seconds of starting or closing that need a word
 _SLOW_ONCE_STOPPED = 1.5
 
@@ -72,11 +72,11 @@ def explaining_waits(stop: threading.Event) -> Iterator[None]:
     def watch() -> None:
         waited: dict[tuple[Unclosed, Phase], float] = {}
         stopped_for = 0.0
-        while not ended.wait(_POLL):
-            stopped_for += _POLL if stop.is_set() else 0
+        while not ended.wait(_WATCH):
+            stopped_for += _WATCH if stop.is_set() else 0
             for entry in (each for each in clusters() if each.thread == owner):
                 before = waited.get(wait := (entry, entry.phase), 0)
-                waited[wait] = before + _POLL
+                waited[wait] = before + _WATCH
                 if stopped_for > _SLOW_ONCE_STOPPED and not entry.is_excused:
                     entry.excuse()
                 is_news = before <= _SLOW < waited[wait] and not entry.is_excused
