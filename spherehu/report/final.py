@@ -13,7 +13,7 @@ from spherehu.sweep.store.stores import METADATA
 
 # A sweep's gallery is drawn in pieces, by its topics, so that all workers end together.
 _TOPICS = (slice(0, 1), slice(1, 4), slice(4, None))
-_MOST_KEPT, _KEPT_BYTES = 8, 2**23
+_KEPT_BYTES = 2**26
 
 _kept: dict[tuple[str, int], Results] = {}
 
@@ -50,14 +50,16 @@ def _read(stored: Stored) -> Results:
     key = str(stored.summary), hash((stored.summary / METADATA).read_bytes())
     if not (found := _kept.get(key)):
         found = stored.read()
-        size = sum(
-            each.nbytes for each in (found.summary, *found.examples.values()) if each is not None
-        )
-        if size < _KEPT_BYTES:
-            if len(_kept) >= _MOST_KEPT:
+        if (size := _size(found)) < _KEPT_BYTES / 2:
+            if size + sum(map(_size, list(_kept.values()))) > _KEPT_BYTES:
                 _kept.clear()
             _kept[key] = found
     return found
+
+
+def _size(found: Results) -> int:
+    arrays = (found.summary, *found.examples.values())
+    return sum(each.nbytes for each in arrays if each is not None)
 
 
 def _draw(subject: Stored | list[Stored], topics: slice) -> Gallery:

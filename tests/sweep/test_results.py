@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 import spherehu as sh
 from spherehu.fits.means import _BatchMoments
-from spherehu.sweep.store.stores import open_store
+from spherehu.sweep.store.stores import finish_store, new_store, open_store
 from spherehu.theory import estimates
 from tests.runs import store
 from tests.sweep.in_process import run_study
@@ -277,3 +277,16 @@ def test_a_store_that_is_not_whole_does_not_open(tmp_path):
         open_store(tmp_path / "s" / "samples.zarr")
     with pytest.raises(FileNotFoundError):
         store(tmp_path, "s", "samples")
+
+
+def test_a_store_that_was_opened_before_reads_as_it_stands_now(tmp_path):
+    path = tmp_path / "s.zarr"
+    for sizes in ([10, 20], [30, 40]):
+        small = xr.Dataset({"x": ("n", np.sqrt(sizes))}, {"n": sizes}, {"spherehu_version": "1"})
+        with new_store(path) as building:
+            finish_store(building, small)
+        for _ in range(2):
+            found = open_store(path).load()
+            xr.testing.assert_equal(found, small)
+            assert "mine" not in found.x.attrs
+            found.x.values[:], found.x.attrs["mine"] = 0, 1

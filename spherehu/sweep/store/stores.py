@@ -11,6 +11,7 @@ import uuid
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -180,8 +181,21 @@ def open_store(store: Location) -> xr.Dataset:
         raise ValueError(f"{store} is not a complete store; run the sweep again")
     if attributes["format_version"] > FORMAT_VERSION:
         raise ValueError(f"{store} was written by a later spherehu; upgrade to read it")
-    found = xr.open_dataset(zarr_source(store), engine="zarr", chunks=None, cache=False)
-    return found.assign_attrs(attributes)
+    if isinstance(store, Remote):  # which is not kept, lest its credentials be
+        return _opened(store).assign_attrs(attributes)
+    file = (store / METADATA).stat()
+    version = file.st_ino, file.st_mtime_ns, attributes.get("key")
+    return _opened_here(store.absolute(), version).assign_attrs(attributes)
+
+
+def _opened(store: Location) -> xr.Dataset:
+    return xr.open_dataset(zarr_source(store), engine="zarr", chunks=None, cache=False)
+
+
+@lru_cache(maxsize=8)
+def _opened_here(store: Path, version: object) -> xr.Dataset:
+    """Once for all the pieces of work on it, most of which take less time than opening it does."""
+    return _opened(store)
 
 
 def store_attributes(store: Location) -> dict[str, Any]:
