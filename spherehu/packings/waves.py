@@ -18,7 +18,8 @@ _STEP = 0.01  # of k times the largest radius, in the table of the form factors
 class Powers(NamedTuple):
     """For one of each pair k, −k: the squares of the transforms, over N.
 
-    `independent` is what `spheres` would be on average if the centres were independent.
+    `independent` is what `spheres` would be on average if the centres were independent. Only
+    vectors that are `listed` have their `indices`, and are in the order of their lengths.
     """
 
     lengths: Array
@@ -29,9 +30,11 @@ class Powers(NamedTuple):
     independent: Array
 
 
-def powers(packing: Packing, kmax: float, *, of_centres: bool = False) -> Powers:
+def powers(
+    packing: Packing, kmax: float, *, of_centres: bool = False, listed: bool = False
+) -> Powers:
     """With `of_centres`, the spheres count as equal. That takes one non-uniform FFT."""
-    lengths, indices, transform = _lattice(packing, kmax)
+    lengths, indices, transform = _lattice(packing, kmax, listed)
     if packing.is_equal or of_centres:
         values = _squared(transform(1.0, _EPSILON)) / len(packing)
         solid, hollow = sphere_transform(lengths) ** 2, surface_transform(lengths) ** 2
@@ -67,7 +70,7 @@ def _squared(amplitudes: Array) -> Array:
 
 
 def _lattice(
-    packing: Packing, kmax: float
+    packing: Packing, kmax: float, listed: bool
 ) -> tuple[Array, tuple[Array, ...], Callable[[Array | float, float], Array]]:
     """The vectors' lengths and indices, and what gives Σ w exp(−ik·x) on them to some accuracy."""
     import ducc0
@@ -87,6 +90,16 @@ def _lattice(
     kept[0, : origin[1]] = kept[0, origin[1], : origin[2] + 1] = False
     if not np.any(kept):
         raise ValueError(f"this box has no wave vector up to kmax = {kmax:g}; raise kmax")
+    places = np.flatnonzero(kept)
+    lengths, indices = np.sqrt(squares.take(places)), list[Array]()
+    if listed:  # sorting each result afterwards would take longer
+        order = np.argsort(lengths)
+        lengths, places = lengths.take(order), places.take(order)
+        rest = places
+        for size, zero in zip(shape[::-1], origin[::-1], strict=True):
+            whole = rest // size  # several times faster than a remainder
+            indices.insert(0, rest - whole * size - zero)
+            rest = whole
     phases = np.ascontiguousarray(2 * np.pi * packing.fractions)
     shift = np.exp(-1j * (shape[0] // 2) * phases[:, 0])  # so that the first index starts at 0
 
@@ -100,7 +113,6 @@ def _lattice(
             sigma_max=1.8,
             nthreads=1,
         )
-        return amplitudes[kept]
+        return amplitudes.take(places)
 
-    indices = tuple(row - zero for row, zero in zip(np.nonzero(kept), origin, strict=True))
-    return np.sqrt(squares[kept]), indices, transform
+    return lengths, tuple(indices), transform

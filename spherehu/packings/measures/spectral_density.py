@@ -68,19 +68,20 @@ def _spectrum(
     packing: Packing, kmax: float, k_step: float | None, *, of_centres: bool = False
 ) -> xr.Dataset:
     kmax = KMAX.normalize(kmax)
-    found = powers(packing, kmax, of_centres=of_centres)
-    lengths, indices, arrays = found.lengths, found.indices, {"structure_factor": found.centres}
+    found = powers(packing, kmax, of_centres=of_centres, listed=k_step is None)
+    lengths, indices, arrays = found.lengths, [*found.indices], {"structure_factor": found.centres}
     if not of_centres:
         arrays["chi"] = packing.density * found.spheres
         arrays["chi_surface"] = packing.density * found.surfaces
         arrays |= {} if packing.is_equal else {"chi_scaled": found.spheres / found.independent}
     marks = {} if packing.is_equal else {UNEQUAL: 1}
+    del found  # so that each array makes room for the next of the listing
     if k_step is None:
-        order = np.argsort(lengths)
-        coords: dict[str, Any] = {"k": lengths[order].repeat(2)}
-        for axis, row in enumerate(indices):
-            coords[f"h{axis + 1}"] = "k", np.outer(row[order], [1, -1]).ravel()
-        arrays = {name: array[order].repeat(2) for name, array in arrays.items()}
+        coords: dict[str, Any] = {"k": lengths.repeat(2)}
+        for name in ("h1", "h2", "h3"):
+            coords[name] = "k", (both := indices.pop(0).repeat(2))
+            both[1::2] *= -1
+        arrays = {name: arrays.pop(name).repeat(2) for name in list(arrays)}
         return labelled(arrays, _VARIABLES, coords, len(packing)).assign_attrs(marks)
     centres = _bin_centres({"kmax": kmax, "k_step": K_STEP.normalize(k_step)})
     bins = np.minimum(np.rint(lengths / k_step), len(centres)).astype(int).clip(min=1) - 1
