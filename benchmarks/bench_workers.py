@@ -9,8 +9,8 @@ from benchmarks.harness import Result, speedup
 from benchmarks.watch import in_slices
 
 SWEEPS = {
-    "40 ms": {"generator": "mitchell", "n": [1200, 1250], "k": "2N", "samples": 1800},
-    "1 ms": {"generator": "mitchell", "n": [220, 230], "k": "2N", "samples": 80_000},
+    "40 ms": {"generator": "mitchell", "n": [1350, 1400], "k": "2N", "samples": 1800},
+    "1 ms": {"generator": "mitchell", "n": [240, 250], "k": "2N", "samples": 80_000},
 }
 _SLICES = 3.7, 2  # seconds, so that the two end at about the same time
 
