@@ -170,18 +170,23 @@ class Voids(Shape):
     beside: Array
 
     def contains(self, points: Array) -> Array:
-        caps = np.column_stack([self.centres, np.cos(self.radii) + 1e-14])
-        inside, order = np.zeros(len(points), bool), np.arange(len(points))
-        if len(points) >= _MANY_POINTS:  # only those in a voxel that a rim crosses are left open
-            middles, owners, radius = voxels_of(points, 32)
-            parts = np.array_split(middles, len(middles) * len(caps) // _AT_ONCE + 1)
-            heights = np.concatenate(
-                [(own @ caps[:, :3].T - caps[:, 3]).max(axis=1, initial=-2) for own in parts]
-            )
-            inside, order = (heights > radius)[owners], order[(abs(heights) <= radius)[owners]]
-        order = order[along_a_curve(points[order])] if len(order) else order
-        for rows in threads.pieces(len(order), _AT_ONCE):
-            inside[order[rows]] = _in_any(caps, points[order[rows]])
+        if len(points) < _MANY_POINTS:
+            return self._contains(points)
+        # Only the points in a voxel that a rim may cross are tested.
+        middles, owners, radius = voxels_of(points, 64)
+        middles, reach = normalize(middles), np.arcsin(radius)
+        is_full, is_touched = self._contains(middles, -reach), self._contains(middles, reach)
+        inside, rows = is_full[owners], np.flatnonzero((is_touched & ~is_full)[owners])
+        inside[rows] = self._contains(points[rows])
+        return inside
+
+    def _contains(self, points: Array, widened_by: float = 0.0) -> Array:
+        radii = np.maximum(self.radii + widened_by, 0)
+        caps = np.column_stack([self.centres, np.where(radii > np.pi, -2, np.cos(radii) + 1e-14)])
+        inside = np.zeros(len(points), bool)
+        for rows in threads.pieces(len(points), _AT_ONCE):
+            order = rows.start + along_a_curve(points[rows])
+            inside[order] = _in_any(caps, points[order])
         return inside
 
     def landmarks(self) -> Array:
@@ -190,15 +195,18 @@ class Voids(Shape):
 
 def _in_any(caps: Array, points: Array) -> Array:
     """A compact block of points is tested only against the caps whose rims it may cross."""
-    middle = points.mean(axis=0)
-    size = np.sqrt(np.einsum("ij,ij->i", points - middle, points - middle).max()) + 1e-15
-    heights = caps[:, :3] @ middle - caps[:, 3]
-    if (heights > size).any():
+    middle = points[len(points) // 2]
+    steps, cosines = points - middle, caps[:, :3] @ middle
+    across, down = np.sqrt(np.einsum("ij,ij->i", steps, steps).max()), abs(steps @ middle).max()
+    # How far a height can change within the block. Near a cap's centre it hardly does.
+    change = np.sqrt(abs(1 - cosines**2) + 1e-15) * across + down + 1e-15
+    heights = cosines - caps[:, 3]
+    if (heights > change).any():
         return np.full(len(points), True)
-    caps = caps[heights > -size]
+    caps = caps[heights > -change]
     if len(points) * len(caps) > _AT_ONCE and len(points) >= 4:
         return np.concatenate([_in_any(caps, part) for part in np.array_split(points, 4)])
-    return (points @ caps[:, :3].T > caps[:, 3]).any(axis=1)
+    return (caps[:, :3] @ points.T > caps[:, 3:]).any(axis=0)
 
 
 @dataclass(frozen=True)

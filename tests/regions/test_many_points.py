@@ -27,11 +27,17 @@ def test_a_walk_finds_the_triangles_that_a_tree_finds(monkeypatch, region):
     assert (own._walked_to(inside, np.empty(inside.shape)) >= 0).mean() > 0.98
 
 
-def test_voids_hold_the_points_of_any_of_their_caps():
-    rng = np.random.default_rng(0)
-    centres, radii = sh.generate("uniform", 60, seed=1), rng.uniform(0.01, 0.4, 60)
-    expected = (np.cos(radii) < POINTS @ centres.T).any(axis=1)
-    np.testing.assert_array_equal(Voids(centres, radii, centres).contains(POINTS), expected)
+@pytest.mark.parametrize("n", [20_000, 60_000])
+@pytest.mark.parametrize(
+    ("caps", "least", "most"),
+    [(1, 3.115, 3.116), (2, 1, 2), (60, 0.01, 0.4), (300, 0.001, 0.05)],
+)
+def test_voids_hold_the_points_of_any_of_their_caps(n, caps, least, most):
+    centres = sh.generate("uniform", 300, seed=1)[:caps]
+    radii = np.random.default_rng(0).uniform(least, most, caps)
+    expected = (np.cos(radii) < POINTS[:n] @ centres.T).any(axis=1)
+    assert 0 < expected.sum() < n
+    np.testing.assert_array_equal(Voids(centres, radii, centres).contains(POINTS[:n]), expected)
 
 
 def test_a_raster_holds_the_caps_that_keep_off_its_edge():
