@@ -42,6 +42,15 @@ def root(values: Array) -> Array:
     return np.sqrt(np.abs(values))
 
 
+def rough_inverse_root(values: Array) -> Array:
+    """In float32, whose division and root are far quicker."""
+    return (1 / np.sqrt(values.astype(np.float32))).astype(float)
+
+
+def total(values: Array) -> float:
+    return float(values.sum())
+
+
 def if_less(a: Array, b: Array, yes: Array | float, no: Array | float) -> Array:
     return np.where(a < b, yes, no)
 

@@ -13,6 +13,7 @@ from spherehu.numerics import lanes
 
 _VECTOR = ir.VectorType(ir.DoubleType(), lanes.WIDTH)
 _HALF = ir.VectorType(ir.DoubleType(), lanes.WIDTH // 2)
+_SINGLE = ir.VectorType(ir.FloatType(), lanes.WIDTH)
 _FUSED = ("contract",)
 
 
@@ -65,6 +66,8 @@ type_callable(lanes.store_in_turns)(
 type_callable(lanes.keep_loops)(lambda _: lambda: types.none)
 type_callable(lanes.zero)(lambda _: lambda: _LANES)
 type_callable(lanes.root)(lambda _: lambda x: _LANES)
+type_callable(lanes.rough_inverse_root)(lambda _: lambda x: _LANES)
+type_callable(lanes.total)(lambda _: lambda x: types.float64)
 type_callable(lanes.if_less)(lambda _: lambda a, b, yes, no: _LANES)
 
 
@@ -112,6 +115,24 @@ def _root(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v8f64")
         value = builder.call(function, [value])
     return value
+
+
+@lower_builtin(lanes.rough_inverse_root, _Lanes)
+def _rough_inverse_root(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = ir.FunctionType(_SINGLE, [_SINGLE])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f32")
+    rounded = builder.fptrunc(arguments[0], _SINGLE)
+    ones = ir.Constant(_SINGLE, [1.0] * lanes.WIDTH)
+    return builder.fpext(builder.fdiv(ones, builder.call(function, [rounded])), _VECTOR)
+
+
+@lower_builtin(lanes.total, _Lanes)
+def _total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (value,) = arguments
+    while half := value.type.count // 2:
+        halves = (_picked(builder, value, value, range(k, k + half)) for k in (0, half))
+        value = builder.fadd(*halves)
+    return builder.extract_element(value, ir.IntType(32)(0))
 
 
 @lower_builtin(lanes.if_less, _Lanes, _Lanes, _Lanes, _Lanes)

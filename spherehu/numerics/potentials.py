@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spherehu.errors import unknown
+from spherehu.numerics import lanes
 from spherehu.numerics.geometry import Array, hexagonal_spacing
 from spherehu.numerics.jit import inline_kernel, kernel
 
@@ -13,6 +14,7 @@ POTENTIALS = (*_WITH_ALPHA, "coulomb", "log")
 SOFT = -1.0  # the α that stands for (1 − r/length)², a soft disc
 OWN = -2.0  # the α of a potential that the user wrote
 _ROW = 256
+_FAR_AWAY = 1e18  # its square still fits into float32
 
 
 class Law(NamedTuple):
@@ -131,25 +133,42 @@ def inverse_root(square: float) -> float:
 
 @kernel
 def coulomb(columns: Array, gradient: Array) -> float:
-    """Σ 1/r over pairs of points `(3, N)`; it fills in `gradient`."""
-    x, y, z = columns[0], columns[1], columns[2]
-    gx, gy, gz = gradient[0], gradient[1], gradient[2]
-    energy = 0.0
-    for i in range(len(x)):
-        xi, yi, zi = x[i], y[i], z[i]
-        row = fx = fy = fz = 0.0
-        for j in range(i):
-            dx, dy, dz = xi - x[j], yi - y[j], zi - z[j]
-            inverse = inverse_root(dx * dx + dy * dy + dz * dz)
-            row += inverse
-            pull = inverse * inverse * inverse
-            fx, fy, fz = fx + pull * dx, fy + pull * dy, fz + pull * dz
-            gx[j] += pull * dx
-            gy[j] += pull * dy
-            gz[j] += pull * dz
-        gx[i], gy[i], gz[i] = -fx, -fy, -fz
-        energy += row
-    return energy
+    """Σ 1/r over pairs of points `(3, N)`; it fills in `gradient`.
+
+    A block has lanes of x, y and z, and then of their gradients. A point takes its place there once
+    it has met those before it. Until then the place is so far away that it is lost in rounding.
+    """
+    lanes.keep_loops()
+    n, w, zero = columns.shape[1], lanes.WIDTH, lanes.zero()
+    blocks = np.empty(6 * (n + w) + w)
+    first = w - np.int64(blocks.ctypes.data) // 8 % w  # at a line of the cache
+    for at in range(first, first + 6 * n, 6 * w):
+        for row in range(6):
+            lanes.store(blocks, at + row * w, zero + (_FAR_AWAY if row < 3 else 0.0))
+    energy = zero
+    for i in range(n):
+        x, y, z = columns[0, i], columns[1, i], columns[2, i]
+        inverses = gx = gy = gz = zero
+        for at in range(first, first + 6 * i, 6 * w):
+            dx, dy = lanes.load(blocks, at) - x, lanes.load(blocks, at + w) - y
+            dz = lanes.load(blocks, at + 2 * w) - z
+            square = dx * dx + dy * dy + dz * dz
+            rough = lanes.rough_inverse_root(square)
+            excess = square * rough * rough - 1.0  # as in `inverse_root`
+            inverse = rough + rough * excess * (excess * 0.375 - 0.5)
+            inverses, pull = inverses + inverse, inverse * inverse * inverse
+            gx, gy, gz = gx + pull * dx, gy + pull * dy, gz + pull * dz
+            lanes.store(blocks, at + 3 * w, lanes.load(blocks, at + 3 * w) - pull * dx)
+            lanes.store(blocks, at + 4 * w, lanes.load(blocks, at + 4 * w) - pull * dy)
+            lanes.store(blocks, at + 5 * w, lanes.load(blocks, at + 5 * w) - pull * dz)
+        at, energy = first + 6 * i - 5 * (i % w), energy + inverses
+        blocks[at], blocks[at + w], blocks[at + 2 * w] = x, y, z
+        blocks[at + 3 * w], blocks[at + 4 * w] = lanes.total(gx), lanes.total(gy)
+        blocks[at + 5 * w] = lanes.total(gz)
+    for axis in range(3):
+        for i in range(n):
+            gradient[axis, i] = blocks[first + 6 * i - 5 * (i % w) + (3 + axis) * w]
+    return lanes.total(energy)
 
 
 @kernel

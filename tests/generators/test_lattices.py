@@ -159,3 +159,14 @@ def test_tammes_finds_the_known_separation(n, degrees, most_seeds):
         return np.degrees(sh.local_order(sh.generate("tammes", n, seed=seed)).separation.item())
 
     most_seeds(outcome, pytest.approx(degrees, abs=2e-6), needed=2, of=4)
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 8, 9, 16, 17, 203])
+def test_coulombs_energy_and_gradient_are_the_plain_sums(n):
+    points = normalize(np.random.default_rng(n).normal(size=(n, 3)))
+    steps = points[:, None] - points
+    inverse = 1 / (np.linalg.norm(steps, axis=2) + np.diag([np.inf] * n))
+    expected = -np.einsum("ij,ijk->ki", inverse**3, steps)
+    energy, gradient = energy_and_gradient(np.ascontiguousarray(points.T), law("coulomb", 1, 12))
+    assert energy == pytest.approx(inverse.sum() / 2, rel=1e-14, abs=0)
+    np.testing.assert_allclose(gradient, expected, rtol=0, atol=1e-13 * abs(expected).max())
