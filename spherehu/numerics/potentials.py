@@ -141,7 +141,7 @@ def coulomb(columns: Array, gradient: Array) -> float:
     lanes.keep_loops()
     n, w, zero = columns.shape[1], lanes.WIDTH, lanes.zero()
     blocks = np.empty(6 * (n + w) + w)
-    first = w - np.int64(blocks.ctypes.data) // 8 % w  # at a line of the cache
+    first = w - int(np.int64(blocks.ctypes.data)) // 8 % w  # at a line of the cache
     for at in range(first, first + 6 * n, 6 * w):
         for row in range(6):
             lanes.store(blocks, at + row * w, zero + (_FAR_AWAY if row < 3 else 0.0))
