@@ -37,9 +37,10 @@ def _binned_cost(n: int, lmax: int) -> float:
 
 def _binned_sums(stack: Array, weights: Array | None, lmax: int) -> Array:
     bins, even, odd = _tabulated(lmax, stack.shape[2] - 1)
+    side = len(bins.ends) // 2
 
     def finish(moments: Array) -> Array:
-        near, far = np.split(moments, 2, axis=1)  # P_ℓ(−x) = (−1)^ℓ P_ℓ(x)
+        near, far = moments[:, :side], moments[:, side:]  # P_ℓ(−x) = (−1)^ℓ P_ℓ(x)
         sums = np.empty((len(moments), lmax + 1))
         sums[:, ::2], sums[:, 1::2] = even.sums(near + far), odd.sums(near - far)
         return sums

@@ -5,6 +5,8 @@ to, subtract from and multiply with lanes and numbers. What stands here is their
 `lanes_in_llvm` compiles them. Arrays are contiguous and count as flat, and no index is checked.
 """
 
+import math
+
 import numpy as np
 
 from spherehu.numerics.geometry import Array
@@ -24,13 +26,10 @@ def store(array: Array, start: int | np.int64, values: Array) -> None:
     array.reshape(-1)[start : start + WIDTH] = values
 
 
-def store_in_turns(array: Array, start: int, a: Array, b: Array, c: Array, d: Array) -> None:
-    """The first number of each, then the second of each, and so on."""
-    array.reshape(-1)[start : start + 4 * WIDTH] = np.stack([a, b, c, d], axis=1).ravel()
-
-
-def load_half_twice(array: Array, start: int) -> Array:
-    return np.tile(array.reshape(-1)[start : start + WIDTH // 2], 2)
+def add_powers(sums: Array, rows: Array, start: int, x: Array, weights: Array) -> None:
+    """Each lane adds w, wx, …, wx⁷ to a row of `sums`: the low 32 bits of `rows[start + lane]`."""
+    powers = weights[:, None] * np.vander(x, WIDTH, increasing=True)
+    np.add.at(sums, rows[start : start + WIDTH].astype(np.uint32), powers)
 
 
 def zero() -> Array:
@@ -57,7 +56,7 @@ def if_less(a: Array, b: Array, yes: Array | float, no: Array | float) -> Array:
 
 def aligned_zeros(*shape: int) -> Array:
     """Its lanes do not straddle two lines of the cache. Not for use in a kernel."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + WIDTH)
     start = -memory.ctypes.data // memory.itemsize % WIDTH
     return memory[start : start + size].reshape(shape)

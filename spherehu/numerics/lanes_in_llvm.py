@@ -12,7 +12,6 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from spherehu.numerics import lanes
 
 _VECTOR = ir.VectorType(ir.DoubleType(), lanes.WIDTH)
-_HALF = ir.VectorType(ir.DoubleType(), lanes.WIDTH // 2)
 _SINGLE = ir.VectorType(ir.FloatType(), lanes.WIDTH)
 _FUSED = ("contract",)
 
@@ -45,6 +44,18 @@ def _picked(builder: Any, a: Any, b: Any, places: Sequence[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(kind, list(places)))
 
 
+def _transposed(builder: Any, vectors: Sequence[Any]) -> list[Any]:
+    """Swaps the corners of squares of 2, of 4 and of 8 numbers a side."""
+    result, every = list(vectors), range(lanes.WIDTH)
+    for step in (1, 2, 4):
+        places = [k + lanes.WIDTH - step if k & step else k for k in every]
+        for top in (k for k in every if not k & step):
+            both = result[top], result[top + step]
+            result[top] = _picked(builder, *both, places)
+            result[top + step] = _picked(builder, *both, [k + step for k in places])
+    return result
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     start = context.cast(builder, arguments[1], signature.args[1], types.intp)
@@ -55,13 +66,12 @@ def _is_flat(kind: Any) -> bool:
     return isinstance(kind, types.Array) and (kind.dtype, kind.layout) == (types.float64, "C")
 
 
-for _loader in (lanes.load, lanes.load_half_twice):
-    type_callable(_loader)(lambda _: lambda array, start: _LANES if _is_flat(array) else None)
+type_callable(lanes.load)(lambda _: lambda array, start: _LANES if _is_flat(array) else None)
 type_callable(lanes.store)(
     lambda _: lambda array, start, x: types.none if _is_flat(array) else None
 )
-type_callable(lanes.store_in_turns)(
-    lambda _: lambda array, start, a, b, c, d: types.none if _is_flat(array) else None
+type_callable(lanes.add_powers)(
+    lambda _: lambda sums, rows, start, x, weights: types.none if _is_flat(sums) else None
 )
 type_callable(lanes.keep_loops)(lambda _: lambda: types.none)
 type_callable(lanes.zero)(lambda _: lambda: _LANES)
@@ -82,24 +92,26 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load(_address(context, builder, signature, arguments, _VECTOR), align=8)
 
 
-@lower_builtin(lanes.load_half_twice, types.Array, types.Integer)
-def _load_half_twice(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    half = builder.load(_address(context, builder, signature, arguments, _HALF), align=8)
-    return _picked(builder, half, half, [*range(_HALF.count)] * 2)
-
-
 @lower_builtin(lanes.store, types.Array, types.Integer, _Lanes)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     builder.store(arguments[2], _address(context, builder, signature, arguments, _VECTOR), align=8)
     return context.get_dummy_value()
 
 
-@lower_builtin(lanes.store_in_turns, types.Array, types.Integer, _Lanes, _Lanes, _Lanes, _Lanes)
-def _store_in_turns(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    (a, b, c, d), both = arguments[2:], range(2 * lanes.WIDTH)
-    turns = [part * lanes.WIDTH + lane for lane in range(lanes.WIDTH) for part in range(4)]
-    values = _picked(builder, _picked(builder, a, b, both), _picked(builder, c, d, both), turns)
-    builder.store(values, _address(context, builder, signature, arguments, values.type), align=8)
+@lower_builtin(lanes.add_powers, types.Array, types.Array, types.Integer, _Lanes, _Lanes)
+def _add_powers(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    sums, rows = (
+        context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in (0, 1)
+    )
+    sums, rows = builder.bitcast(sums, _VECTOR.as_pointer()), builder.gep(rows, [arguments[2]])
+    x, powers = arguments[3], [arguments[4]]
+    while len(powers) < lanes.WIDTH:
+        powers += [builder.fmul(power, x) for power in powers]
+        x = builder.fmul(x, x)
+    for lane, terms in enumerate(_transposed(builder, powers)):
+        row = builder.load(builder.gep(rows, [ir.IntType(64)(lane)]))
+        address = builder.gep(sums, [builder.and_(row, row.type(0xFFFFFFFF))])
+        builder.store(builder.fadd(builder.load(address, align=8), terms), address, align=8)
     return context.get_dummy_value()
 
 

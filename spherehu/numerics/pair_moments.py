@@ -24,7 +24,6 @@ _TOGETHER = 6  # sets that share one reading of a table; more would not fit in A
 _FLOOR, _FAR, _SHIFT = 2.0**-7, 2.0**9, 52 - 7
 _FIRST, _LAST = (int(np.float64(q).view(np.int64)) >> _SHIFT for q in (_FLOOR, _FLOOR * _FAR))
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
-_UPPER = -1.0 * (np.arange(ORDER) >= 4)  # marks the powers that have a factor x⁴
 
 
 class Bins(NamedTuple):
@@ -87,8 +86,7 @@ def over_pairs(
 
     def moments_of(columns: Array, first: int, last: int) -> Array:
         moments = lanes.aligned_zeros(len(columns), len(bins.ends), ORDER)
-        scratch = lanes.aligned_zeros(8 * _ROW + ORDER)
-        scratch[8 * _ROW :] = _UPPER
+        scratch = lanes.aligned_zeros(4 * _ROW)
         _collect(columns, first, last, *bins, scratch, scratch.view(np.uint64), moments)
         return moments
 
@@ -111,13 +109,11 @@ def _collect(
 ) -> None:
     """The rows of `scratch` hold each pair's x, bin, weight and anchor; `bits` is the same memory.
 
-    Then x gives way to x⁴, and four more rows hold w, wx, wx² and wx³ side by side.
     Parts as kernels of their own, or arrays made here, would double the time of compiling.
     """
     lanes.keep_loops()
     width, length, side = columns.shape[1] - 1, columns.shape[2], len(ends) / 2
-    scale, low_bits = side / np.sqrt(LARGEST), np.uint64(0xFFFFFFFF)
-    zero, two, upper = lanes.zero(), lanes.zero() + 2.0, lanes.load(scratch, 8 * _ROW)
+    scale, zero, two = side / np.sqrt(LARGEST), lanes.zero(), lanes.zero() + 2.0
     for sample in range(len(columns)):
         filled, i, start, sums = 0, max(first, 1), 0, moments[sample]
         while i < last:
@@ -167,17 +163,12 @@ def _collect(
                 while bits[j] > ends[k]:
                     k += np.uint64(1)
                 scratch[3 * _ROW + j], bits[_ROW + j] = anchors[k], k
+            lanes.store(scratch, _ROW + filled, zero)  # the last lanes add nothing, to bin 0
+            lanes.store(scratch, 2 * _ROW + filled, zero)
             for j in range(0, filled, lanes.WIDTH):
                 x, w = lanes.load(scratch, j), lanes.load(scratch, 2 * _ROW + j)
                 x = lanes.root(x - lanes.load(scratch, 3 * _ROW + j)) if len(guesses) else x
-                y, z = x * w, x * x
-                lanes.store_in_turns(scratch, 4 * (_ROW + j), w, y, w * z, y * z)
-                lanes.store(scratch, j, z * z)
-            for j in range(filled):
-                at = np.int64(bits[_ROW + j] & low_bits) * ORDER
-                x = lanes.load_half_twice(scratch, 4 * (_ROW + j))
-                x = lanes.if_less(upper, zero, x * scratch[j], x)
-                lanes.store(sums, at, lanes.load(sums, at) + x)
+                lanes.add_powers(sums, bits, _ROW + j, x, w)
             filled = 0
 
 
