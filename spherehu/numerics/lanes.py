@@ -46,6 +46,11 @@ def rough_inverse_root(values: Array) -> Array:
     return (1 / np.sqrt(values.astype(np.float32))).astype(float)
 
 
+def shifted_bits(values: Array, right: int, above: int) -> Array:
+    """Not numbers but their bits, shifted to the right, and with those of `above` set."""
+    return (values.view(np.uint64) >> np.uint64(right) | np.uint64(above)).view(float)
+
+
 def total(values: Array) -> float:
     return float(values.sum())
 

@@ -13,6 +13,7 @@ from spherehu.numerics import lanes
 
 _VECTOR = ir.VectorType(ir.DoubleType(), lanes.WIDTH)
 _SINGLE = ir.VectorType(ir.FloatType(), lanes.WIDTH)
+_WORDS = ir.VectorType(ir.IntType(64), lanes.WIDTH)
 _FUSED = ("contract",)
 
 
@@ -33,7 +34,8 @@ _LANES = _Lanes()
 def _broadcast(builder: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value
-    first = builder.insert_element(ir.Constant(_VECTOR, None), value, ir.IntType(32)(0))
+    empty = ir.Constant(ir.VectorType(value.type, lanes.WIDTH), None)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
     everywhere = ir.Constant(ir.VectorType(ir.IntType(32), lanes.WIDTH), None)
     return builder.shuffle_vector(first, first, everywhere)
 
@@ -77,6 +79,7 @@ type_callable(lanes.keep_loops)(lambda _: lambda: types.none)
 type_callable(lanes.zero)(lambda _: lambda: _LANES)
 type_callable(lanes.root)(lambda _: lambda x: _LANES)
 type_callable(lanes.rough_inverse_root)(lambda _: lambda x: _LANES)
+type_callable(lanes.shifted_bits)(lambda _: lambda x, right, above: _LANES)
 type_callable(lanes.total)(lambda _: lambda x: types.float64)
 type_callable(lanes.if_less)(lambda _: lambda a, b, yes, no: _LANES)
 
@@ -136,6 +139,13 @@ def _rough_inverse_root(context: Any, builder: Any, signature: Any, arguments: A
     rounded = builder.fptrunc(arguments[0], _SINGLE)
     ones = ir.Constant(_SINGLE, [1.0] * lanes.WIDTH)
     return builder.fpext(builder.fdiv(ones, builder.call(function, [rounded])), _VECTOR)
+
+
+@lower_builtin(lanes.shifted_bits, _Lanes, types.Integer, types.Integer)
+def _shifted_bits(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    values, right, above = (_broadcast(builder, value) for value in arguments)
+    shifted = builder.lshr(builder.bitcast(values, _WORDS), right)
+    return builder.bitcast(builder.or_(shifted, above), _VECTOR)
 
 
 @lower_builtin(lanes.total, _Lanes)

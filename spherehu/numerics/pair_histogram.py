@@ -4,6 +4,7 @@ With q as in `pair_bins`, the leading bits of q + `_FLOOR` name a pair's bin, an
 place in there. So bins are even within each octave, and close pairs keep their precision.
 """
 
+import sys
 import threading
 from typing import NamedTuple
 
@@ -21,8 +22,9 @@ _SHRINK, _BELOW_TWO = 1 - _FLOOR / 2, 2 - 2.0**-52  # so that q = 2 ends the las
 # and the place. The places of `_MOST_PAIRS` stay below a unit, so a division tells the two apart.
 _ABOVE, _MOST_PAIRS = 2**40, 2**23
 _FIRST = int(np.float64(_FLOOR * _NEAR).view(np.int64)) >> _BITS_LEFT
+_QUARTER = 1 if sys.byteorder == "little" else 2  # of a word, which holds its bin's number
 _ROWS = 1024  # for a thread
-_COLUMNS = 256  # points at a time, which stay in the first-level cache
+_COLUMNS = 128  # points at a time, which stay in the first-level cache
 
 
 class Histogram(NamedTuple):
@@ -65,16 +67,16 @@ class Histogram(NamedTuple):
 
 def _tallies(points: Array) -> Array:
     """The counts, and the sums of the places. Whole numbers add up alike in any order."""
-    columns = lanes.aligned_zeros(3, len(points) + -len(points) % lanes.WIDTH)
+    columns = lanes.aligned_zeros(3, len(points) + -len(points) % _COLUMNS)
     columns[:, : len(points)], lock = points.T, threading.Lock()
     totals = np.zeros((2, _BINS), np.uint64)
 
     def add(rows: slice) -> None:
         first, last, words = rows.start, rows.stop, np.zeros(_BINS, np.uint64)
-        terms = lanes.aligned_zeros(_COLUMNS).view(np.uint64)
+        waiting = lanes.aligned_zeros(_COLUMNS)
         step = _MOST_PAIRS // (last - first) // _COLUMNS * _COLUMNS
         for left in range(0, last, step):
-            _tally(columns, first, last, left, min(left + step, last), terms, words)
+            _tally(columns, first, last, left, min(left + step, last), waiting, words)
             with lock:
                 _empty_into(totals, words)
 
@@ -84,23 +86,34 @@ def _tallies(points: Array) -> Array:
 
 @kernel
 def _tally(
-    columns: Array, first: int, last: int, left: int, right: int, terms: Array, words: Array
+    columns: Array, first: int, last: int, left: int, right: int, waiting: Array, words: Array
 ) -> None:
-    """The pairs j < i with first ≤ i < last and left ≤ j < right."""
-    scale = 2 * _SHRINK
+    """The pairs j < i with first ≤ i < last and left ≤ j < right.
+
+    A row's terms are `waiting` until the next row's are worked out, so that the processor does
+    the additions and the vector arithmetic at once. It begins and ends as zeros, which add nothing.
+    """
+    zero, scale, size = lanes.zero(), 2 * _SHRINK, columns.shape[1]
+    two, floor = zero + _BELOW_TWO, zero + _FLOOR
+    terms, quarters = waiting.view(np.uint64), waiting.view(np.uint16)
     for start in range(left, right, _COLUMNS):
-        xs, ys, zs = columns[0, start:], columns[1, start:], columns[2, start:]
         for i in range(max(first, start + 1), last):
-            count = np.uint64(min(i - start, _COLUMNS))
             x, y, z = scale * columns[0, i], scale * columns[1, i], scale * columns[2, i]
-            for j in range(count):
-                dot = xs[j] * x + ys[j] * y + zs[j] * z
-                q = _BELOW_TWO - abs(dot)
-                q = q if q > _FLOOR else _FLOOR
-                bits = np.float64(q * _NEAR if dot > 0 else q).view(np.uint64)
-                terms[j] = bits >> np.uint64(_BITS_LEFT) | np.uint64(_ABOVE)
-            for j in range(count):
-                words[(terms[j] & np.uint64(0xFFFFFFFF)) >> np.uint64(_PLACE_BITS)] += terms[j]
+            for j in range(0, _COLUMNS, lanes.WIDTH):
+                for lane in range(lanes.WIDTH):
+                    k = quarters[np.uint64(4 * (j + lane) + _QUARTER)]
+                    words[k] += terms[np.uint64(j + lane)]
+                dot = lanes.load(columns, start + j) * x + lanes.load(columns, size + start + j) * y
+                dot = dot + lanes.load(columns, 2 * size + start + j) * z
+                q = lanes.if_less(zero, dot, two - dot, two + dot)
+                q = lanes.if_less(floor, q, q, floor)
+                q = lanes.if_less(zero, dot, q * _NEAR, q)
+                lanes.store(waiting, j, lanes.shifted_bits(q, _BITS_LEFT, _ABOVE))
+            for j in range(i - start, _COLUMNS):
+                terms[j] = 0
+    for j in range(_COLUMNS):
+        words[quarters[4 * j + _QUARTER]] += terms[j]
+        terms[j] = 0
 
 
 @kernel

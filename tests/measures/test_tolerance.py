@@ -5,6 +5,7 @@ import spherehu as sh
 from spherehu.errors import SpherehuWarning
 from spherehu.measures import cap_methods, cap_series
 from spherehu.numerics.harmonics import transform_cost
+from spherehu.numerics.pair_histogram import Histogram
 from tests.families import drawn_set
 
 SPIRAL = sh.generate("fibonacci", 3000)
@@ -27,6 +28,16 @@ def test_the_histogram_is_within_its_error(seed):
     exact = sh.cap_variance(points, theta, method="pairs")
     found = sh.cap_variance(points, theta, method="histogram")
     assert abs(found - exact).max() <= found.error.max() < 1e-3 * exact.max()
+
+
+@pytest.mark.parametrize("n", [2, 9, 128, 129, 1024, 1025, 1300])
+def test_the_histogram_counts_each_pair_once(n):
+    points = np.asarray(sh.generate("uniform", n, seed=n))
+    found, dots = Histogram.of(points), (points @ points.T)[np.triu_indices(n, 1)]
+    counts = np.rint(found.counts + len(dots) * np.diff(found.edges) / 4)
+    expected = [np.histogram(2 - 2 * dots[dots > 0], found.edges)[0]]
+    expected += [np.histogram(2 + 2 * dots[dots <= 0], found.edges)[0]]
+    np.testing.assert_array_equal(counts, expected)
 
 
 def test_the_histogram_holds_any_number_of_equal_pairs():
