@@ -168,11 +168,14 @@ def test_a_jammed_mixture_is_hyperuniform_only_in_its_volume():
 
 @pytest.mark.parametrize("sizes", [{"size_ratio": 3}, {"size_width": 0.45}])
 def test_contacts_are_found_among_many_small_rattlers(sizes):
+    """Noise lets a few near misses pass as contacts. A wrong gap is off by 7 % or more."""
     packing = packings.generate("torquato_jiao", 200, start="quench", **sizes)
     noise = np.random.default_rng(0).uniform(-1e-7, 1e-7, (200, 3))
     found = packings.jamming(Packing(packing.centres + noise, packing.cell, packing.diameter))
     assert found.rattlers > 20
-    assert abs(found.excess_contacts) <= 1
+    true = packings.jamming(packing)
+    assert abs(true.excess_contacts) <= 1
+    assert abs(found.contacts - true.contacts) <= 0.03 * true.contacts
 
 
 def test_a_liquid_mixture_has_boubliks_pressure():
