@@ -14,6 +14,7 @@ POTENTIALS = (*_WITH_ALPHA, "coulomb", "log")
 SOFT = -1.0  # the α that stands for (1 − r/length)², a soft disc
 OWN = -2.0  # the α of a potential that the user wrote
 _ROW = 256
+_BLOCKS = 16  # Coulomb's two loops share as many at a time, which stay in the fastest cache
 _FAR_AWAY = 1e18  # its square still fits into float32
 
 
@@ -137,30 +138,45 @@ def coulomb(columns: Array, gradient: Array) -> float:
 
     A block has lanes of x, y and z, and then of their gradients. A point takes its place there once
     it has met those before it. Until then the place is so far away that it is lost in rounding.
+    One loop would need more registers than AVX2 has, so a first leaves the differences, squares
+    and rough roots of a few blocks after the last block, and a second sums them.
     """
     lanes.keep_loops()
     n, w, zero = columns.shape[1], lanes.WIDTH, lanes.zero()
-    blocks = np.empty(6 * (n + w) + w)
+    blocks = np.empty(6 * (n + w) + w + 5 * w * _BLOCKS)
     first = w - int(np.int64(blocks.ctypes.data)) // 8 % w  # at a line of the cache
     for at in range(first, first + 6 * n, 6 * w):
         for row in range(6):
             lanes.store(blocks, at + row * w, zero + (_FAR_AWAY if row < 3 else 0.0))
-    energy = zero
+    energy, after = zero, first + 6 * w * (n // w + 1)
     for i in range(n):
         x, y, z = columns[0, i], columns[1, i], columns[2, i]
         inverses = gx = gy = gz = zero
-        for at in range(first, first + 6 * i, 6 * w):
-            dx, dy = lanes.load(blocks, at) - x, lanes.load(blocks, at + w) - y
-            dz = lanes.load(blocks, at + 2 * w) - z
-            square = dx * dx + dy * dy + dz * dz
-            rough = lanes.rough_inverse_root(square)
-            excess = square * rough * rough - 1.0  # as in `inverse_root`
-            inverse = rough + rough * excess * (excess * 0.375 - 0.5)
-            inverses, pull = inverses + inverse, inverse * inverse * inverse
-            gx, gy, gz = gx + pull * dx, gy + pull * dy, gz + pull * dz
-            lanes.store(blocks, at + 3 * w, lanes.load(blocks, at + 3 * w) - pull * dx)
-            lanes.store(blocks, at + 4 * w, lanes.load(blocks, at + 4 * w) - pull * dy)
-            lanes.store(blocks, at + 5 * w, lanes.load(blocks, at + 5 * w) - pull * dz)
+        for start in range(first, first + 6 * i, 6 * w * _BLOCKS):
+            stop, kept = min(start + 6 * w * _BLOCKS, first + 6 * i), after
+            for at in range(start, stop, 6 * w):
+                dx, dy = lanes.load(blocks, at) - x, lanes.load(blocks, at + w) - y
+                dz = lanes.load(blocks, at + 2 * w) - z
+                square = dx * dx + dy * dy + dz * dz
+                lanes.store(blocks, kept, dx)
+                lanes.store(blocks, kept + w, dy)
+                lanes.store(blocks, kept + 2 * w, dz)
+                lanes.store(blocks, kept + 3 * w, square)
+                lanes.store(blocks, kept + 4 * w, lanes.rough_inverse_root(square))
+                kept += 5 * w
+            kept = after
+            for at in range(start, stop, 6 * w):
+                dx, dy = lanes.load(blocks, kept), lanes.load(blocks, kept + w)
+                dz, square = lanes.load(blocks, kept + 2 * w), lanes.load(blocks, kept + 3 * w)
+                rough = lanes.load(blocks, kept + 4 * w)
+                excess = square * rough * rough - 1.0  # as in `inverse_root`
+                inverse = rough + rough * excess * (excess * 0.375 - 0.5)
+                inverses, pull = inverses + inverse, inverse * inverse * inverse
+                gx, gy, gz = gx + pull * dx, gy + pull * dy, gz + pull * dz
+                lanes.store(blocks, at + 3 * w, lanes.load(blocks, at + 3 * w) - pull * dx)
+                lanes.store(blocks, at + 4 * w, lanes.load(blocks, at + 4 * w) - pull * dy)
+                lanes.store(blocks, at + 5 * w, lanes.load(blocks, at + 5 * w) - pull * dz)
+                kept += 5 * w
         at, energy = first + 6 * i - 5 * (i % w), energy + inverses
         blocks[at], blocks[at + w], blocks[at + 2 * w] = x, y, z
         blocks[at + 3 * w], blocks[at + 4 * w] = lanes.total(gx), lanes.total(gy)

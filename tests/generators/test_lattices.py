@@ -161,7 +161,7 @@ def test_tammes_finds_the_known_separation(n, degrees, most_seeds):
     most_seeds(outcome, pytest.approx(degrees, abs=2e-6), needed=2, of=4)
 
 
-@pytest.mark.parametrize("n", [1, 2, 7, 8, 9, 16, 17, 203])
+@pytest.mark.parametrize("n", [1, 2, 7, 8, 9, 16, 17, 128, 129, 130, 303])
 def test_coulombs_energy_and_gradient_are_the_plain_sums(n):
     points = normalize(np.random.default_rng(n).normal(size=(n, 3)))
     steps = points[:, None] - points
