@@ -47,6 +47,18 @@ def test_kernels_run_where_no_cache_folder_is_writable(tmp_path):
     )
 
 
+def test_cached_code_runs_without_the_compiler_which_a_new_signature_still_finds(tmp_path):
+    (tmp_path / "only.py").write_text(
+        "import numpy as np\nfrom spherehu.numerics.jit import kernel\n"
+        "@kernel\ndef f(x):\n    return np.full(3, x).cumsum()\n"
+    )
+    call = "print(only.f({})[-1], 'numba.np.polynomial' in sys.modules)\n".format
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    code = f"import sys, only\n{call(1)}"
+    assert run(code, tmp_path, **cache) == "3 True\n"
+    assert run(code + call(0.5), tmp_path, **cache) == "3 False\n1.5 True\n"
+
+
 def test_each_signature_has_cache_files_of_its_own(tmp_path, monkeypatch):
     """Processes that compile at once all take the number 1, so no other may be in use."""
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))

@@ -4,6 +4,7 @@ import itertools
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,9 @@ def _of_batch(chosen: _Chosen, tell: Progress, batch: list[Sample]) -> _Values:
     with jit.foreseeing(n * len(batch)):
         if not is_worth_it or threads.count() < 2:
             return len(batch), of_track(None)
-        jit.load_compiler()  # two threads must not import the same packages at once
+        # Two threads must not import the core of numba or of scipy at once.
+        jit.load_compiler()
+        import_module("scipy.special")
         return len(batch), dict(ChainMap(*threads.each(of_track, tracks)))
 
 

@@ -98,13 +98,12 @@ def compile_now(function: Callable[..., Any], signature: Any = None) -> Any:
 
 @functools.cache
 def load_compiler() -> None:
-    """What numba would else do before the first kernel of a process, be that cached or not."""
+    """What the first kernel of a process needs, be that cached or not."""
     from numba.core.registry import cpu_target
 
     import spherehu.numerics.lanes_in_llvm  # noqa: F401
 
-    cpu_target.typing_context.refresh()
-    cpu_target.target_context.refresh()
+    _start_runtime(cpu_target.target_context)
 
 
 def dispatcher_of(function: Any) -> Any:
@@ -176,7 +175,33 @@ def _cache_as(dispatcher: Any, suffix: str) -> str:
         dispatcher.enable_caching()
     finally:
         function.__qualname__ = name
+    with contextlib.suppress(AttributeError):  # it is numba's internal, and only saves time
+        cache = dispatcher._cache
+        cache.load_overload = functools.partial(_load, cache.load_overload)
     return f"{name.rpartition('.')[2]}_{suffix}"
+
+
+def _load(load_overload: Callable[..., Any], signature: Any, context: Any) -> Any:
+    """numba would first `refresh` the context: import and register all that it can compile.
+
+    Cached code needs only the runtime, and a compilation begins with a `refresh` of its own.
+    """
+    context.refresh = functools.partial(_start_runtime, context)
+    try:
+        code = load_overload(signature, context)
+    finally:
+        vars(context).pop("refresh", None)
+    if code is None:
+        # numba would begin with a submodule, and could deadlock with a thread that imports this.
+        with contextlib.suppress(ImportError):
+            import scipy.linalg  # noqa: F401
+    return code
+
+
+def _start_runtime(context: Any) -> None:
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
 
 
 def _activate(namespace: dict[str, Any]) -> str:
