@@ -64,7 +64,7 @@ def test_a_pipe():
     assert strict_json(result.stdout)["verdict"] == "hyperuniform"
 
 
-def test_an_analysis_imports_pyarrow_only_to_read_and_can_use_all_of_numpy(tmp_path):
+def test_an_analysis_imports_only_what_it_reads_with_and_can_use_the_rest(tmp_path):
     import pandas as pd
 
     table = pd.DataFrame(sh.generate("fibonacci", 200), columns=[*"xyz"]).assign(name="a")
@@ -72,7 +72,9 @@ def test_an_analysis_imports_pyarrow_only_to_read_and_can_use_all_of_numpy(tmp_p
     table.to_parquet(tmp_path / "points.parquet")
     code = (
         "import sys; from spherehu.cli import program; code = program(); import numpy as np;"
-        " print(sorted({'pyarrow', 'numpy.f2py'} & {*sys.modules}), np.testing.assert_equal(1, 1))"
+        " unused = {'pyarrow', 'numpy.f2py', 'asyncio', 'scipy.spatial'} & {*sys.modules};"
+        " import xarray; xarray.core.dataset.asyncio.run(xarray.Dataset().load_async());"
+        " print(sorted(unused), np.testing.assert_equal(1, 1))"
     )
     for file, imported in (("points.csv", []), ("points.parquet", ["pyarrow"])):
         command = [sys.executable, "-c", code, "analyze", tmp_path / file, "--json"]

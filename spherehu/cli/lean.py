@@ -40,15 +40,26 @@ def import_libraries() -> None:
         setattr(numpy, name, _on_first_use(f"numpy.{name}"))
     hidden = {"dask", "pyarrow"} - set(sys.modules)
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    sys.modules.setdefault("asyncio", asyncio := _on_first_use("asyncio"))
     import_module("xarray")
+    _withdraw(asyncio)
     for name in hidden - {"dask"}:  # xarray looks for dask again with its first array
         del sys.modules[name]
 
 
 def _on_first_use(name: str) -> ModuleType:
+    def attribute(key: str) -> object:
+        _withdraw(module)
+        return getattr(import_module(name), key)
+
     module = ModuleType(name)
-    vars(module)["__getattr__"] = lambda key: getattr(import_module(name), key)
+    vars(module)["__getattr__"] = attribute
     return module
+
+
+def _withdraw(stand_in: ModuleType) -> None:
+    if sys.modules.get(stand_in.__name__) is stand_in:
+        del sys.modules[stand_in.__name__]
 
 
 def _end_at_once(codes: list[int]) -> None:

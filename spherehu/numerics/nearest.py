@@ -10,6 +10,7 @@ from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import kernel
 
 _AT_ONCE = 2**14  # places that a thread looks up
+_MOST_TO_SCAN, _PRODUCTS_AT_ONCE = 500, 2**16
 _SIDE = 128  # of a grid over the cube, whose cells each hold a point to start from
 
 
@@ -23,6 +24,41 @@ class Finder(Protocol):
 
     def spacings(self, count: int) -> Array:
         """`(count, N)`: the chords from each point to so many nearest others, shortest first."""
+
+
+def finder_for(points: Array, mesh: Delaunay | None = None) -> Finder:
+    """The quickest for these points."""
+    if mesh and mesh.is_whole:
+        return Walk(mesh)
+    return Scan(points) if len(points) <= _MOST_TO_SCAN else Tree(points)
+
+
+class Scan:
+    """Over all of a few points: as fast as a `Tree`, whose import takes as long as 100 searches.
+
+    Points are chosen by products, so of two within 2e-8 of a place it may give either.
+    """
+
+    def __init__(self, points: Array) -> None:
+        self._points, self.order = points, np.arange(len(points))
+        self._columns = np.vstack([points.T, -0.5 * (points**2).sum(axis=1)])
+
+    def _nearness(self, places: Array) -> Array:
+        """For each place, half its own square less half that of each chord."""
+        return np.column_stack([places, np.ones(len(places))]) @ self._columns
+
+    def nearest(self, places: Array) -> tuple[Array, Array]:
+        rows = np.empty(len(places), int)
+        for some in threads.pieces(len(places), _PRODUCTS_AT_ONCE // len(self.order)):
+            rows[some] = self._nearness(places[some]).argmax(axis=1)
+        return np.linalg.norm(places - self._points[rows], axis=1), rows
+
+    def spacings(self, count: int) -> Array:
+        nearness, rows = self._nearness(self._points), np.tile(self.order, (count + 1, 1))
+        for rank in range(count):
+            nearness[self.order, rows[rank]] = -np.inf
+            rows[rank + 1] = nearness.argmax(axis=1)
+        return np.sort(np.linalg.norm(self._points[rows[1:]] - self._points, axis=2), axis=0)
 
 
 class Tree:

@@ -9,7 +9,7 @@ import numpy as np
 from spherehu.numerics import threads
 from spherehu.numerics.delaunay import Delaunay
 from spherehu.numerics.geometry import Array
-from spherehu.numerics.nearest import Finder, Tree, Walk
+from spherehu.numerics.nearest import Finder, finder_for
 
 _TOLERANCE = 3e-3  # of the radius: what coordinates with three decimals need
 _TOLERANCE_IN_SPACINGS = 0.1
@@ -52,7 +52,7 @@ def find_group(points: Array, weights: Array | None = None, mesh: Delaunay | Non
     """
     n, width = points.shape
     if n >= width:
-        matcher = _Matcher(points, weights, Walk(mesh) if mesh and mesh.is_whole else Tree(points))
+        matcher = _Matcher(points, weights, finder_for(points, mesh))
         base = _base(points, matcher.looks)
         # In a lattice too many points look alike, until the tolerance is that of a computed set.
         while base is not None and matcher.tolerance > 1e-8:

@@ -21,13 +21,13 @@ SETS = {
 }
 
 
-@pytest.mark.parametrize("finder", ["Tree", "Walk"])
+@pytest.mark.parametrize("finder", ["Scan", "Tree", "Walk"])
 @pytest.mark.parametrize("name", SETS)
 def test_each_finder_agrees_with_all_distances(name, finder, monkeypatch):
     monkeypatch.setattr(nearest, "_AT_ONCE", 250)
     points = SETS[name]
     places = np.vstack([random_points(500, np.random.default_rng(1)), points[::3], -np.eye(3)])
-    found = nearest.Tree(points) if finder == "Tree" else nearest.Walk(triangulate(points))
+    found = getattr(nearest, finder)(triangulate(points) if finder == "Walk" else points)
     with threads.using(2):
         (chords, rows), spacings = found.nearest(places), found.spacings(4)
     to_places, among = (np.linalg.norm(own[:, None] - points, axis=2) for own in (places, points))

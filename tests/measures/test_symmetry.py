@@ -66,7 +66,7 @@ def test_lattices_and_their_defects():
 
 def test_many_points_are_searched_along_the_mesh_of_their_cells(monkeypatch):
     monkeypatch.setattr("spherehu.measures.symmetry._WORTH_A_MESH", 1000)
-    monkeypatch.setattr("spherehu.numerics.symmetry.Tree", None)
+    monkeypatch.setattr("spherehu.numerics.nearest.Tree", None)
     assert sh.analyze(sh.generate("healpix", nside=16)).symmetry == "D4h"
 
 
