@@ -11,7 +11,7 @@ from spherehu.limits import require_memory
 from spherehu.measures import bond_order
 from spherehu.measures.inside.cells import inner_cells, inner_corners
 from spherehu.measures.joined import over_joined
-from spherehu.numerics import delaunay
+from spherehu.numerics import delaunay, short_chords
 from spherehu.numerics.geometry import Array, hexagonal_spacing
 from spherehu.parts.labels import labelled
 from spherehu.parts.parameters import Parameter
@@ -132,7 +132,7 @@ def _local_chords(
     """From the inner points to those near them, sorted. Two inner ones give theirs twice."""
     if mesh and mesh.is_whole:
         count = min(2 * count, int(is_inner.sum()) * (len(points) - 1))
-        return delaunay.shortest_chords(mesh, count, density**0.5, is_inner)[0, ::2]
+        return short_chords.of_a_mesh(mesh, count, density**0.5, is_inner)[0, ::2]
     from scipy.spatial import KDTree
 
     ranks = range(2, min(_NEAR, len(points)) + 1)
@@ -149,7 +149,7 @@ def shortest_chords(points: Array, count: int, mesh: delaunay.Delaunay | None = 
     n = len(points) // (mesh.sets if mesh else 1)
     count = min(count, n * (n - 1) // 2)
     if mesh and mesh.is_whole:
-        return delaunay.shortest_chords(mesh, count).ravel()
+        return short_chords.of_a_mesh(mesh, count).ravel()
     from scipy.spatial import KDTree
 
     tree = KDTree(points, balanced_tree=False)

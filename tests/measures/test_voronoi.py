@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 import spherehu as sh
 from spherehu.measures import bond_order
 from spherehu.measures.local_order import shortest_chords
-from spherehu.numerics import delaunay
+from spherehu.numerics import delaunay, short_chords
 from spherehu.numerics import voronoi as module
 from spherehu.numerics.geometry import from_angles, normalize, random_points
 from spherehu.numerics.voronoi import of_a_stack, of_the_hull, voronoi
@@ -83,18 +83,27 @@ def test_clusters_below_rounding_go_to_the_hull():
 def test_interpreted_kernels_give_the_same_bits(monkeypatch):
     results = []
     for limit in (0, 10**12):
-        for owner in (delaunay, module, bond_order):
+        for owner in (delaunay, short_chords, module, bond_order):
             monkeypatch.setattr(owner, "INTERPRETED_POINTS", limit)
         results.append([sh.local_order(SETS[name][::7]) for name in ("uniform", "grid")])
     for compiled, interpreted in zip(*results, strict=True):
         assert compiled.identical(interpreted)
 
 
+@pytest.mark.parametrize("interpreted", [0, 10**12])
+@pytest.mark.parametrize("count", [1, 330, 4950])
+def test_chords_of_a_stack(count, interpreted, monkeypatch):
+    monkeypatch.setattr(short_chords, "INTERPRETED_POINTS", interpreted)
+    stack = np.array([points[np.arange(100) * 7] for points in SETS.values()])
+    found = short_chords.of_a_mesh(delaunay.triangulate(stack.reshape(-1, 3), len(stack)), count)
+    np.testing.assert_allclose(found, [np.sort(pdist(own))[:count] for own in stack], rtol=1e-14)
+
+
 def test_chords_of_some_points_at_their_local_scale():
     points, rng = UNIFORM[:400], np.random.default_rng(0)
     scales, wanted = 1.5 + points[:, 0], rng.random(400) < 0.7
     every = squareform(pdist(points)) * np.outer(scales, scales) ** 0.5 + np.diag([np.inf] * 400)
-    (found,) = delaunay.shortest_chords(voronoi(points).mesh, 2500, scales, wanted)
+    (found,) = short_chords.of_a_mesh(voronoi(points).mesh, 2500, scales, wanted)
     np.testing.assert_allclose(found, np.sort(every[wanted], axis=None)[:2500], rtol=1e-14)
 
 
