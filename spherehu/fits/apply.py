@@ -35,15 +35,20 @@ def fit_cells(
         if reduction.suits(summary):
             with np.errstate(all="ignore"):  # cells that do not exist are NaN throughout
                 added = reduction.compute(summary, options)
-            described = {}
-            for name, variable in added.data_vars.items():
-                known = summary[name].attrs if name in summary else {}
-                text = reduction.variables.get(str(name)) or known.get("description", "")
-                ordered = variable.transpose(*summary.attrs["axes"], ..., missing_dims="ignore")
-                described[name] = ordered.drop_attrs(deep=False).assign_attrs(description=text)
-            summary.update(described)
+            summary.update(_in_the_form_of(summary, added, reduction))
     # Arithmetic drops the attributes of some coordinates.
     return summary.assign_coords(means.coords)
+
+
+def _in_the_form_of(summary: xr.Dataset, added: xr.Dataset, reduction: Reduction) -> xr.Dataset:
+    """As one Dataset, since xarray would align each array of a dict by itself."""
+    shared = [name for name in added.coords if name in summary.coords and name not in added.dims]
+    added = added.drop_vars(shared).transpose(*summary.attrs["axes"], ..., missing_dims="ignore")
+    for name in added.data_vars:
+        known = summary.variables[name].attrs if name in summary else {}
+        text = reduction.variables.get(str(name)) or known.get("description", "")
+        added.variables[name].attrs = {"description": text}
+    return added
 
 
 def _with_whole_n(data: xr.Dataset, means: xr.Dataset) -> xr.Dataset:

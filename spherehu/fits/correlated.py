@@ -157,7 +157,7 @@ def _compute(summary: xr.Dataset, options: Values) -> xr.Dataset:
     # The spread of M samples that are worth m is that of m − 1, so this holds down to m = 1.
     factor = ((counted - 1) / (worth - 1)).where(worth > 1) ** 0.5
     factor = factor.where(worth < counted, 1)
-    widened = {name: summary[name] * factor for name in _errors(summary)}
+    widened = {name: summary.variables[name] * factor.variable for name in _errors(summary)}
     return xr.Dataset({"effective_samples": worth, **widened})
 
 
