@@ -112,6 +112,7 @@ def test_a_worker_of_another_version_is_refused_before_any_work(tmp_path):
     assert not blocks(tmp_path / "out")
 
 
+@pytest.mark.cluster
 def test_a_scheduler_that_is_not_there_has_no_workers_or_dies(tmp_path):
     config = write_config(tmp_path, SLOW, cluster={"connect_timeout": 3, "worker_timeout": 1})
     with socket.socket() as closed:

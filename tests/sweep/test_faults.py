@@ -126,6 +126,7 @@ def test_a_cell_that_raises_stops_no_other(tmp_path):
     assert (done["computed"], done["reused"]) == (0, 1)
 
 
+@pytest.mark.slow
 def test_a_cheap_sweep_is_fitted_while_a_search_runs_which_leaves_a_checkpoint(tmp_path):
     dear = {"generator": "thomson", "n": 200, "effort": 1000, "measures": "energy"}
     cheap = {"generator": "spiral", "n": 9, "measures": "energy"}

@@ -20,6 +20,7 @@ def until(goal, **limits):
     return {"s": KEYS | {"samples": {"until": {"A_err": goal}, **limits}}}
 
 
+@pytest.mark.slow
 def test_every_cell_reaches_the_goal_and_a_tighter_one_computes_only_the_rest(tmp_path):
     out = tmp_path / "out"
     assert "400 of 400 samples to compute" in foresee(out, until(0.01))

@@ -47,6 +47,7 @@ def test_arguments_are_axes_and_results_are_named_after_their_function(tmp_path)
     assert len(table) == 8
 
 
+@pytest.mark.slow
 def test_an_edit_recomputes_what_that_function_made_and_nothing_else(tmp_path):
     out, sweeps = tmp_path / "out", {"s": MINE, "other": {"generator": "spiral", "n": 9}}
 

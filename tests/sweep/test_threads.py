@@ -73,6 +73,7 @@ def test_a_sample_gets_its_share_of_the_cores_that_were_granted(
 
 
 @two_cores
+@pytest.mark.slow
 def test_a_single_sample_has_all_cores_and_one_of_many_has_one(tmp_path):
     for samples in (1, 3):
         config = write_config(tmp_path, {"s": PROBE | {"samples": samples}})
