@@ -44,9 +44,7 @@ def _write_inputs(folder: Path) -> None:
             np.savetxt(file, points, "C %.8f %.8f %.8f", header="300\n", comments="")
 
 
-def _row(
-    name: str, timers: Sequence[Callable[[], float]], rounds: int, target: float | None
-) -> Result:
+def _row(name: str, timers: Sequence[Callable[[], float]], rounds: int, target: float) -> Result:
     ours, theirs = timers
     return speedup(
         f"{name}: times faster than {COMMIT}", *typical_turn(ours, theirs, rounds), target
@@ -60,7 +58,7 @@ def run() -> Iterator[Result]:
         for name, file, rounds, target in (
             ("the first analyze, of 1,000 points", "few.csv", 5, 2.5),
             ("analyze, 1,000 frames of 300 points as XYZ", "frames.xyz", 3, 3),
-            ("the same frames as a NumPy file", "frames.npy", 5, None),
+            ("the same frames as a NumPy file", "frames.npy", 15, 3),
             ("analyze, a CSV of 10⁶ independent points", "many.csv", 3, 3),
             ("the same of a Fibonacci spiral", "spiral.csv", 5, 3),
         ):
