@@ -1,12 +1,13 @@
 """Runs commands, and watches the time and the memory of them and of their children."""
 
 import contextlib
+import os
 import signal
 import subprocess
 import sys
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import psutil
@@ -48,10 +49,12 @@ def in_slices(commands: Sequence[Sequence[object]], slices: Sequence[float]) -> 
     waiting = deque(range(len(commands)))
     try:
         while waiting:
-            index, started = waiting.popleft(), time.monotonic()
-            if index in processes:
-                _signal_all(processes[index], signal.SIGCONT)
+            if (index := waiting.popleft()) in processes:
+                with _on_the_next_cores(processes[index]):
+                    started = time.monotonic()
+                    _signal_all(processes[index], signal.SIGCONT)
             else:
+                started = time.monotonic()
                 processes[index] = psutil.Popen(
                     list(map(str, commands[index])), stdout=subprocess.DEVNULL
                 )
@@ -68,11 +71,35 @@ def in_slices(commands: Sequence[Sequence[object]], slices: Sequence[float]) -> 
     return seconds
 
 
-def _signal_all(process: psutil.Process, number: int) -> None:
+@contextlib.contextmanager
+def _on_the_next_cores(process: psutil.Process) -> Iterator[None]:
+    """A lone worker would keep to one core, and cores differ where other users share them."""
+    cores = sorted(os.sched_getaffinity(0))
+    following = dict(zip(cores, cores[1:] + cores[:1], strict=True))
+    for thread in _threads(process):
+        with contextlib.suppress(psutil.NoSuchProcess, ProcessLookupError):
+            os.sched_setaffinity(thread, [following[psutil.Process(thread).cpu_num()]])
+    yield
+    for thread in _threads(process):
+        with contextlib.suppress(ProcessLookupError):
+            os.sched_setaffinity(thread, cores)
+
+
+def _family(process: psutil.Process) -> Iterator[psutil.Process]:
     with contextlib.suppress(psutil.NoSuchProcess):
-        for own in (process, *process.children(recursive=True)):
-            with contextlib.suppress(psutil.NoSuchProcess):
-                own.send_signal(number)
+        yield from (process, *process.children(recursive=True))
+
+
+def _threads(process: psutil.Process) -> Iterator[int]:
+    for own in _family(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            yield from (thread.id for thread in own.threads())
+
+
+def _signal_all(process: psutil.Process, number: int) -> None:
+    for own in _family(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            own.send_signal(number)
 
 
 if __name__ == "__main__":
