@@ -95,7 +95,7 @@ def _of_batch(chosen: _Chosen, tell: Progress, batch: list[Sample]) -> _Values:
         if not is_worth_it or threads.count() < 2:
             return len(batch), of_track(None)
         # Two threads must not import the core of numba or of scipy at once.
-        jit.load_compiler()
+        jit.load_runtime()
         import_module("scipy.special")
         return len(batch), dict(ChainMap(*threads.each(of_track, tracks)))
 

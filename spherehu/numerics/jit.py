@@ -97,7 +97,7 @@ def compile_now(function: Callable[..., Any], signature: Any = None) -> Any:
 
 
 @functools.cache
-def load_compiler() -> None:
+def load_runtime() -> None:
     """What the first kernel of a process needs, be that cached or not."""
     from numba.core.registry import cpu_target
 

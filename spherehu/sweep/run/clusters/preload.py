@@ -43,7 +43,7 @@ def _load(driver: int) -> None:
         for name in _MODULES:
             import_module(name)
         import_module("spherehu.parts.registry").reductions("sphere")
-        import_module("spherehu.numerics.jit").load_compiler()
+        import_module("spherehu.numerics.jit").load_runtime()
         # numpy's global stream would else be the same in all workers.
         os.register_at_fork(after_in_child=import_module("numpy.random").seed)
     signal.setitimer(signal.ITIMER_REAL, 0)
