@@ -18,6 +18,7 @@ from spherehu.parts.own.finding import Functions
 from spherehu.parts.parameters import AXES, DETREND
 from spherehu.parts.specs import PART, SURFACE, WHOLE, Sample
 from spherehu.regions.domain import Surface, on_ellipsoid, on_mesh
+from spherehu.regions.hidden import FEWEST_MODES, modes_in_the_line
 from spherehu.regions.outline import voids_of
 from spherehu.regions.raster import rasterize
 from spherehu.regions.scene import Scene
@@ -92,12 +93,14 @@ class View:
         if not self:
             return ""
         shapes = [[s.key for s in own] for own in (self.region.included, self.region.excluded)]
+        in_the_line = modes_in_the_line(self.detrend)
         meaning = (
             shapes,
             self.is_auto,
             self.detrend,
             self.surface and tuple(self.surface),
             self.axes,
+            *([in_the_line] if in_the_line > FEWEST_MODES else []),
         )
         return hashlib.blake2b(repr(meaning).encode(), digest_size=12).hexdigest()
 

@@ -5,6 +5,7 @@ import pytest
 
 import spherehu as sh
 from spherehu.regions import domain
+from spherehu.regions.view import View
 from spherehu.sweep.store.last_run import load_plan
 from tests.runs import ROOT, store, sweep, write_config
 from tests.specimens import on_spheroid
@@ -49,6 +50,12 @@ def test_a_mask_counts_by_its_content_and_is_not_needed_later(tmp_path):
     (tmp_path / "mask.npy").unlink()
     kept = load_plan(first.study.folder)["t"].record
     assert kept.sweep("t", {}).key == first.study.sweeps["t"].key
+
+
+def test_values_cached_with_a_line_of_15_modes_are_used_only_where_it_has_15():
+    """The keys are those under which such values lie in a cache."""
+    cached = {2: "f7ef2b50fa87a438a57723cd", 3: "358168a41c9315fef50be8e3"}
+    assert [View.of(detrend=degree).key == key for degree, key in cached.items()] == [True, False]
 
 
 def test_axes_count_twice_in_every_fit(tmp_path):

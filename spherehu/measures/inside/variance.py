@@ -12,11 +12,11 @@ import numpy as np
 from spherehu.measures.inside.counts import counts_within
 from spherehu.numerics.geometry import Array, cap_fraction, default_angles
 from spherehu.regions.domain import Domain
+from spherehu.regions.hidden import line_weights
 from spherehu.regions.scene import Scene
 
 _LEAST_ROOM = 0.05  # of the region, in which the centre of the largest cap can lie
 _MOST_TAKEN = 0.55  # of the variance of independent points, by the fit of the density
-_LOWEST = 15  # modes
 _MOST_PAIRS, _FEWEST_CAPS = 1e10, 2000
 _STEPS = 16
 _PROBES = 200  # caps for each angle, over which the share is averaged
@@ -56,8 +56,8 @@ def variance_inside(scene: Scene, theta: Array, count: int) -> Array:
     used = np.maximum(is_inside.sum(axis=0), 1)
     raw = squares.sum(axis=0) / used
     errors = np.sqrt(np.maximum((squares**2).sum(axis=0) / used - raw**2, 0) / used)
-    degrees, share = domain.modes.degrees[:_LOWEST], cap_fraction(angles)
-    slope, level = np.polyfit(degrees * (degrees + 1), scene.powers[:_LOWEST], 1)
+    line, share = line_weights(domain.modes.degrees, domain.degree), cap_fraction(angles)
+    slope, level = line @ scene.powers[: line.shape[1]]
     # On the whole sphere the number of points is fixed too, which takes `share` of the flat part.
     taken = scene.equivalent_n * share * (level * (flat - domain.copies * share) + slope * rising)
     found[:, fits] = raw + taken, errors
