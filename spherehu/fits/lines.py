@@ -50,6 +50,12 @@ def share_seen(summary: xr.Dataset) -> xr.DataArray | float:
     return summary.points_seen / summary.equivalent_n if "points_seen" in summary else 1.0
 
 
+def trend_degree(summary: xr.Dataset) -> int:
+    """That of `detrend`. An axis or a text of that name is an argument of the user's code."""
+    given = summary.coords.get("detrend", xr.DataArray(0))
+    return int(given) if given.ndim == 0 and given.dtype.kind == "i" else 0
+
+
 def cap_share(theta: xr.DataArray, dim: xr.DataArray) -> xr.DataArray:
     """`geometry.cap_fraction` for labelled angles and dimensions."""
     if (dim == 2).all():

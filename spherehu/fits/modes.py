@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from spherehu.fits.degrees import Symmetry, long_waves, table
+from spherehu.fits.lines import trend_degree
 from spherehu.fits.waves import LATE, ZERO, Waves, excess_scatter, merged
 from spherehu.numerics.geometry import Array
 
@@ -100,7 +101,7 @@ def over_modes(one: Callable[[Modes], Any], summary: xr.Dataset) -> xr.DataArray
         return one(Modes(*values)) if np.isfinite(values[0][0]) else None
 
     inputs = [summary[name] for name in Modes._fields[:-1]]
-    inputs.append(summary.coords.get("detrend", xr.DataArray(0)))
+    inputs.append(xr.DataArray(trend_degree(summary)))
     core = [[dim for dim in ("mode", "bridge") if dim in item.dims] for item in inputs]
     return xr.apply_ufunc(
         of_cell, *inputs, input_core_dims=core, vectorize=True, output_dtypes=[object]

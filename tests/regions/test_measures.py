@@ -58,6 +58,26 @@ def test_what_the_fitted_density_takes_of_the_variance_is_given_back():
     assert variance.mean() / (50 * np.sin(0.9) ** 2) == pytest.approx(1, abs=0.12)
 
 
+@pytest.mark.parametrize("detrend", [6, 10])
+def test_it_is_given_back_where_one_degree_has_many_modes(detrend):
+    """A line through modes of a single degree would miss by a hundred times the variance."""
+    stack = sh.generate("uniform", 2000, samples=40)
+    found = sh.cap_variance(stack, 0.08, detrend=detrend, caps=2000)
+    ratios = found / sh.theory.cap_variance("uniform", 2000, 0.08)
+    assert ratios.mean() == pytest.approx(1, abs=0.1)
+    assert ratios.std() < 0.3
+
+
+def test_the_errors_of_one_set_under_a_trend_are_the_scatter_between_sets():
+    """Without the noise of what is given back, they would be half of it."""
+    stack = sh.generate("uniform", 1000, samples=100)
+    fits = sh.fit_ab(sh.cap_variance(stack, detrend=4, caps=3000))
+    results = [sh.analyze(points, detrend=4) for points in stack[:4]]
+    for name in "AB":
+        stated = np.mean([result[f"{name}_err"] for result in results])
+        assert stated / fits[name].std() == pytest.approx(1, abs=0.3)
+
+
 def test_the_cap_variance_is_that_of_counts_in_caps_that_lie_inside():
     centres, theta = random_points(40_000, RNG(1)), np.array([0.1, 0.3, 0.6])
     naive = [

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import spherehu as sh
+from spherehu.regions.view import View
+from tests.families import lattice
 from tests.specimens import SETTINGS, Setting, scores, turned
 
 pytestmark = pytest.mark.validate
@@ -68,3 +70,19 @@ def test_the_error_of_a_covers_for_one_set(region):
     print(f"\n{region}: two errors cover in {covers:.0%}; p < 0.05 in {small:.0%}")
     assert covers >= 0.88
     assert small <= 0.1
+
+
+@pytest.mark.filterwarnings("ignore::spherehu.errors.SpherehuWarning")
+def test_the_error_of_a_covers_for_one_set_under_a_trend():
+    rows = []
+    for index in range(24):
+        rng = np.random.default_rng([1, index])
+        kind = rng.choice(["whole", "caps", "bands", "holes"])
+        options = {} if kind == "whole" else SETTINGS[kind](rng).options
+        options |= {"detrend": rng.integers(1, 11), "axes": index % 4 == 0}
+        share = View.of(**options).region.contains(lattice(20_000)).mean()
+        stack = sh.generate("uniform", round(rng.uniform(2000, 5000) / share), samples=25, seed=rng)
+        results = [sh.analyze(points, **options) for points in stack]
+        rows.append(np.mean([abs(result.A - 1) < 2 * result.A_err for result in results]))
+    print(f"\ntwo errors cover in {np.mean(rows):.0%}, and {min(rows):.0%} in the worst setting")
+    assert np.mean(rows) >= 0.88
