@@ -65,12 +65,13 @@ def family(process):
 
 def local_workers(process):
     """Spawned by it, or forked from its template."""
-    return [
-        member
-        for member in family(process)
-        if "spawn_main" in (line := " ".join(member.cmdline()))
-        or ("forkserver" in line and member.ppid() != process.pid)
-    ]
+    found = []
+    for member in family(process):
+        with contextlib.suppress(psutil.NoSuchProcess):  # a child may end at any moment
+            line = " ".join(member.cmdline())
+            if "spawn_main" in line or ("forkserver" in line and member.ppid() != process.pid):
+                found.append(member)
+    return found
 
 
 def alive(processes):

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import re
@@ -53,12 +54,10 @@ def test_a_run_survives_ctrl_c_a_killed_driver_killed_workers_and_damaged_blocks
     with running(command, tmp_path) as driver:
         wait_for_more()
         processes = family(driver)
-        listening = [
-            c.laddr.ip
-            for p in [psutil.Process(driver.pid), *processes]
-            for c in p.net_connections()
-            if c.status == "LISTEN"
-        ]
+        listening = []
+        for process in [psutil.Process(driver.pid), *processes]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                listening += [c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"]
         assert set(listening) == {"127.0.0.1"}
         os.killpg(driver.pid, signal.SIGINT)
         assert_interrupted(driver)
