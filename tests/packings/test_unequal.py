@@ -200,6 +200,7 @@ def test_growing_spheres_of_many_sizes_jam_without_overlap():
     assert packing.diameter.std() == pytest.approx(0.25, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_size_ratio_is_an_axis_of_a_sweep(tmp_path):
     sweep = {"generator": "hard_sphere_liquid", "n": 400, "phi": 0.4, "size_ratio": [1, 2]}
     sweep |= {"samples": 6, "probes": 5000}

@@ -95,6 +95,7 @@ assert before == (os.getcwd(), signal.getsignal(signal.SIGTERM))
 """
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_and_with_functions_of_its_own(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     said = run([sys.executable, "script.py"], tmp_path).stdout
@@ -168,6 +169,7 @@ def test_as_a_module_it_runs_the_users_study_alone(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_with_a_configfile_directive_too(tmp_path):
     def dry(text, *options, code=0):
         (tmp_path / "Snakefile").write_text(text)

@@ -153,6 +153,7 @@ def test_a_report_needs_only_the_stores(tmp_path, cli):
     assert "holds no results" in cli("report", tmp_path, code=2).err
 
 
+@pytest.mark.slow
 def test_a_report_of_an_unfinished_run_is_marked_and_leaves_no_store(tmp_path, monkeypatch, cli):
     monkeypatch.setattr(work, "TASK_BYTES", 6000)  # ten samples a block
     monkeypatch.setattr("spherehu.sweep.run.agenda.TASK_BYTES", 6000)

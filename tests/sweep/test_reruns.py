@@ -71,6 +71,7 @@ def test_a_rerun_computes_only_what_changed(tmp_path):
     assert len(blocks(out)) == 2 + 3
 
 
+@pytest.mark.slow
 def test_plain_snakemake_runs_the_same_workflow(tmp_path):
     for name in ("Snakefile", "workflow", "profiles"):
         (shutil.copytree if name.islower() else shutil.copy)(ROOT / name, tmp_path / name)
@@ -91,6 +92,7 @@ def test_plain_snakemake_runs_the_same_workflow(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_comments_and_docstrings_can_change_everywhere(tmp_path):
     sweeps = {"t": {"generator": "thomson", "n": 8, "alpha": 3, "measures": "energy"}}
     config, out = write_config(tmp_path, sweeps), tmp_path / "out"

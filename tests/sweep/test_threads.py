@@ -83,6 +83,7 @@ def test_a_single_sample_has_all_cores_and_one_of_many_has_one(tmp_path):
 
 @two_cores
 @pytest.mark.parametrize("size", [1, 2])
+@pytest.mark.slow
 def test_a_clients_workers_use_no_more_cores_than_they_have_threads(tmp_path, monkeypatch, size):
     monkeypatch.chdir(tmp_path)
     with dask_cluster(tmp_path, size) as (address, _), Client(address) as client:
@@ -122,6 +123,7 @@ def test_a_job_of_the_driver_has_one_thread(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only there")
+@pytest.mark.slow
 def test_forked_workers_share_no_random_stream_and_get_the_users_environment(tmp_path):
     keys = PROBE | {"measures": "models.py:process", "samples": 6}
     sweep(write_config(tmp_path, {"s": keys}), tmp_path / "out", "--cores", "2")
@@ -134,6 +136,7 @@ def test_forked_workers_share_no_random_stream_and_get_the_users_environment(tmp
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only there")
+@pytest.mark.slow
 def test_a_driver_whose_workers_do_the_work_does_not_import_their_libraries(tmp_path):
     config = write_config(tmp_path, {"s": {"generator": "uniform", "n": 20, "samples": 2}})
     code = (
