@@ -2,17 +2,19 @@
 
 import atexit
 import contextlib
+import inspect
 import os
 import signal
 import sys
 import threading
 import time
-from typing import Any
+from types import FrameType
 
 from spherehu.sweep.run.clusters import unclosed
 
 _SECONDS_TO_STOP = 8
 _POLL = 0.1
+_DELAY, _MOST_DELAYS = 0.001, 200
 
 
 class Signals:
@@ -23,15 +25,20 @@ class Signals:
 
     def __init__(self, stop: threading.Event) -> None:
         self._stop, self.exit_code = stop, 128 + signal.SIGINT
-        self._has_given_up = False
+        self._has_given_up, self._delays = False, 0
 
     def catch(self) -> None:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, self._interrupt)
 
-    def _interrupt(self, number: int, frame: Any) -> None:
+    def _interrupt(self, number: int, frame: FrameType | None) -> None:
         if not self._stop.is_set():
+            if self._delays < _MOST_DELAYS and _is_inside_asyncio(frame):
+                self._delays += 1
+                again = threading.get_ident(), number
+                threading.Timer(_DELAY, signal.pthread_kill, again).start()
+                return
             self.exit_code = 128 + number
             self._stop.set()
             threading.Thread(target=self._watch, daemon=True).start()
@@ -48,6 +55,21 @@ class Signals:
             if unclosed.clusters():
                 deadline = time.monotonic() + _SECONDS_TO_STOP
         _abort(self.exit_code)
+
+
+def _is_inside_asyncio(frame: FrameType | None) -> bool:
+    """An exception there can lose a task's wake-up, and Snakemake would wait for it at its end.
+
+    It does no harm in a task's own code, or while the loop waits.
+    """
+    while frame:
+        module = str(frame.f_globals.get("__name__"))
+        if module.startswith("asyncio."):
+            return True
+        if module == "selectors" or frame.f_code.co_flags & inspect.CO_COROUTINE:
+            return False
+        frame = frame.f_back
+    return False
 
 
 def _abort(code: int) -> None:
