@@ -13,7 +13,14 @@ class SpherehuWarning(UserWarning):
     """A result was produced, but something about it deserves a look."""
 
 
-class SizeError(ValueError):
+class InputError(ValueError):
+    """The input, the config or the environment is at fault, and the message says how.
+
+    The command line shows it in one line. Any other `ValueError` is a bug, and gets a traceback.
+    """
+
+
+class SizeError(InputError):
     """A generator cannot make this number of points. In a sweep, a range of n skips it."""
 
     above: int | None = None  # the next size that it can make
@@ -29,11 +36,11 @@ class SizeError(ValueError):
         return error
 
 
-class OwnCodeError(ValueError):
+class OwnCodeError(InputError):
     """The user's function raised, or returned something wrong. The message has its line."""
 
 
-class SweepError(ValueError):
+class SweepError(InputError):
     """Cells or jobs of a study failed. `summaries` has those of the sweeps that were fitted."""
 
     def __init__(self, message: str, summaries: Mapping[str, Any] | None = None) -> None:
@@ -52,11 +59,11 @@ def warn_the_caller(text: str) -> None:
     warnings.warn(text, SpherehuWarning, stacklevel=level)
 
 
-def unknown(what: str, name: object, valid: Iterable[object]) -> ValueError:
+def unknown(what: str, name: object, valid: Iterable[object]) -> InputError:
     """The error for a name that is not in `valid`, with the nearest one that is.
 
     >>> unknown("generator", "mitchel", ["mitchell", "spiral"])
-    ValueError("unknown generator 'mitchel'; did you mean 'mitchell'?")
+    InputError("unknown generator 'mitchel'; did you mean 'mitchell'?")
     """
     names = {str(item).lower(): str(item) for item in valid}
     close = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.55)
@@ -64,7 +71,7 @@ def unknown(what: str, name: object, valid: Iterable[object]) -> ValueError:
         hint = f"did you mean {names[close[0]]!r}?"
     else:
         hint = "choose from " + ", ".join(sorted(names.values())) if names else "none is expected"
-    return ValueError(f"unknown {what} {name!r}; {hint}")
+    return InputError(f"unknown {what} {name!r}; {hint}")
 
 
 def counted(number: int, noun: str, grouping: str = ",") -> str:
@@ -82,6 +89,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        raise ValueError(
+        raise InputError(
             f"{package} is not installed; install spherehu with its [{extra}] extra"
         ) from error

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from spherehu.errors import InputError
+
 MAX_POINTS = 20_000_000
 MAX_LMAX = 20_000
 MAX_DIM = 16
@@ -91,7 +93,7 @@ def _used(group: Path, accounts: _Accounts) -> int:
 def require_memory(size: float, what: str) -> None:
     """Refuse `what` before it allocates `size` bytes that are not there."""
     if size > _ALWAYS_FITS and size > (available := available_memory()):
-        raise ValueError(
+        raise InputError(
             f"{what} needs about {size / 1e9:,.1f} GB of memory; {available / 1e9:,.1f} GB is free"
         )
 

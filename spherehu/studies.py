@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from spherehu.errors import SweepError
+from spherehu.errors import InputError, SweepError
 from spherehu.io.text import PathLike
 from spherehu.parts.parameters import Parameter
 from spherehu.report.final import draw_ahead, write_final_report
@@ -44,9 +44,9 @@ def run_sweep(
     still done, and then `SweepError` is raised, whose `summaries` hold what there is.
     """
     if client is not None and cores is not None:
-        raise ValueError("cores is for local workers, so leave it out when giving a client")
+        raise InputError("cores is for local workers, so leave it out when giving a client")
     if client is not None and (not hasattr(client, "submit") or client.asynchronous):
-        raise ValueError("client must be a distributed.Client, and not an asynchronous one")
+        raise InputError("client must be a distributed.Client, and not an asynchronous one")
     study = _study(config, out)
     run = _Run(Jobs(study, SweepError, remote_job=False, client=client), _CORES.normalize(cores))
     require_ours(study.folder, study.sweeps)
@@ -74,7 +74,7 @@ def _study(config: PathLike | Mapping[str, Any], out: PathLike | None) -> Study:
         folders.insert(0, Path(config).absolute().parent)
         config = read_config(Path(config))
     elif not isinstance(config, Mapping):
-        raise ValueError(f"config must be a path or a dict; got {type(config).__name__}")
+        raise InputError(f"config must be a path or a dict; got {type(config).__name__}")
     out = config.get("out") if out is None else out
     return Study.plan({**config, **({} if out is None else {"out": os.fspath(out)})}, folders)
 

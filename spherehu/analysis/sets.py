@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.measures.discs import overlap_note
 from spherehu.numerics.geometry import Array, as_radii, as_weights, copies
 from spherehu.parts.labels import stacked
@@ -26,13 +27,13 @@ def sets_of(points: Any, weights: Any, view: View) -> tuple[Iterator[Set], Array
         units = [as_given(own, view, stack=False) for own in points]
         first = np.asarray(points[0], float)
         if len({unit.shape[1] for unit in units}) > 1:
-            raise ValueError("the sets lie on spheres of different dimensions")
+            raise InputError("the sets lie on spheres of different dimensions")
         if len({len(unit) for unit in units}) > 1 or (
             isinstance(weights, list) and any(w is None for w in weights)
         ):
             each = [None] * len(units) if weights is None else weights
             if len(each) != len(units):
-                raise ValueError(f"there are {len(units)} sets, but weights for {len(each)}")
+                raise InputError(f"there are {len(units)} sets, but weights for {len(each)}")
             return ((u, as_weights(own, u)) for u, own in zip(units, each, strict=True)), first
         unit = as_given(units, view)
     else:
@@ -47,7 +48,7 @@ def as_discs(sets: Iterable[Set], radii: Any) -> Iterator[Set]:
     sets = list(sets)
     is_nested = np.ndim(radii[:1] if isinstance(radii, list | tuple) else radii) == 2
     if is_nested and len(radii) != len(sets):
-        raise ValueError(f"there are {len(sets)} sets, but radii for {len(radii)}")
+        raise InputError(f"there are {len(sets)} sets, but radii for {len(radii)}")
     return ((*own, radii[index] if is_nested else radii) for index, own in enumerate(sets))
 
 
@@ -90,7 +91,7 @@ class Samples:
             if counts.min() == counts.max() and len(first) > 1:
                 points, self.repeats = points[np.sort(first)], int(counts[0])
         if len(points) < 2:
-            raise ValueError("too few points: only one has a weight other than 0")
+            raise InputError("too few points: only one has a weight other than 0")
         return Sample(points, weights=weights)
 
     def doubts(self) -> Iterator[str]:

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from spherehu.errors import InputError
+
 if TYPE_CHECKING:
     from spherehu.io.options import Options
     from spherehu.io.source import Source
@@ -122,9 +124,9 @@ def analyze(
 
     wanted = _Wanted(lmax, THRESHOLD.normalize(threshold), checked_tolerance(tolerance))
     if report and not report.absolute().parent.is_dir():
-        raise ValueError(f"the folder {report.parent} does not exist")
+        raise InputError(f"the folder {report.parent} does not exist")
     if report and report.resolve() == file.resolve():
-        raise ValueError("the report would overwrite the input file")
+        raise InputError("the report would overwrite the input file")
     options = Options(**reading)
     view = View.of(region, exclude, detrend, options.surface, axes)
     with (
@@ -134,7 +136,7 @@ def analyze(
         may_be_points = not (packing or box or diameter is not None)
         found = _points(source, options, view, wanted, show) if may_be_points else None
         if view and not found:
-            raise ValueError("a packing has no --region, --exclude, --detrend, --surface or --axes")
+            raise InputError("a packing has no --region, --exclude, --detrend, --surface or --axes")
         found = found or _packing(source, options, box, diameter, threshold, show)
         if report:
             from spherehu.io.write import write_atomically

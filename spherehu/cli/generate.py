@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from spherehu.errors import InputError
+
 _SPACES = {"sphere": "Points on a sphere", "box": "Spheres in a periodic box"}
 
 
@@ -60,9 +62,9 @@ def _write(source: Any, given: dict[str, Any], seed: int, output: Path | None) -
     kind = format_of(output) if output else "csv" if on_sphere else "xyz"
     # Checked first, since a search may take minutes.
     if not on_sphere and kind != "xyz":
-        raise ValueError("a packing is written with its box as extended XYZ; name the file .xyz")
+        raise InputError("a packing is written with its box as extended XYZ; name the file .xyz")
     if output and not output.absolute().parent.is_dir():
-        raise ValueError(f"the folder {output.parent} does not exist")
+        raise InputError(f"the folder {output.parent} does not exist")
     (sample,) = drawn(source.name, source.space, given, seed)
     if on_sphere:
         content = format_points(sample.value, kind, f"spherehu {source.name}")

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from spherehu.errors import InputError
 from spherehu.fits.extrapolation import N_MIN, described_limit, limit_over
 from spherehu.fits.lines import cap_share, has_axis, sine, sphere_dim
 from spherehu.numerics.geometry import Array, as_angles
@@ -44,7 +45,7 @@ def fit_ab(variance: xr.DataArray) -> xr.Dataset:
     (0.0, 0.892)
     """
     if not isinstance(variance, xr.DataArray) or not {"theta", "n"} <= set(variance.coords):
-        raise ValueError("fit_ab needs a result of cap_variance, with coordinates `theta` and `n`")
+        raise InputError("fit_ab needs a result of cap_variance, with coordinates `theta` and `n`")
     require_two_angles(as_angles(variance.theta.values))
     a, b = solve(variance.drop_vars("error", errors="ignore"))
     return xr.Dataset(
@@ -82,7 +83,7 @@ def ab_curve(fit: xr.Dataset, a: str = "A", b: str = "B") -> xr.DataArray:
 
 def require_two_angles(theta: Array) -> None:
     if not _enough(theta):
-        raise ValueError("fitting A and B needs at least two angles with different sin θ above 0")
+        raise InputError("fitting A and B needs at least two angles with different sin θ above 0")
 
 
 def _enough(theta: Array) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from spherehu.errors import InputError
 from spherehu.fits.ab import ab_curve, fit_ab
 from spherehu.fits.lines import sphere_dim
 from spherehu.numerics.geometry import Array
@@ -29,7 +30,7 @@ def fit_residual(variance: xr.DataArray, ell0: float | None = None) -> xr.Datase
     """
     fit = fit_ab(variance).assign_coords(theta=variance.theta)
     if (sphere_dim(variance) != 2).any():
-        raise ValueError("the residual's fit exists only on S²")
+        raise InputError("the residual's fit exists only on S²")
     result = _fit(variance.drop_vars("error", errors="ignore") - ab_curve(fit), ell0)
     return result.assign({k: result[k].assign_attrs(description=v) for k, v in _VARIABLES.items()})
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from spherehu.errors import InputError
 from spherehu.fits.correlated import effective_samples
 from spherehu.fits.degrees import long_waves, measured_symmetry, symmetry_of, table, window
 from spherehu.fits.judgement import (
@@ -82,22 +83,22 @@ def _judge_mode_spectrum(found: xr.Dataset, threshold: float) -> tuple[Judgement
 def judge_spectrum(spectrum: xr.DataArray, threshold: float = 0.01) -> tuple[Judgement, float]:
     """The verdict on a result of `structure_factor`, and how many samples that is worth."""
     if not isinstance(spectrum, xr.DataArray) or set(spectrum.dims) - {"sample"} != {"ell"}:
-        raise ValueError(
+        raise InputError(
             "verdict needs a result of structure_factor, over `ell`; or the whole Dataset that"
             " mode_spectrum gives"
         )
     if "n" not in spectrum.coords:
-        raise ValueError("verdict needs the number of points, as the coordinate `n`")
+        raise InputError("verdict needs the number of points, as the coordinate `n`")
     if "equivalent_n" in spectrum.coords and spectrum.isnull().any():
-        raise ValueError(
+        raise InputError(
             "in a region or under a trend, the verdict rests on the modes; give it a result of"
             " mode_spectrum, or call analyze"
         )
     low = spectrum.sel(ell=slice(1, None)).transpose(..., "ell")
     if not low.size or (low.ell != np.arange(1, low.sizes["ell"] + 1)).any():
-        raise ValueError("verdict needs S(ℓ) at every degree from ℓ = 1 on")
+        raise InputError("verdict needs S(ℓ) at every degree from ℓ = 1 on")
     if not np.isfinite(rows := np.atleast_2d(low.values)).all():
-        raise ValueError("verdict needs finite values of S(ℓ)")
+        raise InputError("verdict needs finite values of S(ℓ)")
     n, dim = int(whole_n(spectrum)), int(sphere_dim(spectrum))
     modes = multiplicity(low.ell.values, dim)
     samples = effective_samples(rows, modes)

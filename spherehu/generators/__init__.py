@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.numerics.geometry import Array
 from spherehu.parts.sampling import Seed, drawn
 
@@ -34,5 +35,5 @@ def generate(
     if samples is None:
         return sets[0].value
     if len({len(item.value) for item in sets}) > 1:
-        raise ValueError(f"samples of {name} differ in size and do not stack; use `sample=i`")
+        raise InputError(f"samples of {name} differ in size and do not stack; use `sample=i`")
     return np.stack([item.value for item in sets])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.options import FRAMES, SKIP, UNITS_OPTION, VARIABLE, WHERE
 from spherehu.io.points import HoldsAPacking
 from spherehu.io.read import read_file
@@ -44,11 +45,11 @@ def _read(path: str, n: int | None, dim: int, centre: str | None, **options: Any
     try:
         found = read_file(path, centre=split_coordinates(centre), **options)
     except HoldsAPacking:
-        raise ValueError(f"{path} holds a packing; in a sweep, add `space: box`") from None
+        raise InputError(f"{path} holds a packing; in a sweep, add `space: box`") from None
     if (actual := found.frames[0].shape[1] - 1) != dim:
-        raise ValueError(f"{path}: its points are on S^{actual}; set dim to {actual}")
+        raise InputError(f"{path}: its points are on S^{actual}; set dim to {actual}")
     if found.radii[0] is not None and options["radii"] is None:
-        raise ValueError(f"{path}: a sweep takes the sizes of discs from the key radii")
+        raise InputError(f"{path}: a sweep takes the sizes of discs from the key radii")
     notes = (found.description, *found.notes)
     frames = zip(found.frames, found.weights, found.times, found.radii, strict=True)
     return [

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import InputError, SpherehuWarning
 from spherehu.generators.metropolis import GEM, MORSE, OWN, POWERS, SHOULDER, Chain
 from spherehu.generators.relaxation import spread_out
 from spherehu.numerics.autocorrelation import correlation_time, drift
@@ -96,7 +96,7 @@ def _equilibrate(chain: Chain, cell: Values, state: _Equilibration) -> dict[str,
         state.energy = chain.energy(own)
     trace = chain.run(half, own)[1]
     if (own or cell["potential"] in _HARD) and chain.energy(own) > WALL / 2:
-        raise ValueError("hard cores still overlap after equilibration; lower the density")
+        raise InputError("hard cores still overlap after equilibration; lower the density")
     energies = state.energy + trace[:, 0]
     memory = max(correlation_time(energies), sum(map(correlation_time, trace.T[1:])) / 3)
     settled = bool(drift(energies) < 5 and 5 * memory < half)
@@ -127,9 +127,9 @@ def fluid(rng: np.random.Generator, **cell: Any) -> Iterator[Sample]:
 def _complete(cell: dict[str, Any]) -> dict[str, Any]:
     n, radius, density = cell["n"], cell["radius"], cell["density"]
     if None not in (n, radius, density):
-        raise ValueError("n, radius and density determine each other; give only two of them")
+        raise InputError("n, radius and density determine each other; give only two of them")
     if n is None and radius is None:
-        raise ValueError("fluid needs n or radius")
+        raise InputError("fluid needs n or radius")
     density = density or _DEFAULT_DENSITY
     if n is None:
         n = size_parameter(maximum=_MOST).normalize(round(4 * math.pi * radius**2 * density))
@@ -138,7 +138,7 @@ def _complete(cell: dict[str, Any]) -> dict[str, Any]:
     else:
         density = n / (4 * math.pi * radius**2)
     if cell["potential"] in _HARD and density > 2 / math.sqrt(3):
-        raise ValueError(f"hard cores cannot reach a density of {density:.3g}; the most is 1.15")
+        raise InputError(f"hard cores cannot reach a density of {density:.3g}; the most is 1.15")
     return {**cell, "n": n, "radius": radius, "density": density}
 
 

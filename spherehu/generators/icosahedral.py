@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import SizeError
+from spherehu.errors import InputError, SizeError
 from spherehu.generators.sizes import LATTICE_MEASURES, checked_size
 from spherehu.numerics.geometry import Array, normalize
 from spherehu.parts.parameters import Parameter, size_parameter
@@ -70,7 +70,7 @@ def _complete(cell: dict[str, Any]) -> dict[str, Any]:
             raise SizeError.nearest("icosahedral", n, (10 * below + 2, 10 * above + 2))
         h, k = found
     if h is None or k is None or not h + k:
-        raise ValueError("icosahedral needs n, or both h and k with at least one above 0")
+        raise InputError("icosahedral needs n, or both h and k with at least one above 0")
     return checked_size("icosahedral", {**cell, "h": h, "k": k}, 10 * (h * h + h * k + k * k) + 2)
 
 

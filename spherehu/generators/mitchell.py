@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.numerics import lanes
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import inline_kernel, kernel
@@ -32,7 +33,7 @@ def _candidates(value: Any) -> int | str:
             return count
     except ValueError:
         pass
-    raise ValueError(
+    raise InputError(
         f"must be a whole number from 1 to {_MAX_CANDIDATES:,}, or a multiple of N such as 2N; "
         f"got {value!r}"
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import InputError, SpherehuWarning
 from spherehu.limits import require_memory
 from spherehu.numerics.descent import minimize
 from spherehu.numerics.geometry import Array, as_points, hexagonal_spacing
@@ -168,7 +168,7 @@ def _start(unit: Array, spacing: float, exponents: list[float], axes: bool) -> _
     columns = np.ascontiguousarray(unit[order].T)
     if (closest := _closest(columns, axes)) < 1e-14:
         what = "axes" if axes else "points"
-        raise ValueError(f"two {what} coincide, so the energy is infinite; remove or perturb one")
+        raise InputError(f"two {what} coincide, so the energy is infinite; remove or perturb one")
     if closest < _CROWDED * spacing:
         spread_out(columns, 0.8 * spacing, axes=axes)
         closest = _closest(columns, axes)

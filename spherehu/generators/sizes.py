@@ -4,7 +4,7 @@ import bisect
 from collections.abc import Callable
 from typing import Any
 
-from spherehu.errors import SizeError
+from spherehu.errors import InputError, SizeError
 from spherehu.limits import MAX_POINTS
 
 LATTICE_MEASURES = ("structure_factor", "cap_variance", "local_order")
@@ -19,7 +19,7 @@ def by_index(
         n, number = cell["n"], cell[index]
         if number is None:
             if n is None:
-                raise ValueError(f"{name} needs n or {index}")
+                raise InputError(f"{name} needs n or {index}")
             numbers = range(first, first + 3 * int(n**0.5) + 2)
             number = first + bisect.bisect_left(numbers, n, key=lambda i: size(i, cell))
             if size(number, cell) != n:
@@ -33,9 +33,9 @@ def by_index(
 def checked_size(name: str, cell: dict[str, Any], size: int) -> dict[str, Any]:
     """The cell with n set to the `size` that its other values make."""
     if cell["n"] not in (None, size):
-        raise ValueError(
+        raise InputError(
             f"these values of {name} make n = {size}, not {cell['n']}; give one or the other"
         )
     if size > MAX_POINTS:
-        raise ValueError(f"{name} would have {size:,} points; the limit is {MAX_POINTS:,}")
+        raise InputError(f"{name} would have {size:,} points; the limit is {MAX_POINTS:,}")
     return {**cell, "n": size}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import InputError, SpherehuWarning
 from spherehu.limits import MAX_LMAX
 from spherehu.numerics import harmonics
 from spherehu.numerics.descent import minimize
@@ -116,23 +116,23 @@ def stealthy(rng: np.random.Generator, **cell: Any) -> Sample:
 def _complete(cell: dict[str, Any]) -> dict[str, Any]:
     n, gap, spectrum = cell["n"], cell["gap"], cell["spectrum"]
     if spectrum is not None and (gap not in (None, len(spectrum)) or cell["target"]):
-        raise ValueError("spectrum sets the gap and the target; give it alone")
+        raise InputError("spectrum sets the gap and the target; give it alone")
     if cell["gamma"] and not cell["target"]:
-        raise ValueError("gamma needs a target above 0, the value of S at ℓ = gap")
+        raise InputError("gamma needs a target above 0, the value of S at ℓ = gap")
     cell = {**cell, "gap": gap or len(spectrum or ())}
     if not cell["gap"]:
-        raise ValueError("stealthy needs gap, the highest degree to control, or spectrum")
+        raise InputError("stealthy needs gap, the highest degree to control, or spectrum")
     target = _target(cell)
     # S(ℓ) = 0 silences 2ℓ + 1 harmonics; any other value is one condition. Rotations are free.
     constraints = int(np.where(target > 0, 1, 2 * np.arange(1, len(target) + 1) + 1).sum())
     if constraints > 2 * n - 3:
-        raise ValueError(
+        raise InputError(
             f"gap {cell['gap']} sets {constraints:,} constraints, but {n:,} points have only "
             f"{2 * n - 3:,} degrees of freedom; use n ≥ {(constraints + 4) // 2:,} or gap ≤ "
             f"{int((2 * n - 2) ** 0.5) - 1}"
         )
     if target.max() > n:
-        raise ValueError(f"S cannot exceed n = {n}; the target reaches {target.max():g}")
+        raise InputError(f"S cannot exceed n = {n}; the target reaches {target.max():g}")
     return cell
 
 

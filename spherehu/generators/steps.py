@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from spherehu.errors import InputError
 from spherehu.generators import relaxation
 from spherehu.numerics.geometry import hexagonal_spacing, normalize
 from spherehu.numerics.own_potential import OwnPotential
@@ -19,7 +20,7 @@ def _potential(cell: Values) -> Any:
 
 def _relaxes(cell: Values) -> bool:
     if _potential(cell) and cell.get("dim", 2) != 2:
-        raise ValueError("relaxation exists only for dim = 2")
+        raise InputError("relaxation exists only for dim = 2")
     return _potential(cell) is not None
 
 

@@ -4,6 +4,8 @@ import shlex
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from spherehu.errors import InputError
+
 _MOST_OPTIONS = 12
 
 
@@ -18,7 +20,7 @@ class Option(NamedTuple):
         return " ".join([*words, self.condition]).strip()
 
 
-class Doubt(ValueError):
+class Doubt(InputError):
     """The file can be read in several ways, or only with help.
 
     `otherwise` is the advice if none of the `options` works.

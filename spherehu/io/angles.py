@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spherehu.errors import counted
+from spherehu.errors import InputError, counted
 from spherehu.io.advice import Doubt, Option
 from spherehu.io.roles import unit_of, without_unit
 from spherehu.io.table import Columns
@@ -60,7 +60,7 @@ def to_vectors(
         notes.append("the polar angle has a sign, which turns a point to the opposite longitude")
     if (wrong := ~_is_within(other, kind) | (abs(around) > 4 * np.pi * _SLACK)).any():
         row = wrong.argmax()
-        raise ValueError(
+        raise InputError(
             f"line {columns.lines[row]}: {roles[0]} = {first[row]:g}, {roles[1]} = {second[row]:g} "
             f"is out of range for {second_unit}; if the columns mean something else, use --columns"
         )

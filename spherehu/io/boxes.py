@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io import roles
 from spherehu.io.advice import Doubt, Option
 from spherehu.io.formats import format_of, frames_of
@@ -71,12 +72,12 @@ def stored_packings(source: Source, options: Options) -> Iterator[Stored]:
 
 def _spheres(frame: Frame, options: Options, is_xyzr: bool) -> Positions:
     if frame.no_packing:
-        raise ValueError(frame.no_packing)
+        raise InputError(frame.no_packing)
     if frame.cell is not None and not all(frame.periodic):
         sides = " and ".join(axis for axis, p in zip("xyz", frame.periodic, strict=True) if not p)
-        raise ValueError(f"its box is not periodic in {sides}, as a packing's must be")
+        raise InputError(f"its box is not periodic in {sides}, as a packing's must be")
     if any(is_on_radius(condition, frame.table) for condition in options.conditions):
-        raise ValueError("the points are not on a sphere, and a packing has no centre for --where")
+        raise InputError("the points are not on a sphere, and a packing has no centre for --where")
     names = names_of(frame.table)
     numeric = [index for index, is_numeric in enumerate(frame.table.numeric) if is_numeric]
     if options.columns is not None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.io.advice import Doubt, Option, either
 from spherehu.io.roles import Choice
 from spherehu.io.source import Source
@@ -65,7 +65,7 @@ class Format(NamedTuple):
     only_packings: bool = False
 
 
-class CutShort(ValueError):
+class CutShort(InputError):
     """The file ends within a frame, as that of a running simulation does."""
 
 
@@ -81,7 +81,7 @@ def one_of(parts: Mapping[str, T], likely: Sequence[str], wanted: str | None, wh
             raise unknown("variable", wanted, filter(None, parts))
         return wanted if wanted in parts else lower[wanted.lower()]
     if not parts:
-        raise ValueError(f"it holds no {what} of numbers")
+        raise InputError(f"it holds no {what} of numbers")
     if len(names := likely or list(parts)) > 1:
         options = [Option({"variable": name}) for name in names]
         problem = f"it holds several {what}s ({', '.join(names[:20])})"

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.numbers import is_number, parse
 from spherehu.io.separators import split, trimmed
 from spherehu.io.table import holds_numbers
@@ -21,7 +22,7 @@ class Layout:
     def __init__(self, rows: Sequence[list[str]], separator: str) -> None:
         rows = [row for row in rows if any(map(is_number, row))]
         if not rows:
-            raise ValueError("found no numbers in the file")
+            raise InputError("found no numbers in the file")
         self.separator = separator
         self.width = Counter(len(row) for row in reversed(rows)).most_common(1)[0][0]
         columns = list(zip(*(row for row in rows if len(row) == self.width), strict=True))

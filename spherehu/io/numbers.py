@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.numerics.geometry import Array
 
 _MISSING = {"", *"nan -nan na n/a n.a. <na> null none - -- ? – —".split()}  # noqa: SIM905
@@ -96,5 +97,5 @@ def line_of_numbers(line: str, number: int) -> list[float]:
     """All fields of a line, which must be numbers."""
     found = [parse(token) for token in line.partition("#")[0].split()]
     if not found or not all(item and math.isfinite(item.value) for item in found):
-        raise ValueError(f"line {number}: expected numbers, found {line.strip()[:60]!r}")
+        raise InputError(f"line {number}: expected numbers, found {line.strip()[:60]!r}")
     return [item.value for item in found if item]

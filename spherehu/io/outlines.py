@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spherehu.errors import SpherehuWarning, import_extra
+from spherehu.errors import InputError, SpherehuWarning, import_extra
 from spherehu.io.formats import format_of
 from spherehu.io.source import Source
 from spherehu.limits import require_memory
@@ -39,7 +39,7 @@ def read_outline(source: Source) -> Mask | bytes:
     if source.first_text().lstrip().startswith("{"):
         with _blaming("GeoJSON file"):
             return polygons_of(json.loads(source.text()))
-    raise ValueError("it is neither a HEALPix mask (FITS or .npy) nor GeoJSON")
+    raise InputError("it is neither a HEALPix mask (FITS or .npy) nor GeoJSON")
 
 
 @contextlib.contextmanager
@@ -49,25 +49,25 @@ def _blaming(what: str) -> Iterator[None]:
         yield
     except Exception as error:  # each library has errors of its own
         *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-        if type(error) is ValueError and frame.f_globals["__name__"].startswith("spherehu."):
+        if type(error) is InputError and frame.f_globals["__name__"].startswith("spherehu."):
             raise
-        raise ValueError(f"the {what} is damaged ({error})") from None
+        raise InputError(f"the {what} is damaged ({error})") from None
 
 
 def mask_of(values: Array, scheme: str = "RING") -> Mask:
     """From a value for each pixel: 1 where points can be, and 0 where not."""
     nside = round((values.size / 12) ** 0.5)
     if values.ndim != 1 or not nside or values.size != 12 * nside**2:
-        raise ValueError(f"a HEALPix mask has 12 nside² values; got shape {values.shape}")
+        raise InputError(f"a HEALPix mask has 12 nside² values; got shape {values.shape}")
     return _mask(nside, scheme, np.flatnonzero(_is_kept(values)))
 
 
 def _is_kept(values: Array) -> Array:
     if values.dtype.kind not in "biuf":
-        raise ValueError("a HEALPix mask holds numbers")
+        raise InputError("a HEALPix mask holds numbers")
     known = values[values > _UNSEEN]
     if len(known) and not -1e-3 <= known.min() <= known.max() <= 1.001:
-        raise ValueError(
+        raise InputError(
             f"its values run from {known.min():.3g} to {known.max():.3g}, so it is a map and no"
             " mask; save 1 where points can be, and 0 where not"
         )
@@ -81,10 +81,10 @@ def _is_kept(values: Array) -> Array:
 
 def _mask(nside: int, scheme: str, pixels: Array) -> Mask:
     if not len(pixels):
-        raise ValueError("the mask keeps no pixel")
+        raise InputError("the mask keeps no pixel")
     is_numbered = 0 <= pixels[0] <= pixels[-1] < 12 * nside**2
     if not (0 < nside <= 2**29 and is_numbered) or (scheme == "NEST" and nside & (nside - 1)):
-        raise ValueError(f"its pixels are not those of a {scheme} grid with nside = {nside}")
+        raise InputError(f"its pixels are not those of a {scheme} grid with nside = {nside}")
     return Mask(nside, scheme, pixels)
 
 
@@ -95,12 +95,12 @@ def _fits_mask(source: Source) -> Mask:
         with fits.open(stream, memmap=False) as parts:
             table = next((p for p in parts if "ORDERING" in p.header and not p.is_image), None)
             if table is None:
-                raise ValueError("it has no HEALPix table: none states its ORDERING")
+                raise InputError("it has no HEALPix table: none states its ORDERING")
             header = table.header
             require_memory(4 * header["NAXIS1"] * header["NAXIS2"], "reading the mask")
             columns = [np.ravel(table.data.field(name)) for name in table.columns.names[:2]]
     if (scheme := str(header["ORDERING"]).upper()[:4]) not in ("RING", "NEST"):
-        raise ValueError(f"its ORDERING is {header['ORDERING']}; save it as RING or NESTED")
+        raise InputError(f"its ORDERING is {header['ORDERING']}; save it as RING or NESTED")
     if header.get("INDXSCHM", "").upper() != "EXPLICIT" and header.get("OBJECT") != "PARTIAL":
         return mask_of(columns[0], scheme)
     pixels = columns[0][_is_kept(columns[1])] if len(columns) > 1 else columns[0]
@@ -113,10 +113,10 @@ def polygons_of(content: Any) -> bytes:
     with _blaming("GeoJSON object"):
         polygons = [shapely.Polygon(rings[0], rings[1:]) for rings in _rings(content) if rings]
     if not polygons:
-        raise ValueError("it holds no Polygon or MultiPolygon")
+        raise InputError("it holds no Polygon or MultiPolygon")
     west, south, east, north = shapely.total_bounds(polygons)
     if not (west >= -360 and east <= 360 and south >= -90 and north <= 90):
-        raise ValueError("its coordinates are not longitude and latitude in degrees, in that order")
+        raise InputError("its coordinates are not longitude and latitude in degrees, in that order")
     for ring in shapely.get_rings(polygons):
         longitudes, latitudes = shapely.get_coordinates(ring).T
         steps = abs(np.diff(longitudes))
@@ -144,14 +144,14 @@ def read_mesh(source: Source) -> tuple[Array, Array]:
     """Vertices and triangles."""
     name = format_of(source, 0).name
     if not (words := re.fullmatch(r"(?:binary )?(\w+) mesh", name)):
-        raise ValueError("it is no mesh in OBJ, OFF, PLY, STL, glTF, VTK or Gmsh")
+        raise InputError("it is no mesh in OBJ, OFF, PLY, STL, glTF, VTK or Gmsh")
     with _blaming(name):
         if kind := _MESH_READERS.get(words[1]):
             vertices, triangles = _with_trimesh(source, kind)
         else:
             vertices, triangles = _with_meshio(source, words[1].lower())
     if not len(triangles):
-        raise ValueError("the mesh has no faces")
+        raise InputError("the mesh has no faces")
     return vertices, triangles
 
 
@@ -169,7 +169,7 @@ def _with_trimesh(source: Source, kind: str) -> tuple[Array, Array]:
 def _with_meshio(source: Source, kind: str) -> tuple[Array, Array]:
     meshio = import_extra("meshio", "meshes")
     if b"DATASET POLYDATA" in source.head[:500]:
-        raise ValueError("the faces of VTK's POLYDATA are not read; save it as PLY, STL or .vtu")
+        raise InputError("the faces of VTK's POLYDATA are not read; save it as PLY, STL or .vtu")
     reader = meshio.vtu if b"<VTKFile" in source.head[:500] else getattr(meshio, kind)
     with source.as_file() as path, contextlib.redirect_stderr(io.StringIO()):
         mesh = reader.read(str(path))

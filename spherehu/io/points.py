@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spherehu.errors import counted
+from spherehu.errors import InputError, counted
 from spherehu.io.advice import Doubt, Option, checked
 from spherehu.io.formats import format_of, frames_of
 from spherehu.io.mixtures import mixtures, unused_weights
@@ -38,7 +38,7 @@ from spherehu.numerics.geometry import Array, copies, normalize, real_array
 _LARGEST = 1e150  # of a coordinate, so that its square is finite
 
 
-class HoldsAPacking(ValueError):
+class HoldsAPacking(InputError):
     """Its format holds nothing else, or it fills a periodic box with no sphere in it."""
 
 
@@ -77,7 +77,7 @@ class PointReader:
         try:
             yield from self._sets()
         except ValueError as error:
-            kind = HoldsAPacking if isinstance(error, HoldsAPacking) else ValueError
+            kind = HoldsAPacking if isinstance(error, HoldsAPacking) else InputError
             if isinstance(error, Doubt):
                 error = checked(error, self._attempt)
             if isinstance(error, InABox) and not error.options and not self._counts["frames"]:
@@ -147,7 +147,7 @@ class PointReader:
         others = whole.take(np.delete(np.arange(len(whole.lines)), zeros)) if len(zeros) else whole
         rows = self._by_radius(others, centre)
         if not 2 <= len(rows.vectors) <= MAX_POINTS:
-            kind = NoRows if len(rows.vectors) < 2 else ValueError
+            kind = NoRows if len(rows.vectors) < 2 else InputError
             raise kind(f"found {len(rows.vectors):,} points; need from 2 to {MAX_POINTS:,}")
         sphere = fit_sphere(rows.vectors) if centre is None else about(rows.vectors, centre)
         has_surface = self._options.surface is not None
@@ -181,7 +181,7 @@ class PointReader:
             return None
         centre = real_array(self._options.centre, "centre")
         if centre.shape != item.vectors.shape[1:]:
-            raise ValueError(f"the centre needs {item.vectors.shape[1]} coordinates")
+            raise InputError(f"the centre needs {item.vectors.shape[1]} coordinates")
         return centre
 
     def _with_positions(self, item: Positions) -> Positions:
@@ -190,7 +190,7 @@ class PointReader:
         if not (vectors.size and vectors.min() >= -_LARGEST and vectors.max() <= _LARGEST):
             item = item.take(np.isfinite(vectors).all(axis=1))
             if np.abs(item.vectors).max(initial=0) > _LARGEST:
-                raise ValueError("its numbers are too large to be coordinates")
+                raise InputError("its numbers are too large to be coordinates")
         elif not vectors.flags.c_contiguous:  # sums round by the order in memory
             item = replace(item, vectors=np.ascontiguousarray(vectors))
         if item.weights is None:
@@ -198,7 +198,7 @@ class PointReader:
         if (abs(item.weights) > 0).all():
             return replace(item, weights=item.weights.copy())
         if (absent := np.isnan(item.weights) & item.vectors.any(axis=1)).any():
-            raise ValueError(f"line {item.lines[absent.argmax()]}: the weight is missing")
+            raise InputError(f"line {item.lines[absent.argmax()]}: the weight is missing")
         self._counts["weightless"] += int((item.weights == 0).sum())
         return item.take((item.weights != 0) & ~np.isnan(item.weights))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io import roles
 from spherehu.io.advice import Doubt, Option
 from spherehu.io.angles import to_vectors
@@ -56,7 +57,7 @@ def find_positions(frame: Frame, options: Options) -> Positions:
     if frame.choice:
         return read_choice(frame, frame.choice, options.units, certain=True)
     if any(map(roles.is_split, table.headers)):
-        raise ValueError(
+        raise InputError(
             "degrees, minutes and seconds are in separate columns; join each angle into one, as in "
             "-12:30:45"
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import InputError, SpherehuWarning
 from spherehu.io.options import Options
 from spherehu.io.points import PointReader
 from spherehu.io.source import Progress, Source
@@ -40,7 +40,7 @@ class PointFile:
     def points(self) -> Array:
         """`(N, 3)` for one frame, `(samples, N, 3)` for several."""
         if len({len(frame) for frame in self.frames}) > 1:
-            raise ValueError(
+            raise InputError(
                 "the frames differ in size; choose one, as in frame=0, or give"
                 " read_file(...).frames to analyze"
             )
@@ -51,7 +51,7 @@ class PointFile:
         """The weights in the shape that goes with `points`, if the file has any."""
         weights = [item for item in self.weights if item is not None]
         if len(set(map(len, weights))) > 1:
-            raise ValueError("the frames differ in size; read_file(...).weights has those of each")
+            raise InputError("the frames differ in size; read_file(...).weights has those of each")
         return None if not weights else weights[0] if len(weights) == 1 else np.stack(weights)
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.limits import MAX_DIM
 
 Choice = dict[str, int]  # from role to column
@@ -146,7 +146,7 @@ def parse_option(
             return {role: picked[index] for role, index in found[0].items()}
         if len(picked) == 3:
             return dict(zip(CARTESIAN, picked, strict=True))
-        raise ValueError(
+        raise InputError(
             f"say what each column holds, as in --columns lon={items[0]},lat={items[-1]}"
         )
     choice = {}
@@ -160,7 +160,7 @@ def parse_option(
             known = [*CARTESIAN, *_NAMES, *SIZES, *filter(None, names)]
             raise unknown("role in --columns", word, known)
         if role in choice:
-            raise ValueError(f"--columns names {role} twice")
+            raise InputError(f"--columns names {role} twice")
         if column and column.lower() in lower:
             position = names.index(column) if column in names else lower.index(column.lower())
         elif column and column.lower() in (bare := [without_unit(name) for name in lower]):
@@ -170,17 +170,17 @@ def parse_option(
         elif column:
             raise unknown("column", column, filter(None, names))
         if not 0 <= position < width:
-            raise ValueError(f"--columns asks for column {position + 1}, but there are {width}")
+            raise InputError(f"--columns asks for column {position + 1}, but there are {width}")
         choice[role] = position
     if len(set(choice.values())) < len(choice):
-        raise ValueError("--columns gives one column two roles")
+        raise InputError("--columns gives one column two roles")
     sizes = {role: choice.pop(role) for role in SIZES if role in choice}
     numbered = NUMBERED[: max(len(set(choice) - {"weight"}), 3)]
     for roles in (CARTESIAN, numbered, *PAIRS):
         if set(choice) - {"weight"} == set(roles):
             ordered = {role: choice[role] for role in (*roles, "weight") if role in choice}
             return ordered | sizes if with_sizes else ordered
-    raise ValueError(
+    raise InputError(
         "--columns needs x,y,z, or x1,x2,x3,x4 and so on, or two angles such as lon,lat; it"
         " may add weight, radius or diameter"
     )

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.advice import Doubt, Option
 from spherehu.io.frame import CutShort, Frame
 from spherehu.io.numbers import numbers_or_nan
@@ -25,7 +26,7 @@ _FRAME_NAMES = ("frame", "timestep", "snapshot", "realization", "realisation")
 _TIME_NAMES = ("time", "timestep", "step", "t")
 
 
-class NoRows(ValueError):
+class NoRows(InputError):
     """No row of a frame meets the conditions, or too few have a position."""
 
 
@@ -58,7 +59,7 @@ class Selection:
         frames, wanted = self._whole_frames(), self._options.frames
         first = list(itertools.islice(frames, 2))
         if not first:
-            raise ValueError("it holds no frames")
+            raise InputError("it holds no frames")
         frames = itertools.chain(first, frames)
         self.is_split = len(first) > 1
         if wanted is None and self.is_split:
@@ -94,7 +95,7 @@ class Selection:
         self.count = count
         if wanted is not None and not -count <= wanted < 0:
             limit = f"at most {count - 1}" if wanted >= 0 else f"at least {-count}"
-            raise ValueError(f"frame must be {limit}; got {wanted}")
+            raise InputError(f"frame must be {limit}; got {wanted}")
         yield from itertools.islice(last, 1)
 
     def _positions_of_all(self, frames: Iterable[Frame]) -> Iterator[Positions]:
@@ -120,7 +121,7 @@ class Selection:
         item = with_given_radii(item, self._options)
         if frame.count not in (None, len(item.vectors)) and not on_columns:
             if frame.count and frame.count > len(item.vectors) and not table.headers:
-                raise ValueError(
+                raise InputError(
                     f"its count line says {frame.count} points, but it has {len(item.vectors)}"
                 )
             item.notes.append(
@@ -139,7 +140,7 @@ class Selection:
             ]
             raise Doubt("its columns are matrices, whose rows may be frames", options)
         if wanted is not None and item.choice is None:
-            raise ValueError("--frames needs a table with a row for each point")
+            raise InputError("--frames needs a table with a row for each point")
         index = (
             self._evident_column(item) if wanted is None else column_index(table, wanted, "frames")
         )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io import roles
 from spherehu.io.numbers import is_number, numbers_or_nan
 from spherehu.io.table import column_index, find_column, names_of
@@ -44,7 +45,7 @@ RADII = Parameter(
 def _by_type(text: str) -> dict[str, float]:
     pairs = [[part.strip() for part in item.split("=")] for item in text.split(",")]
     if any(len(pair) != 2 or not pair[0] for pair in pairs) or len(dict(pairs)) < len(pairs):
-        raise ValueError(f"must name each type once, as in 1=1,2=0.4; got {text!r}")
+        raise InputError(f"must name each type once, as in 1=1,2=0.4; got {text!r}")
     return {kind: _ONE_TYPE.normalize(size) for kind, size in pairs}
 
 
@@ -59,12 +60,12 @@ def kinds_of(item: "Positions") -> tuple[str, Array] | None:
 def in_column(item: "Positions", index: int) -> Array:
     """Sizes, checked where a row has a position."""
     if item.choice is None:
-        raise ValueError("sizes in a column need a table with a row for each point")
+        raise InputError("sizes in a column need a table with a row for each point")
     entries = item.entries(index)
     sizes = numbers_or_nan(entries).astype(float)
     if (wrong := ~((sizes > 0) & (sizes < np.inf)) & np.isfinite(item.vectors).all(axis=1)).any():
         row = wrong.argmax()
-        raise ValueError(f"line {item.lines[row]}: expected a size above 0; got '{entries[row]}'")
+        raise InputError(f"line {item.lines[row]}: expected a size above 0; got '{entries[row]}'")
     return sizes
 
 
@@ -80,7 +81,7 @@ def with_given_radii(item: "Positions", options: "Options") -> "Positions":
     if not (given := [(value, factor) for value, factor in given if value is not None]):
         return item
     if len(given) > 1:
-        raise ValueError("give the sizes once: by --diameter, by --radii, or in --columns")
+        raise InputError("give the sizes once: by --diameter, by --radii, or in --columns")
     (value, factor), name = given[0], ""
     if isinstance(value, float):
         sizes = np.full(len(item.lines), value)
@@ -97,13 +98,13 @@ def with_given_radii(item: "Positions", options: "Options") -> "Positions":
 
 def _of_types(item: "Positions", sizes: dict[str, float]) -> Array:
     if (kinds := kinds_of(item)) is None:
-        raise ValueError("sizes by type need a column called type, species or name")
+        raise InputError("sizes by type need a column called type, species or name")
     name, entries = kinds
     result = np.full(len(entries), np.nan)
     for kind, size in sizes.items():
         result[Condition(name, "=", (kind,)).holds(entries)] = size
     if len(missing := np.unique(entries[np.isnan(result)])):
-        raise ValueError(f"no size is given for the {name} {', '.join(map(str, missing[:12]))}")
+        raise InputError(f"no size is given for the {name} {', '.join(map(str, missing[:12]))}")
     return result
 
 
@@ -114,5 +115,5 @@ def _angle_unit(item: "Positions", name: str) -> float | None:
     if not item.choice or "x" in item.choice or roles.NUMBERED[0] in item.choice:
         return None
     if roles.without_unit(name) != name:
-        raise ValueError(f"beside angles, sizes must be in degrees or radians, unlike {name!r}")
+        raise InputError(f"beside angles, sizes must be in degrees or radians, unlike {name!r}")
     return 1.0 if re.search(r"\bin (\w+ and )?radians(?! and)", item.description) else _DEGREE

@@ -13,6 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, Self
 
+from spherehu.errors import InputError
 from spherehu.io.text import PathLike, decode, encoding_of, is_text, lines_of, texts_of
 from spherehu.limits import MAX_FILE_BYTES, MAX_POINTS, require_memory
 
@@ -29,13 +30,13 @@ _PIECE = 2**18  # bytes; also the head, from which a format is told
 def require_size(size: float, what: str = "the file is") -> None:
     """Refuse what is larger than the limit once unpacked."""
     if size > MAX_FILE_BYTES:
-        raise ValueError(f"{what} larger than the limit of {MAX_FILE_BYTES / 2**30:g} GiB")
+        raise InputError(f"{what} larger than the limit of {MAX_FILE_BYTES / 2**30:g} GiB")
 
 
 def require_rows(count: int, width: int = 3) -> None:
     """Refuse a table or an array by the size that its header states, before it is read."""
     if count > MAX_POINTS:
-        raise ValueError(f"it has {count:,} rows, more than the limit of {MAX_POINTS:,} points")
+        raise InputError(f"it has {count:,} rows, more than the limit of {MAX_POINTS:,} points")
     require_size(8 * count * width, "unpacked, it is")
     require_memory(24 * count * width, "reading this file")
 
@@ -47,7 +48,7 @@ class Source:
         self, path: PathLike, content: bytes | None = None, progress: Progress | None = None
     ) -> None:
         if not isinstance(path, str | os.PathLike):
-            raise ValueError(f"expected a file's path; got {type(path).__name__}")
+            raise InputError(f"expected a file's path; got {type(path).__name__}")
         self.path, self.progress, self._content = Path(path), progress, content
         self.name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
         self.skip = 0  # lines
@@ -73,7 +74,7 @@ class Source:
             copy = self._open.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             copy.writelines(_limited(stream))
         except OSError as error:
-            raise ValueError(f"cannot be read: {error.strerror or error}") from None
+            raise InputError(f"cannot be read: {error.strerror or error}") from None
         return copy
 
     def _file(self) -> IO[bytes]:
@@ -110,7 +111,7 @@ class Source:
             if not isinstance(error, _errors_of_reading()):
                 raise
             problem = "the compressed file is damaged" if unpack else "cannot be read"
-            raise ValueError(f"{problem} ({error})") from None
+            raise InputError(f"{problem} ({error})") from None
 
     @cached_property
     def head(self) -> bytes:
@@ -196,5 +197,5 @@ def read_bytes(path: PathLike) -> bytes:
     """The content of a file, or of standard input for "-", unpacked if it is compressed."""
     with Source(path) as source:
         if not (data := source.data()).strip():
-            raise ValueError("the file is empty")
+            raise InputError("the file is empty")
     return data

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.io import roles
 from spherehu.io.numbers import is_number, parse
 from spherehu.numerics.geometry import Array
@@ -71,7 +71,7 @@ class ColumnTable:
             elif column.shape[1:] == (3,):
                 flat |= {f"{name}_{axis}": _plain(column[:, k]) for k, axis in enumerate("xyz")}
         if not flat:
-            raise ValueError("it holds no columns")
+            raise InputError("it holds no columns")
         return cls(list(flat.values()), list(flat))
 
     @cached_property
@@ -149,7 +149,7 @@ def parsed(columns: Sequence[Any], indices: Sequence[int], lines: Array) -> Colu
     if broken:
         row, place = min(broken)
         word = str(columns[place][row]).strip()[:40]
-        raise ValueError(
+        raise InputError(
             f"line {lines[row]}: {word!r} in column {indices[place] + 1} is not a number"
         )
     if any("comma" in marks for marks in found.marks):
@@ -172,7 +172,7 @@ def _quickly(column: Any) -> Array | None:
 def _require_one_decimal_mark(columns: Sequence[Sequence[str]], lines: Array) -> None:
     for line, *words in zip(lines, *columns, strict=True):
         for word in (word for word in words if "." in word and "," not in word and is_number(word)):
-            raise ValueError(
+            raise InputError(
                 f"line {line}: {str(word).strip()!r} has a decimal point, but other numbers have a"
                 " comma; write them all one way, without thousands marks"
             )
@@ -202,7 +202,7 @@ def column_index(table: Table, wanted: str, option: str) -> int:
     if (index := find_column(table, wanted)) is not None:
         return index
     if not any(names := names_of(table)):
-        raise ValueError(
+        raise InputError(
             f"--{option} names {wanted!r}, but the columns have only numbers, 1 to {len(names)}"
         )
     raise unknown(f"column in --{option}", wanted, filter(None, names))

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from spherehu.errors import InputError
 from spherehu.limits import require_memory
 
 PathLike = str | os.PathLike[str]
@@ -38,11 +39,11 @@ def decode(data: bytes) -> tuple[str, str]:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if not encoding.startswith("utf-8"):
-            raise ValueError("the file is not text, or is cut short") from None
+            raise InputError("the file is not text, or is cut short") from None
         # Every legacy code page writes numbers and plain names alike; only labels can differ.
         text, encoding = data.decode("cp1252", errors="replace"), "a legacy code page"
     if not is_text(text):
-        raise ValueError("the file is not text, nor a binary format that spherehu reads")
+        raise InputError("the file is not text, nor a binary format that spherehu reads")
     return plain(text.rstrip(_PADDING)), encoding.removesuffix("-sig")
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.advice import Doubt, Option
 from spherehu.io.layout import Layout
 from spherehu.io.numbers import SPREADSHEET_ERROR, is_number, parse
@@ -46,7 +47,7 @@ class TextTable:
         self._leave_out_totals()
         head = list(itertools.islice(self._content(0), _SURVEYED))
         if not (digits := [lines[index] for index in head if re.search(r"\d", lines[index])]):
-            raise ValueError("found no numbers in the file")
+            raise InputError("found no numbers in the file")
         separator = separator or separator_of(digits[-max(len(digits) * 2 // 3, 1) :])
         rows = {index: split(lines[index], separator) for index in head}
         self._layout = Layout(list(rows.values()), separator)
@@ -135,7 +136,7 @@ class TextTable:
                 row = self._filled(row, index, max(indices))
             if footer is not None:
                 words = self._lines[footer].strip()[:40]
-                raise ValueError(f"line {footer + self._offset}: {words!r} stands among the rows")
+                raise InputError(f"line {footer + self._offset}: {words!r} stands among the rows")
             kept.append(index)
             for column, place in zip(columns, indices, strict=True):
                 column.append(row[place])
@@ -231,7 +232,7 @@ def rows_table(lines: list[str], first_line: int, names: Sequence[str] = ()) -> 
         and len(set(map(len, rows))) == 1
         and not any(mark in text for mark in ",;|")
     ):
-        raise ValueError(f"line {numbers[0]}: expected at least x, y and z")
+        raise InputError(f"line {numbers[0]}: expected at least x, y and z")
     elif len(set(map(len, rows))) == 1 and not any(mark in text for mark in ',;|"#'):
         table = ColumnTable(list(zip(*rows, strict=True)), lines=np.array(numbers))
     else:

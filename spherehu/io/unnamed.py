@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io import roles
 from spherehu.io.advice import Doubt, Option
 from spherehu.io.roles import CARTESIAN, NUMBERED, Choice
@@ -38,7 +39,7 @@ def decimal_mark(found: Columns) -> str:
 
 def refuse_angles(found: Columns) -> None:
     if any(marks - {"comma"} for marks in found.marks):
-        raise ValueError("the columns hold angles, not x, y, z; name them with --columns")
+        raise InputError("the columns hold angles, not x, y, z; name them with --columns")
 
 
 def misfit(vectors: Array) -> float:
@@ -74,11 +75,11 @@ def are_unit_vectors(rows: Array) -> bool:
 def guess(table: Table, names: Sequence[str], centred: bool) -> Guess:
     """`centred` says that the user gave a centre or a surface, so there need be no sphere."""
     if not (indices := [index for index, numeric in enumerate(table.numeric) if numeric]):
-        raise ValueError("found no numbers in the file")
+        raise InputError("found no numbers in the file")
     found = table.read(indices)
     values = found.values
     if not len(values):
-        raise ValueError("found no rows")
+        raise InputError("found no rows")
     is_one_list = 1 in values.shape and values.size > 3
     is_transposed = (
         len(values) == 3 and len(indices) > 3 and (len(indices) > 6 or misfit(values.T) < 1e-2)
@@ -176,7 +177,7 @@ def _flat(found: Columns) -> Guess:
         if count in values[:skip] and set(values[:skip]) <= {3, count}:
             values, lines = values[skip:], lines[skip:]
     if len(values) % 3:
-        raise ValueError(f"found a list of {len(values)} numbers, which is no multiple of 3")
+        raise InputError(f"found a list of {len(values)} numbers, which is no multiple of 3")
     if misfit(values.reshape(3, -1).T) < min(misfit(values.reshape(-1, 3)) / 10, 1e-2):
         return Guess(
             values.reshape(3, -1).T, None, lines[: len(values) // 3], "all x, all y, all z"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.numbers import is_number, numbers_or_nan
 from spherehu.numerics.geometry import Array
 
@@ -53,7 +54,7 @@ def parse_where(given: str | Sequence[str] | None) -> tuple[Condition, ...]:
     """
     texts: Any = [given] if isinstance(given, str) else given or ()
     if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
-        raise ValueError(f"where must be text, such as type=1; got {given!r}")
+        raise InputError(f"where must be text, such as type=1; got {given!r}")
     found: list[Condition] = []
     for piece in (p.strip() for text in texts for p in _PIECE.findall(text)):
         piece = re.sub(r"^and\s+", "", piece)
@@ -76,8 +77,8 @@ def spelt(conditions: Sequence[Condition]) -> str:
     return ",".join(map(str, conditions))
 
 
-def _not_understood(piece: str) -> ValueError:
-    return ValueError(
+def _not_understood(piece: str) -> InputError:
+    return InputError(
         f"where cannot understand {piece!r}; write a column, one of = != < <= > >=, and a value, as"
         " in type=1,2 or radius>8, with commas between conditions that must all hold"
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.io.text import PathLike
 from spherehu.numerics.geometry import Array, real_array
 
@@ -50,7 +50,7 @@ def format_points(points: Array, kind: str, comment: str = "points on the unit s
         np.save(buffer, points)
     elif kind == "xyz":
         if width != 3:
-            raise ValueError("XYZ holds only points of S²; write .csv or .npy")
+            raise InputError("XYZ holds only points of S²; write .csv or .npy")
         np.savetxt(
             buffer, points, "X %.17g %.17g %.17g", header=f"{len(points)}\n{comment}", comments=""
         )
@@ -66,5 +66,5 @@ def write_points(path: PathLike, points: ArrayLike) -> None:
     """Save points `(N, d + 1)` as .csv, .xyz, .npy or .txt, by the extension."""
     array = real_array(points, "points")
     if array.ndim != 2 or array.shape[1] < 3:
-        raise ValueError(f"points have shape {array.shape}; expected (N, 3)")
+        raise InputError(f"points have shape {array.shape}; expected (N, 3)")
     write_atomically(path, format_points(array, format_of(path)))

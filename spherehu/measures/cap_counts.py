@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from spherehu.errors import InputError
 from spherehu.limits import require_memory
 from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array, as_angles, as_points, default_angles, random_points
@@ -27,7 +28,7 @@ def _angles(value: object) -> tuple[float, ...]:
     try:
         return tuple(np.unique(as_angles([float(v) for v in expand("theta", value)])).tolist())
     except (ValueError, TypeError) as error:
-        raise ValueError(str(error)) from None
+        raise InputError(str(error)) from None
 
 
 THETA = Parameter(

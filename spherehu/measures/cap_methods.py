@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spherehu.errors import warn_the_caller
+from spherehu.errors import InputError, warn_the_caller
 from spherehu.limits import MAX_LMAX, require_memory
 from spherehu.measures import cap_series
 from spherehu.measures.cap_counts import count_in_caps
@@ -95,7 +95,7 @@ def _series(sample: Sample, request: Request, rival: float | None = None) -> Fou
         found = cap_series.within(sample, theta, tolerance, lmax, rival)
         if not found and method == "spectrum":
             problem = f"a tolerance of {tolerance:g} would take the series beyond ℓ = {MAX_LMAX:,}"
-            raise ValueError(f"{problem}; method 'pairs' is exact")
+            raise InputError(f"{problem}; method 'pairs' is exact")
         if found and not found.meets(tolerance):
             advice = "leave out lmax" if lmax else "method 'pairs' is exact"
             warn_of_missed(tolerance, found.values, found.errors, advice)
@@ -163,7 +163,7 @@ def _is_worth_a_histogram(sample: Sample, request: Request) -> bool:
 
 def _by_histogram(sample: Sample, theta: Array) -> tuple[Array, Array]:
     if sample.weights is not None:
-        raise ValueError("the method 'histogram' counts pairs, and so takes no weights")
+        raise InputError("the method 'histogram' counts pairs, and so takes no weights")
     n, folded = len(sample.value), np.minimum(theta, np.pi - theta)
     (excess, error), share = excess_overlaps(sample.value, folded), cap_fraction(folded)
     values = np.maximum(n * share * (1 - share) + 2 * excess, 0)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from spherehu.errors import InputError
 from spherehu.limits import MAX_LMAX
 from spherehu.measures import cap_methods
 from spherehu.measures.cap_counts import CAPS, THETA
@@ -145,7 +146,7 @@ def checked_tolerance(tolerance: float | None) -> float | None:
 
 def _require_a_method_for(tolerance: float | None, method: str) -> None:
     if tolerance is not None and method == "random_caps":
-        raise ValueError("the error of random_caps is set by `caps`, so leave out the tolerance")
+        raise InputError("the error of random_caps is set by `caps`, so leave out the tolerance")
 
 
 def _labelled_inside(
@@ -198,7 +199,7 @@ def _measure(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
 
 def _check(values: Values) -> None:
     if (method := values["cap_method"]) in _ONLY_S2 and values.get("dim", 2) != 2:
-        raise ValueError(f"cap_method '{method}' exists only for dim = 2; use 'pairs'")
+        raise InputError(f"cap_method '{method}' exists only for dim = 2; use 'pairs'")
     _require_a_method_for(values[TOLERANCE.name], values["cap_method"])
 
 

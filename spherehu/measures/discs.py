@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.errors import warn_the_caller
+from spherehu.errors import InputError, warn_the_caller
 from spherehu.limits import MAX_LMAX, require_memory
 from spherehu.measures.cap_counts import THETA
 from spherehu.measures.structure_factor import LMAX
@@ -192,14 +192,14 @@ def _alone(sizes: Array, theta: Array) -> Iterator[Array]:
 
 def _measure(sample: Sample, values: Values) -> dict[str, Array]:
     if sample.radii is None or sample.weights is not None:
-        raise ValueError("discs need their `radii`, and take no weights")
+        raise InputError("discs need their `radii`, and take no weights")
     discs = sample.value, sample.radii
     return _spectra(*discs, values["lmax"]) | _variance(*discs, np.array(values["theta"]))
 
 
 def _check(values: Values) -> None:
     if values["generator"] != "file":
-        raise ValueError("only the points of a file can be discs, with the key `radii`")
+        raise InputError("only the points of a file can be discs, with the key `radii`")
 
 
 MEASURE = Measure(

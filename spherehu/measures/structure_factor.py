@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from spherehu.errors import InputError
 from spherehu.limits import MAX_LMAX, require_memory
 from spherehu.measures import pair_spectrum
 from spherehu.measures.inside.spectrum import spectrum_inside
@@ -82,7 +83,7 @@ def first_peak(spectrum: xr.DataArray) -> xr.DataArray:
     hexagonal arrangement. There is no peak if that value is not above 1, or lies at either end.
     """
     if not isinstance(spectrum, xr.DataArray) or "ell" not in spectrum.dims:
-        raise ValueError("first_peak needs a result of structure_factor, over `ell`")
+        raise InputError("first_peak needs a result of structure_factor, over `ell`")
     window = spectrum.where(_may_be_the_peak(spectrum)).fillna(-1.0)
     peak = window.idxmax("ell").astype(float)
     peak = peak.where((window.max("ell") > 1) & (peak > 1) & (peak < spectrum.ell.max()))

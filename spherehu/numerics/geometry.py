@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spherehu.errors import warn_the_caller
+from spherehu.errors import InputError, warn_the_caller
 from spherehu.limits import MAX_DIM, MAX_GRID_VALUES, MAX_POINTS
 from spherehu.numerics import threads
 
@@ -25,20 +25,20 @@ def real_array(values: ArrayLike, what: str) -> Array:
 
 def _floats(values: ArrayLike, what: str) -> Array:
     if np.ma.is_masked(values):
-        raise ValueError(f"{what} has masked entries; remove them first")
+        raise InputError(f"{what} has masked entries; remove them first")
     try:
         array = np.asarray(values)
         if array.dtype.kind == "c":
             raise TypeError("complex values")
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{what} must be a rectangular array of real numbers ({error})") from None
+        raise InputError(f"{what} must be a rectangular array of real numbers ({error})") from None
 
 
 def _finite(array: Array, what: str) -> Array:
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
-        raise ValueError(f"{what} must be finite; found NaN or infinity at index {where}")
+        raise InputError(f"{what} must be finite; found NaN or infinity at index {where}")
     return array
 
 
@@ -54,20 +54,20 @@ def as_points(
     _check_shape(array, stack)
     n, width = array.shape[-2:]
     if only_s2 and width != 3:
-        raise ValueError(f"{only_s2} exists only on S² (shape (N, 3)), not for shape {array.shape}")
+        raise InputError(f"{only_s2} exists only on S² (shape (N, 3)), not for shape {array.shape}")
     if n < minimum:
-        raise ValueError(f"too few points: got {n}, need at least {minimum}")
+        raise InputError(f"too few points: got {n}, need at least {minimum}")
     if n > MAX_POINTS:
-        raise ValueError(f"too many points: got {n:,}, the limit is {MAX_POINTS:,}")
+        raise InputError(f"too many points: got {n:,}, the limit is {MAX_POINTS:,}")
     if not array.size:
-        raise ValueError("the stack of points holds no samples")
+        raise InputError("the stack of points holds no samples")
     unit, radii = _directions(array)
     shortest, longest = radii.min(axis=-1), radii.max(axis=-1)
     if not 1e-150 < shortest.min() <= longest.max() < 1e150:  # squares have left the float range
         scale = np.abs(_finite(array, "points")).max(axis=-1, keepdims=True)
         if not scale.all():
             where = np.argwhere(scale[..., 0] == 0)[0].tolist()
-            raise ValueError(f"points hold a zero vector, which has no direction, at index {where}")
+            raise InputError(f"points hold a zero vector, which has no direction, at index {where}")
         array = array / scale
         radii = _norms(array) * scale[..., 0]
         unit, shortest, longest = normalize(array), radii.min(axis=-1), radii.max(axis=-1)
@@ -105,7 +105,7 @@ def _check_shape(array: Array, stack: bool) -> None:
             and np.allclose(_norms(array[..., :3]), 1, atol=1e-5)
             and array[..., 3].any()
         ):
-            raise ValueError(
+            raise InputError(
                 "the first three of four columns are unit vectors; if the last is a weight, pass "
                 "points[:, :3] and weights=points[:, 3]"
             )
@@ -115,7 +115,7 @@ def _check_shape(array: Array, stack: bool) -> None:
             expected += "; transpose a 3 × N array"
     elif array.ndim == 3:
         expected += "; pass one sample at a time"
-    raise ValueError(f"points have shape {array.shape}; expected {expected}")
+    raise InputError(f"points have shape {array.shape}; expected {expected}")
 
 
 def _norms(vectors: Array) -> Array:
@@ -134,10 +134,10 @@ def as_weights(weights: ArrayLike | None, points: Array) -> Array | None:
         return None
     array = real_array(weights, "weights")
     if array.shape not in (points.shape[:-1], points.shape[-2:-1]):
-        raise ValueError(f"weights have shape {array.shape}; expected {points.shape[:-1]}")
+        raise InputError(f"weights have shape {array.shape}; expected {points.shape[:-1]}")
     largest = np.abs(array).max(axis=-1, keepdims=True)
     if not largest.all():
-        raise ValueError("weights are all zero")
+        raise InputError("weights are all zero")
     return np.broadcast_to(array / largest, points.shape[:-1]).copy()
 
 
@@ -145,11 +145,11 @@ def as_radii(radii: ArrayLike, points: Array) -> Array:
     """Checked angular radii of discs, one for each of `points`."""
     array = real_array(radii, "radii")
     if array.shape not in (points.shape[:-1], points.shape[-2:-1], ()):
-        raise ValueError(f"radii have shape {array.shape}; expected {points.shape[:-1]}")
+        raise InputError(f"radii have shape {array.shape}; expected {points.shape[:-1]}")
     if points.shape[-1] != 3:
-        raise ValueError(f"discs exist only on S², not on S^{points.shape[-1] - 1}")
+        raise InputError(f"discs exist only on S², not on S^{points.shape[-1] - 1}")
     if not 0 < array.min() <= array.max() <= np.pi / 2:
-        raise ValueError(
+        raise InputError(
             f"radii must be angles above 0 and up to π/2; got {array.min():g} to {array.max():g}"
             " radians"
         )
@@ -203,13 +203,13 @@ def as_angles(theta: ArrayLike) -> Array:
     """Checked cap angles in [0, π], as a 0-d or 1-d array."""
     array = real_array(theta, "theta")
     if array.ndim > 1 or not 0 < array.size <= MAX_GRID_VALUES:
-        raise ValueError(
+        raise InputError(
             f"theta has shape {array.shape}; expected a list of 1 to {MAX_GRID_VALUES:,} angles"
         )
     if array.min() < 0:
-        raise ValueError(f"theta must lie in [0, π]; got {array.min():g}")
+        raise InputError(f"theta must lie in [0, π]; got {array.min():g}")
     if array.max() > np.pi * (1 + 1e-7):  # leaves room for π rounded to float32
-        raise ValueError(
+        raise InputError(
             f"theta must lie in [0, π] radians; {array.max():g} looks like degrees "
             f"(that would be {np.radians(array.max()):.4g} radians)"
         )

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from spherehu.errors import OwnCodeError
+from spherehu.errors import InputError, OwnCodeError
 from spherehu.numerics.geometry import Array
 from spherehu.numerics.jit import compile_now, dispatcher_of
 from spherehu.numerics.potentials import inverse_root
@@ -77,9 +77,9 @@ def _table(potential: OwnPotential, longest: float, hard_core: bool) -> tuple[Ar
 
     def checked(r: float, value: Any) -> float:
         if np.ndim(value) or np.asarray(value).dtype.kind not in "fiub":
-            raise ValueError(f"{value!r}, not one real number")
+            raise InputError(f"{value!r}, not one real number")
         if not (np.isfinite(value) or (value == np.inf and (hard_core or r < overflows_below))):
-            raise ValueError(f"{value} for r = {r:.4g}")
+            raise InputError(f"{value} for r = {r:.4g}")
         return float(value)
 
     with np.errstate(all="ignore"):

@@ -16,6 +16,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Generic, ParamSpec, TypeVar, cast
 
+from spherehu.errors import InputError
+
 P = ParamSpec("P")
 T = TypeVar("T")
 R = TypeVar("R")
@@ -79,7 +81,7 @@ def checked(workers: int) -> int:
     with contextlib.suppress(TypeError):
         if not isinstance(workers, bool) and (number := operator.index(workers)) >= -1 and number:
             return number
-    raise ValueError(f"workers must be a whole number from 1, or -1 for all cores; got {workers!r}")
+    raise InputError(f"workers must be a whole number from 1, or -1 for all cores; got {workers!r}")
 
 
 def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import InputError, SpherehuWarning
 from spherehu.io.advice import Doubt, Option, checked, either
 from spherehu.io.boxes import Stored, stored_packings
 from spherehu.io.options import Options
@@ -66,14 +66,14 @@ def read_samples(
         return read_with({})
     except ValueError as error:
         error = checked(error, read_with) if isinstance(error, Doubt) else error
-        raise ValueError(f"{source.name}: {error}") from None
+        raise InputError(f"{source.name}: {error}") from None
 
 
 def _settle(stored: Stored, box: ArrayLike | None, options: Options) -> Sample:
     frame = stored.frame
     if box is None and frame.cell is None:
         beside = "put its .nfo beside it, or " if "xyzd" in frame.description else ""
-        raise ValueError(f"the periodic box is missing; {beside}add --box L or --box Lx,Ly,Lz")
+        raise InputError(f"the periodic box is missing; {beside}add --box L or --box Lx,Ly,Lz")
     cell, how = as_cell(frame.cell if box is None else box), stored.description
     packing = Packing(stored.centres, cell, 1.0 if stored.diameters is None else stored.diameters)
     if frame.fractional is None:  # the wrong reading makes spheres overlap
@@ -81,7 +81,7 @@ def _settle(stored: Stored, box: ArrayLike | None, options: Options) -> Sample:
         if scaled.tightest > packing.tightest:
             packing, how = scaled, f"{how}, in lattice coordinates"
     if not packing.closest:
-        raise ValueError("two centres coincide, so the spheres overlap")
+        raise InputError("two centres coincide, so the spheres overlap")
     notes = []
     if stored.diameters is None or (
         not stored.are_given and _touch_at_another_size(packing, frame.phi)
@@ -197,5 +197,5 @@ def format_packing(packing: Packing) -> bytes:
 def write(path: PathLike, packing: Packing) -> None:
     """Save a packing as extended XYZ."""
     if suffix(path) not in (".xyz", ".extxyz"):
-        raise ValueError("a packing is written with its box as extended XYZ; name the file .xyz")
+        raise InputError("a packing is written with its box as extended XYZ; name the file .xyz")
     write_atomically(path, format_packing(as_packing(packing)))

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from spherehu.errors import InputError
 from spherehu.fits.classes import CLASSES
 from spherehu.fits.correlated import MEMORY
 from spherehu.fits.judgement import (
@@ -51,9 +52,9 @@ def fit_number_variance(variance: xr.DataArray, r_min: float = 1.5) -> xr.Datase
     Gaussian.
     """
     if not isinstance(variance, xr.DataArray) or "r" not in variance.dims:
-        raise ValueError("fit_number_variance needs a result of number_variance, over `r`")
+        raise InputError("fit_number_variance needs a result of number_variance, over `r`")
     if (variance.r >= max(_R_MIN.normalize(r_min), 1e-9)).sum() < 3:
-        raise ValueError(f"the fit needs at least three radii from r_min = {r_min:g} on")
+        raise InputError(f"the fit needs at least three radii from r_min = {r_min:g} on")
     return _growth(variance, "r", r_min)
 
 
@@ -76,9 +77,9 @@ def verdict(spectrum: xr.Dataset, threshold: float = 0.01, k_fit: float = 2.5) -
     spheres need a result of `spectral_density`, and `S0` is then the limit of its `chi_scaled`.
     """
     if not isinstance(spectrum, xr.Dataset) or "structure_factor" not in spectrum:
-        raise ValueError("verdict needs a result of structure_factor or spectral_density")
+        raise InputError("verdict needs a result of structure_factor or spectral_density")
     if spectrum.attrs.get(UNEQUAL) and "chi_scaled" not in spectrum:
-        raise ValueError(
+        raise InputError(
             "the verdict on unequal spheres needs a result of spectral_density, since S(k) of their"
             " centres does not vanish even where their volume is hyperuniform"
         )

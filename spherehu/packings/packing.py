@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherehu.errors import warn_the_caller
+from spherehu.errors import InputError, warn_the_caller
 from spherehu.limits import MAX_GRID_VALUES, MAX_POINTS, require_memory
 from spherehu.numerics.geometry import Array, real_array
 
@@ -60,7 +60,7 @@ class Packing:
     def __post_init__(self) -> None:
         centres = real_array(self.centres, "centres").copy()
         if centres.ndim != 2 or centres.shape[1] != 3 or not 0 < len(centres) <= MAX_POINTS:
-            raise ValueError(f"centres have shape {centres.shape}; expected (N, 3)")
+            raise InputError(f"centres have shape {centres.shape}; expected (N, 3)")
         cell = as_cell(self.cell)
         centres.flags.writeable = cell.flags.writeable = False
         diameter = as_diameter(self.diameter, len(centres))
@@ -162,7 +162,7 @@ class Packing:
     def require_hard(self, what: str) -> None:
         """Refuse spheres that overlap by more than a little, and say what a little costs."""
         if not self.is_hard:
-            raise ValueError(
+            raise InputError(
                 f"{what} needs spheres that overlap by at most {SOFTEST:.0%}, but two centres are"
                 f" {self.tightest:.6g} diameters apart; check the diameter, or sample with"
                 " canonical_functions"
@@ -254,15 +254,15 @@ def _is_forward(first: Array, second: Array, vectors: Array) -> Array:
 def as_cell(cell: ArrayLike | None) -> Array:
     """Three lattice vectors as rows, from one, three or nine numbers."""
     if cell is None:
-        raise ValueError("the periodic box is missing")
+        raise InputError("the periodic box is missing")
     values = real_array(cell, "the box")
     if values.size not in (1, 3, 9):
-        raise ValueError(
+        raise InputError(
             f"the box needs 1 or 3 edge lengths, or 3 lattice vectors; got {values.size} numbers"
         )
     matrix = values.reshape(3, 3).copy() if values.size == 9 else np.eye(3) * values.ravel()
     if abs(np.linalg.det(matrix)) <= 1e-9 * np.linalg.norm(matrix, axis=1).prod():
-        raise ValueError("the box has no volume")
+        raise InputError("the box has no volume")
     return matrix
 
 
@@ -270,10 +270,10 @@ def as_diameter(diameters: ArrayLike, n: int) -> float | Array:
     """One number if they are all the same, and else one for each of n spheres."""
     sizes = real_array(diameters, "diameter").flatten()
     if sizes.size not in (1, n):
-        raise ValueError(f"diameter must be one number, or {n:,} of them; got {sizes.size:,}")
+        raise InputError(f"diameter must be one number, or {n:,} of them; got {sizes.size:,}")
     if sizes.min() <= 0:
         whose = f" at index {sizes.argmin()}" if sizes.size > 1 else ""
-        raise ValueError(f"diameter must be above 0; got {sizes.min():g}{whose}")
+        raise InputError(f"diameter must be above 0; got {sizes.min():g}{whose}")
     sizes.flags.writeable = False
     return sizes if np.ptp(sizes) > _SAME_SIZE * sizes.max() else float(sizes[0])
 
@@ -281,7 +281,7 @@ def as_diameter(diameters: ArrayLike, n: int) -> float | Array:
 def as_packing(packing: object) -> Packing:
     """`packing` itself, if it is one."""
     if not isinstance(packing, Packing):
-        raise ValueError(
+        raise InputError(
             f"expected a Packing(centres, cell, diameter); got {type(packing).__name__}"
         )
     return packing
@@ -291,11 +291,11 @@ def as_lengths(values: ArrayLike, name: str, limit: float = np.inf, why: str = "
     """Checked lengths from 0 up to `limit`, as a 1-d array."""
     array = np.atleast_1d(real_array(values, name))
     if array.ndim > 1 or not 0 < array.size <= MAX_GRID_VALUES or array.min() < 0:
-        raise ValueError(
+        raise InputError(
             f"{name} must be a list of 1 to {MAX_GRID_VALUES:,} lengths, none negative"
         )
     if array.max() > limit * (1 + 1e-12):
-        raise ValueError(
+        raise InputError(
             f"{name} = {array.max():g} is beyond the valid range of this box, which ends at "
             f"{limit:.4g} diameters ({why})"
         )

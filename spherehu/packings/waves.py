@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.limits import require_memory
 from spherehu.numerics import form_factors, threads
 from spherehu.numerics.geometry import Array
@@ -89,7 +90,7 @@ def _lattice(
     kept = squares <= kmax**2 * (1 + 1e-12)
     kept[0, : origin[1]] = kept[0, origin[1], : origin[2] + 1] = False
     if not np.any(kept):
-        raise ValueError(f"this box has no wave vector up to kmax = {kmax:g}; raise kmax")
+        raise InputError(f"this box has no wave vector up to kmax = {kmax:g}; raise kmax")
     places = np.flatnonzero(kept)
     lengths, indices = np.sqrt(squares.take(places)), list[Array]()
     if listed:  # sorting each result afterwards would take longer

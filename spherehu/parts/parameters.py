@@ -9,7 +9,7 @@ from fractions import Fraction
 from numbers import Integral
 from typing import Any
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.limits import MAX_DIM, MAX_GRID_VALUES, MAX_POINTS
 
 Values = Mapping[str, Any]
@@ -18,7 +18,7 @@ _ROUNDING = 1e-14  # relative; what a hundred additions can leave
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-class SeveralValues(ValueError):
+class SeveralValues(InputError):
     """A list or a range stands where one value is expected."""
 
 
@@ -53,7 +53,7 @@ class Parameter:
         """The canonical form of `value`, so that 1, 1.0 and "1" are one and the same."""
         if value is None:
             if self.required:
-                raise ValueError(f"{self.name} is required: {self.description}")
+                raise InputError(f"{self.name} is required: {self.description}")
             if self.default is None:
                 return None
             value = self.default
@@ -84,18 +84,18 @@ class Parameter:
             value = convert(value)
         except ValueError as error:
             is_named = re.match(rf"{self.name}\b", str(error))
-            raise ValueError(str(error) if is_named else f"{self.name} {error}") from None
+            raise InputError(str(error) if is_named else f"{self.name} {error}") from None
         if isinstance(value, int | float):
             self._check_range(value)
         return value
 
     def _check_range(self, value: float) -> None:
         if self.minimum is not None and value < self.minimum:
-            raise ValueError(f"{self.name} must be at least {self.minimum:,}; got {value}")
+            raise InputError(f"{self.name} must be at least {self.minimum:,}; got {value}")
         if self.above is not None and value <= self.above:
-            raise ValueError(f"{self.name} must be above {self.above:,}; got {value}")
+            raise InputError(f"{self.name} must be above {self.above:,}; got {value}")
         if self.maximum is not None and value > self.maximum:
-            raise ValueError(f"{self.name} must be at most {self.maximum:,}; got {value}")
+            raise InputError(f"{self.name} must be at most {self.maximum:,}; got {value}")
 
 
 def number(value: Any) -> float:
@@ -105,7 +105,7 @@ def number(value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         result = math.nan
     if not math.isfinite(result):
-        raise ValueError(f"must be a finite number; got {value!r}")
+        raise InputError(f"must be a finite number; got {value!r}")
     return result + 0.0  # -0.0 becomes 0.0
 
 
@@ -135,13 +135,13 @@ def integer(value: Any) -> int:
         return int(value)
     result = number(value)
     if not result.is_integer():
-        raise ValueError(f"must be a whole number; got {value!r} (nearest: {round(result)})")
+        raise InputError(f"must be a whole number; got {value!r} (nearest: {round(result)})")
     return int(result)
 
 
 def _truth(value: Any) -> bool:
     if (text := str(value).strip().lower()) not in _TRUTH:
-        raise ValueError(f"must be true or false; got {value!r}")
+        raise InputError(f"must be true or false; got {value!r}")
     return _TRUTH[text]
 
 
@@ -170,12 +170,12 @@ def expand(name: str, value: Any, *, whole: bool = False) -> list[Any]:
     items: list[Any] = []
     for item in value:
         if item is None:
-            raise ValueError(f"{name} has an empty entry")
+            raise InputError(f"{name} has an empty entry")
         items += _expand_range(name, item, whole) if isinstance(item, Mapping) else [item]
         if len(items) > MAX_GRID_VALUES:
-            raise ValueError(f"{name} has more than {MAX_GRID_VALUES:,} values")
+            raise InputError(f"{name} has more than {MAX_GRID_VALUES:,} values")
     if not items:
-        raise ValueError(f"{name} is an empty list")
+        raise InputError(f"{name} is an empty list")
     return items
 
 
@@ -191,19 +191,19 @@ def _expand_range(name: str, value: Values, whole: bool) -> list[float]:
     try:
         bounds = resolve(_RANGE, value, "key")
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+        raise InputError(f"{name}: {error}") from None
     # Decimal arithmetic gives 0.3, not 0.30000000000000004, so a range and a list agree.
     start, stop, step, factor = (Decimal(repr(v or 0)) for v in bounds.values())
     if stop < start:
-        raise ValueError(f"{name}: stop ({stop}) is below start ({start}); swap them")
+        raise InputError(f"{name}: stop ({stop}) is below start ({start}); swap them")
     if factor and value.get("step") is not None:
-        raise ValueError(f"{name}: a range has a step or a factor, not both")
+        raise InputError(f"{name}: a range has a step or a factor, not both")
     if factor and start <= 0:
-        raise ValueError(f"{name}: a range with a factor must start above 0; got {start}")
+        raise InputError(f"{name}: a range with a factor must start above 0; got {start}")
     steps = (stop / start).ln() / factor.ln() if factor else (stop - start) / step
     count = int(steps + Decimal("1e-6" if factor else "1e-9")) + 1
     if count > MAX_GRID_VALUES:
-        raise ValueError(f"{name} has {count:,} values; the limit is {MAX_GRID_VALUES:,}")
+        raise InputError(f"{name} has {count:,} values; the limit is {MAX_GRID_VALUES:,}")
     if not factor:
         values = [start + index * step for index in range(count)]
     elif whole:

@@ -9,6 +9,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from spherehu.errors import InputError
+
 _FIELD = re.compile(r"\{([^\W\d]\w*)\}")
 _TOKEN = re.compile(rf"{_FIELD.pattern}|(?<![^/])\*\*(?:/|$)|\*+|\?|\[!?\]?[^\]/]*\]|.", re.DOTALL)
 NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -60,7 +62,7 @@ def _fields(pattern: str, found: str) -> dict[str, str] | None:
         readings = [{name: _printable(match[name]) for name in names} for match in matches if match]
         for other, name in itertools.product(readings, names):
             if other[name] != readings[0][name]:
-                raise ValueError(
+                raise InputError(
                     f"in {_printable(found)!r}, {{{name}}} could be {readings[0][name]!r} or"
                     f" {other[name]!r}; write out more of the name around it"
                 )
@@ -96,7 +98,7 @@ def matching_files(pattern: str, folders: Sequence[Path] = (Path(),)) -> list[Ma
         ]
         if matches:
             return matches
-    raise ValueError(f"no file matches {pattern!r}{_hint(text, folders)}")
+    raise InputError(f"no file matches {pattern!r}{_hint(text, folders)}")
 
 
 def _hint(pattern: str, folders: Sequence[Path]) -> str:

@@ -8,7 +8,7 @@ import pkgutil
 from functools import cache
 from importlib import import_module
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.parts.parameters import Parameter
 from spherehu.parts.reduction import Reduction
 from spherehu.parts.specs import Generator, Measure, Step
@@ -61,7 +61,7 @@ def space_of(name: str) -> str:
 def generator(name: str, space: str = "sphere") -> Generator:
     """The generator of this name."""
     if space == "sphere" and name != "file" and name in tuple(GENERATORS["box"]):
-        raise ValueError(f"{name} makes a packing; use spherehu.packings.generate")
+        raise InputError(f"{name} makes a packing; use spherehu.packings.generate")
     if not isinstance(name, str) or name not in GENERATORS[space]:
         raise unknown("generator", name, GENERATORS[space])
     family = import_module(GENERATORS[space][name]).GENERATORS

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import InputError, SpherehuWarning
 from spherehu.limits import MAX_SAMPLES, require_memory
 from spherehu.numerics.pausing import resumable
 from spherehu.parts.own.finding import Functions
@@ -85,7 +85,7 @@ def draw(source: Source, given: Values, seed: Seed, first: int = 0, count: int =
         found = [read[index] for read in files for index in frames_at(cell["frame"], len(read))]
         loaded = [s for s in found if cell.get("n") in (None, len(s.value))]
         if len(loaded) < first + count:
-            raise ValueError(f"{cell['path']} holds only {len(loaded)} matching samples")
+            raise InputError(f"{cell['path']} holds only {len(loaded)} matching samples")
         loaded = loaded[first : first + count]
         cell["n"] = len(loaded[0].value)
     return list(samples_of(source, cell, root_seed(seed), first, first + count, loaded))

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from spherehu.errors import InputError
 from spherehu.parts import registry
 from spherehu.parts.own.code import Code
 from spherehu.parts.own.finding import Functions, is_own
@@ -74,7 +75,7 @@ class Source:
         }
         of_steps = {parameter.name for step in plain.following for parameter in step.parameters}
         if (shared := taken & of_steps) and (asked := set(given) & of_steps - shared):
-            raise ValueError(
+            raise InputError(
                 f"{min(shared)} is a name of yours, but also a key of the steps that {min(asked)}"
                 " belongs to; rename yours"
             )
@@ -125,7 +126,7 @@ class Source:
         for potential in self.potentials:
             for name, value in potential.defaults(values, self._declared).items():
                 if defaults.setdefault(name, value) != value:
-                    raise ValueError(f"two potentials take {name}, with different defaults; set it")
+                    raise InputError(f"two potentials take {name}, with different defaults; set it")
         values = {**values, **defaults}
         own = {p.name: values[p.name] for p in self.generator.parameters}
         cell = {**values, **self.generator.complete(own)}

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import InputError, SpherehuWarning
 from spherehu.io.sphere import WARN_ABOVE, fit_sphere
 from spherehu.numerics import blas
 from spherehu.numerics.geometry import Array, as_points, as_weights, normalize, real_array
@@ -28,7 +28,7 @@ def as_given(
         return as_points(points, stack=stack, only_s2=only_s2)
     array = real_array(points, "points")
     if array.ndim not in (2, 2 + stack) or array.shape[-1] != 3 or not array.size:
-        raise ValueError(f"points on a surface have shape (N, 3); got {array.shape}")
+        raise InputError(f"points on a surface have shape (N, 3); got {array.shape}")
     return np.ascontiguousarray(array)
 
 
@@ -92,7 +92,7 @@ class Seen:
         """Sets that have no scene, as points and weights again."""
         samples = [self.first, *self._rest]
         if len({len(sample.value) for sample in samples}) > 1:
-            raise ValueError("the sets have different numbers of axes; pass one at a time")
+            raise InputError("the sets have different numbers of axes; pass one at a time")
         weights = [sample.weights for sample in samples if sample.weights is not None]
         points = np.stack([sample.value for sample in samples])[self._pick]
         return points, np.stack(weights)[self._pick] if weights else None

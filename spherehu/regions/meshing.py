@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.numerics.geometry import Array
 from spherehu.regions.mesh import Mesh, without_unused
 from spherehu.regions.raster import Raster
@@ -24,7 +25,7 @@ def mesh_of_region(raster: Raster, semiaxes: Array) -> Mesh:
     inner = grid.pix2vec(np.unique(pixels_of(grid, raster.nodes @ _TURN))) @ _TURN.T
     inner = inner[(raster.depth(inner, step) > step / 2) & raster.region.contains(inner)]
     if len(inner) < _VERTICES / 20:
-        raise ValueError("the region is too thin or too ragged to hold any long wave")
+        raise InputError("the region is too thin or too ragged to hold any long wave")
     points = np.vstack([inner, _thinned(raster.edge, min(step / 2, 2 * raster.step))])
     triangles = ConvexHull(points).simplices
     used, triangles = without_unused(triangles[triangles.min(axis=1) < len(inner)])
@@ -40,7 +41,7 @@ def mesh_of_surface(vertices: Array, triangles: Array) -> Mesh:
     areas, longest = _sizes(vertices, triangles)
     used, triangles = without_unused(triangles[areas > 1e-9 * longest**2])
     if not len(triangles):
-        raise ValueError("the surface has no triangle with an area")
+        raise InputError("the surface has no triangle with an area")
     vertices = vertices[used]
     while True:
         areas, longest = _sizes(vertices, triangles)

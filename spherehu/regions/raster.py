@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.numerics.geometry import Array, normalize
 from spherehu.numerics.voxels import voxels_of
 from spherehu.regions.shapes import Shape, healpix, pixels_of
@@ -81,7 +82,7 @@ def rasterize(region: Shape, count: int) -> Raster:
             break
         kept = _joined(pixels[inside], pixels_of(grid, landmarks) if len(landmarks) else pixels[:0])
         if nside >= _FINEST or (nside >= 512 and not len(kept)):
-            raise ValueError("the region is empty, or too small to be found")
+            raise InputError("the region is empty, or too small to be found")
         kept = _with_neighbours(grid, kept) if len(kept) else pixels
         nside, pixels = 2 * nside, _children(kept, 4)
     first, second = _across_the_edge(grid, pixels[inside])

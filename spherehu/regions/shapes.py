@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import import_extra
+from spherehu.errors import InputError, import_extra
 from spherehu.numerics import threads
 from spherehu.numerics.geometry import Array, from_angles, normalize, to_angles
 from spherehu.numerics.voxels import voxels_of
@@ -151,7 +151,7 @@ class Rule(Shape):
         else:
             found = np.asarray(self.function(points.copy()))
         if found.dtype != bool or found.shape != (len(points),):
-            raise ValueError(
+            raise InputError(
                 f"a region's function must return one boolean for each of {len(points):,} unit"
                 f" vectors; it returned {found.dtype} of shape {found.shape}"
             )

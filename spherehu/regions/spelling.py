@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.outlines import Mask, mask_of, polygons_of, read_mesh, read_outline, triangulated
 from spherehu.io.source import Source
 from spherehu.numerics.geometry import real_array
@@ -55,7 +56,7 @@ def shape_of(given: Any, folders: Sequence[Path], functions: Functions) -> Shape
     elif np.ndim(given):
         found = mask_of(np.ma.filled(given, 0))
     else:
-        raise ValueError(f"expected {_FORMS}; got {given!r}")
+        raise InputError(f"expected {_FORMS}; got {given!r}")
     return Pixels.of(*found) if isinstance(found, Mask) else Polygons(found)
 
 
@@ -66,25 +67,25 @@ def _of_numbers(kind: str, text: str) -> Shape:
     except ValueError:
         values = []
     if len(values) != form.count(",") + 1:
-        raise ValueError(f"expected {form} in degrees; got '{kind}:{text}'")
+        raise InputError(f"expected {form} in degrees; got '{kind}:{text}'")
     if any(abs(latitude) > 90 for latitude in (values[1:2] if kind == "cap" else values)):
-        raise ValueError(f"a latitude lies from -90 to 90; got '{kind}:{text}' for {form}")
+        raise InputError(f"a latitude lies from -90 to 90; got '{kind}:{text}' for {form}")
     if kind == "cap" and not 0 < values[2] <= 180:
-        raise ValueError(f"a cap's radius lies above 0 and up to 180; got '{kind}:{text}'")
+        raise InputError(f"a cap's radius lies above 0 and up to 180; got '{kind}:{text}'")
     if kind == "lat" and values[0] == values[1]:
-        raise ValueError(f"the band '{kind}:{text}' has no width")
+        raise InputError(f"the band '{kind}:{text}' has no width")
     return Cap(*values) if kind == "cap" else Band(*sorted(values))
 
 
 def _read(name: Any, folders: Sequence[Path], read: Callable[[Source], Any], forms: str) -> Any:
     paths = (folder / Path(name).expanduser() for folder in folders)
     if not (path := next(filter(os.path.isfile, paths), None)):
-        raise ValueError(f"there is no file {os.fspath(name)!r}; expected {forms}")
+        raise InputError(f"there is no file {os.fspath(name)!r}; expected {forms}")
     try:
         with Source(path) as source:
             return read(source)
     except ValueError as error:
-        raise ValueError(f"{os.fspath(name)}: {error}") from None
+        raise InputError(f"{os.fspath(name)}: {error}") from None
 
 
 def surface_of(given: Any, folders: Sequence[Path]) -> Surface:
@@ -94,12 +95,12 @@ def surface_of(given: Any, folders: Sequence[Path]) -> Surface:
     elif hasattr(given, "faces"):
         given = given.vertices, given.faces
     if not isinstance(given, list | tuple) or len(given) != 2:
-        raise ValueError("expected ellipsoid, a mesh file, or a pair of vertices and faces")
+        raise InputError("expected ellipsoid, a mesh file, or a pair of vertices and faces")
     vertices, faces = real_array(given[0], "the vertices"), real_array(given[1], "the faces")
     if vertices.shape[1:] != (3,) or faces.ndim != 2 or faces.shape[1] < 3 or not len(faces):
-        raise ValueError(
+        raise InputError(
             f"expected vertices (V, 3) and faces (F, 3); got {vertices.shape} and {faces.shape}"
         )
     if faces.min() < 0 or faces.max() >= len(vertices) or (faces % 1).any():
-        raise ValueError(f"the faces must number the {len(vertices):,} vertices from 0")
+        raise InputError(f"the faces must number the {len(vertices):,} vertices from 0")
     return Surface(vertices.tobytes(), triangulated(faces).astype("<i8").tobytes())

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import InputError, SpherehuWarning
 from spherehu.numerics.ellipsoid import FEWEST, Ellipsoid, fit_ellipsoid
 from spherehu.numerics.geometry import Array, with_antipodes
 from spherehu.parts.own.finding import Functions
@@ -60,16 +60,16 @@ class View:
             included = tuple(shape_of(item, folders, functions) for item in given)
         with _naming("exclude"):
             if any(is_word(item, AUTO) for item in items(exclude)):
-                raise ValueError("auto is a value of region, where it also finds the holes")
+                raise InputError("auto is a value of region, where it also finds the holes")
             excluded = tuple(shape_of(item, folders, functions) for item in items(exclude))
         with _naming("surface"):
             if surface is not None:
                 surface = ELLIPSOID if is_word(surface, ELLIPSOID) else surface_of(surface, folders)
         part, is_auto = Region(included, excluded), len(given) < len(list(items(region)))
         if isinstance(surface, Surface) and (is_auto or part != _EVERYWHERE):
-            raise ValueError("a mesh is its own region; cut it to where the points can be")
+            raise InputError("a mesh is its own region; cut it to where the points can be")
         if (axes := bool(AXES.normalize(axes))) and surface:
-            raise ValueError("axes are directions, so they lie on no other surface")
+            raise InputError("axes are directions, so they lie on no other surface")
         part = Region(with_opposites(included), with_opposites(excluded)) if axes else part
         part = _EVERYWHERE if _is_everywhere(part) else part
         return cls(part, is_auto, DETREND.normalize(detrend) or 0, surface, axes)
@@ -114,7 +114,7 @@ class View:
     def see(self, sample: Sample, always_a_scene: bool = False) -> Sample:
         """The points that count, with their `scene` unless they cover the whole sphere."""
         if sample.radii is not None and (self or sample.weights is not None):
-            raise ValueError(
+            raise InputError(
                 "discs are analysed on the whole sphere, with no weights, region, trend, surface or"
                 " axes"
             )
@@ -124,7 +124,7 @@ class View:
         if self.ground == WHOLE and not always_a_scene:
             return sample
         if (dim := sample.value.shape[1] - 1) != 2:
-            raise ValueError(
+            raise InputError(
                 f"regions, trends and surfaces exist only in 3 dimensions, not on S^{dim}"
             )
         if isinstance(self.surface, Surface):
@@ -159,7 +159,7 @@ class View:
         )
         is_far = gaps > _FARTHEST
         if (is_far & ~is_beyond).mean() > _MOST_STRAYS or (is_far | is_beyond).mean() > 0.99:
-            raise ValueError(
+            raise InputError(
                 f"the points do not lie on the mesh: half are over {np.median(gaps) * size:.3g}"
                 f" from it, and its area is {size:.3g}²; are both in the same units and place?"
             )
@@ -175,7 +175,7 @@ def _naming(option: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{option}: {error}") from None
+        raise InputError(f"{option}: {error}") from None
 
 
 def _is_everywhere(region: Region) -> bool:
@@ -188,10 +188,10 @@ def _is_everywhere(region: Region) -> bool:
 
 def _fitted(points: Array) -> Ellipsoid:
     if len(points) < FEWEST:
-        raise ValueError(f"an ellipsoid needs at least {FEWEST} points; got {len(points)}")
+        raise InputError(f"an ellipsoid needs at least {FEWEST} points; got {len(points)}")
     if not (found := fit_ellipsoid(points)) or found.rms > _ROUGHEST:
         by = f": they stray by {found.rms:.0%} of its radius (rms)" if found else ""
-        raise ValueError(f"the points lie on no ellipsoid{by}; give the surface as a mesh")
+        raise InputError(f"the points lie on no ellipsoid{by}; give the surface as a mesh")
     return found
 
 
@@ -199,7 +199,7 @@ def _rows(is_inside: Array, sample: Sample) -> Array:
     """A weight of 0 is a deleted row."""
     rows = np.flatnonzero(is_inside & (sample.weights is None or sample.weights != 0))
     if len(rows) < 2:
-        raise ValueError(
+        raise InputError(
             f"the region holds {len(rows)} of the {len(is_inside):,} points; are both in the same"
             " coordinates?"
         )

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib import ticker
 from numpy.typing import ArrayLike
 
+from spherehu.errors import InputError
 from spherehu.fits.ab import ab_curve, fit_ab
 from spherehu.fits.lines import share_seen, sphere_dim
 from spherehu.fits.modes import grouped
@@ -41,7 +42,7 @@ def _curve(data: xr.DataArray | xr.Dataset, name: str, along: str) -> xr.DataArr
     """One curve: that of an analysis, or the mean of a stack."""
     curve = data[name] if isinstance(data, xr.Dataset) else data
     if not isinstance(curve, xr.DataArray) or set(curve.dims) - {"sample"} != {along}:
-        raise ValueError(f"expected a result of {name} over `{along}`; select one cell first")
+        raise InputError(f"expected a result of {name} over `{along}`; select one cell first")
     return curve.mean("sample") if "sample" in curve.dims else curve
 
 
@@ -92,7 +93,7 @@ def modes(spectrum: xr.Dataset, ax: Any = None, **style: Any) -> Any:
     Open circles are the waves across a ragged region's holes. What leaks in has been taken off.
     """
     if not isinstance(spectrum, xr.Dataset) or "mode_spectrum" not in spectrum:
-        raise ValueError("expected a result of mode_spectrum, or of analyze with a region")
+        raise InputError("expected a result of mode_spectrum, or of analyze with a region")
     found, ax = spectrum.mean("sample") if "sample" in spectrum.dims else spectrum, _axis(ax)
     degrees = grouped(found.mode_degree.values)
     values = grouped((found.mode_spectrum - found.mode_floor).values)

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.measures.structure_factor import LMAX
 from spherehu.numerics import harmonics
 from spherehu.numerics.geometry import (
@@ -124,7 +124,7 @@ def _checked(ensemble: str, n: int, dim: int) -> tuple[int, int]:
         raise unknown("solvable ensemble", ensemble, ENSEMBLES)
     n, dim = size_parameter(1).normalize(n), DIM.normalize(dim)
     if ensemble == "spherical_ensemble" and dim != 2:
-        raise ValueError("the spherical ensemble exists only for dim = 2")
+        raise InputError("the spherical ensemble exists only for dim = 2")
     return n, dim
 
 

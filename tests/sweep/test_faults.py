@@ -107,10 +107,7 @@ def test_a_cell_that_raises_stops_no_other(tmp_path):
         tmp_path / "out",
     )
     errors = run(sweep_command(config, out), tmp_path, code=1).stderr
-    assert (
-        "error: discs: cell density=1.14, n=40 failed: ValueError: hard cores still overlap"
-        in errors
-    )
+    assert "error: discs: cell density=1.14, n=40 failed: hard cores still overlap" in errors
     assert_no_traceback(errors)
     assert "Traceback" in next(out.glob("logs/discs/sample-*.log")).read_text()
     assert (out / "fine" / "fits.csv").exists()

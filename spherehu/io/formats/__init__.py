@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from importlib import import_module
 
+from spherehu.errors import InputError
 from spherehu.io.frame import Format, Frame
 from spherehu.io.source import Source
 
@@ -35,12 +36,12 @@ _MODULES = (
 def format_of(source: Source, skip: int | None = None) -> Format:
     """The format that claims what follows the first `skip` lines."""
     if not source.head.strip() and len(source.head) < 4096:
-        raise ValueError("the file is empty, so it has no numbers")
+        raise InputError("the file is empty, so it has no numbers")
     source.skip = skip or 0
     modules = (import_module(f"{__name__}.{name}") for name in _MODULES)
     found = next(kind for module in modules for kind in module.FORMATS if kind.claims(source))
     if skip and not found.has_lines:
-        raise ValueError(f"--skip leaves out lines of text, and this is {found.name}")
+        raise InputError(f"--skip leaves out lines of text, and this is {found.name}")
     return found
 
 
@@ -53,8 +54,8 @@ def frames_of(kind: Format, source: Source, variable: str | None) -> Generator[F
                 frame.description = f"{head} in {source.encoding}{comma}{tail}"
             yield frame
     except RecursionError:
-        raise ValueError(f"the {kind.name} is nested too deeply") from None
+        raise InputError(f"the {kind.name} is nested too deeply") from None
     except Exception as error:
         if isinstance(error, ValueError) or not kind.has_library:
             raise
-        raise ValueError(f"the {kind.name} is damaged ({type(error).__name__}: {error})") from None
+        raise InputError(f"the {kind.name} is damaged ({type(error).__name__}: {error})") from None

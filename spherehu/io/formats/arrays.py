@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io import roles
 from spherehu.io.frame import Frame, one_of
 from spherehu.io.source import require_rows, require_size
@@ -57,7 +58,7 @@ def frames_in(arrays: Arrays, kind: str, variable: str | None) -> Iterator[Frame
     tables = _named_like_columns(arrays)
     numeric = {k: a for k, a in arrays.items() if a.dtype.kind in "iuf" or a.dtype.names}
     if not numeric and not tables:
-        raise ValueError("it holds no array of real numbers")
+        raise InputError("it holds no array of real numbers")
     sizes = {name: math.prod(arrays[name].shape) for name in tables}
     name = one_of({**numeric, **tables}, likely(sizes, numeric), variable, "array")
     if name in tables:
@@ -66,7 +67,7 @@ def frames_in(arrays: Arrays, kind: str, variable: str | None) -> Iterator[Frame
     array = numeric[name]
     description = f"{kind}{f', variable {name!r},' if name else ''} of shape {array.shape}"
     if len(array.shape) > 3:
-        raise ValueError(f"the array has shape {array.shape}; expected (N, 3) or (samples, N, 3)")
+        raise InputError(f"the array has shape {array.shape}; expected (N, 3) or (samples, N, 3)")
     require_size(math.prod(array.shape) * array.dtype.itemsize, "unpacked, it is")
     beside = {k: a for k, a in arrays.items() if _group(k) == _group(name) and len(a.shape) == 1}
     for index in range(array.shape[0]) if len(array.shape) == 3 else [...]:

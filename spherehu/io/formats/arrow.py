@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import import_extra
+from spherehu.errors import InputError, import_extra
 from spherehu.io.formats.well_known_text import LON_LAT
 from spherehu.io.frame import Format, Frame
 from spherehu.io.source import Source, require_rows, require_size
@@ -53,7 +53,7 @@ def _point(binary: bytes | None) -> tuple[float, ...]:
         return np.nan, np.nan
     kind, *position = struct.unpack_from("<Idd" if binary[0] else ">Idd", binary, 1)
     if kind % 1000 != 1:
-        raise ValueError("its geometry holds more than points; only points can be analysed")
+        raise InputError("its geometry holds more than points; only points can be analysed")
     return tuple(position)
 
 

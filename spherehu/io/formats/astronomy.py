@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import import_extra
+from spherehu.errors import InputError, import_extra
 from spherehu.io import roles
 from spherehu.io.formats.arrays import Lazy, frames_in
 from spherehu.io.frame import Format, Frame, one_of
@@ -103,14 +103,14 @@ def _fits(source: Source, variable: str | None) -> list[Frame]:
                 else str(index)
             )
             if unit.header.get("PIXTYPE") == "HEALPIX":
-                raise ValueError("it is a HEALPix map, which has pixels and no points")
+                raise InputError("it is a HEALPix map, which has pixels and no points")
             if isinstance(unit, fits.BinTableHDU | fits.TableHDU):
                 require_rows(unit.header["NAXIS2"], unit.header["NAXIS1"] // 8)
                 tables[name] = _astropy("table").Table.read(unit, unit_parse_strict="silent")
             elif 3 in getattr(unit, "shape", ())[-2:]:
                 images[name] = Lazy(unit.shape, np.dtype(float), lambda k, unit=unit: unit.data[k])  # type: ignore[misc]
         if not tables and not images:
-            raise ValueError("the FITS file holds images, and no table of points")
+            raise InputError("the FITS file holds images, and no table of points")
         if variable in images or not tables:
             return list(frames_in(images, "FITS", variable))
         return [_chosen(tables, variable, "FITS")]
@@ -119,7 +119,7 @@ def _fits(source: Source, variable: str | None) -> list[Frame]:
 def _votable(source: Source, variable: str | None) -> list[Frame]:
     data = source.data()
     if re.search(rb"<!ENTITY|<(\w+:)?STREAM[^>]*href|<(\w+:)?PARQUET", data):
-        raise ValueError(
+        raise InputError(
             "the VOTable refers to other files or defines entities, which are not read"
         )
     sizes = re.findall(rb"""arraysize\s*=\s*["'](\d+)""", data)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io import roles
 from spherehu.io.formats.arrays import Lazy, column_name, table_of
 from spherehu.io.frame import Frame, one_of, others_note, xyz_from
@@ -57,7 +58,7 @@ def _mpas(content: Content) -> Places:
     if "latCell" in content.arrays and content.attributes[""].get(
         "on_a_sphere", "YES"
     ).upper().startswith("NO"):
-        raise ValueError("the MPAS grid is planar, not on a sphere")
+        raise InputError("the MPAS grid is planar, not on a sphere")
     kinds = {"cells": "Cell", "edges": "Edge", "vertices": "Vertex"}
     return {kind: (f"lon{ending}", f"lat{ending}") for kind, ending in kinds.items()}
 
@@ -71,7 +72,7 @@ def _ugrid(content: Content) -> Places:
             if len(pair := attributes.get(f"{kind}_coordinates", "").split()) >= 2:
                 said = content.attributes.get(pair[0], {})
                 if said.get("standard_name", "").startswith("projection"):
-                    raise ValueError("the UGRID mesh is in a projected system, not on a sphere")
+                    raise InputError("the UGRID mesh is in a projected system, not on a sphere")
                 is_swapped = (
                     said.get("standard_name") == "latitude"
                     or "north" in said.get("units", "")
@@ -86,7 +87,7 @@ def _at(content: Content, pair: tuple[str, str], description: str, units: str | 
     """With the other variables of those points, such as their areas and their mask."""
     shape = content.arrays[pair[0]].shape
     if content.arrays[pair[1]].shape != shape:
-        raise ValueError(f"{pair[0]} and {pair[1]} differ in shape")
+        raise InputError(f"{pair[0]} and {pair[1]} differ in shape")
     alike = {name: array for name, array in content.arrays.items() if array.shape == shape}
     table = table_of({name: alike[name] for name in dict.fromkeys([*pair, *alike])})
     is_stated = roles.unit_of(content.arrays[pair[1]].unit)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.formats.lines import Lines
 from spherehu.io.frame import Format, Frame, xyz_from
 from spherehu.io.numbers import DECIMAL, line_of_numbers
@@ -36,7 +37,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
         has_box = lines.line is not None and bool(lines.line.strip())
         box = line_of_numbers(lines.take(), lines.number - 1) if has_box else [0.0] * 3
         if len(box) not in (3, 9) or not count or not _ATOM.match(rows[-1]):
-            raise ValueError(f"line {lines.number - 1}: expected the box, after {count} atoms")
+            raise InputError(f"line {lines.number - 1}: expected the box, after {count} atoms")
         width = rows[-1].index(".", 25) - 24  # from one decimal point to the next
         edges = [0, 5, 10, 15, *range(20, 21 + 3 * width, width)]
         columns = [[row[a:b].strip() for row in rows] for a, b in itertools.pairwise(edges)]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import import_extra
+from spherehu.errors import InputError, import_extra
 from spherehu.io.formats.arrays import Lazy, frames_in
 from spherehu.io.formats.conventions import Content, by_convention
 from spherehu.io.frame import Format, Frame
@@ -91,7 +91,7 @@ def _datasets(file: Any) -> dict[str, Any]:
         return len(found) > _MOST_VARIABLES or None
 
     if file.visititems(visit):
-        raise ValueError(f"it has more than {_MOST_VARIABLES:,} variables")
+        raise InputError(f"it has more than {_MOST_VARIABLES:,} variables")
     return found
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io import roles
 from spherehu.io.formats.arrays import frames_in, likely
 from spherehu.io.formats.well_known_text import GEOGRAPHIC, LON_LAT
@@ -39,7 +40,7 @@ def _load(source: Source) -> Any:
     except json.JSONDecodeError as error:
         with contextlib.suppress(json.JSONDecodeError):
             return [json.loads(line) for line in text.split("\n") if line.strip()]
-        raise ValueError(
+        raise InputError(
             f"line {error.lineno + source.skip}: not valid JSON ({error.msg})"
         ) from None
 
@@ -177,7 +178,7 @@ def _geojson(document: Any) -> Frame:
         document = {"type": "FeatureCollection", "features": document}
     system = json.dumps(document.get("crs") or GEOGRAPHIC[0])
     if not any(name in system for name in GEOGRAPHIC):
-        raise ValueError(
+        raise InputError(
             "the GeoJSON is in a projected system; convert it to longitude and latitude"
         )
     try:
@@ -185,7 +186,7 @@ def _geojson(document: Any) -> Frame:
         columns = {name: [row[0][k] for row in rows] for k, name in enumerate(LON_LAT)}
         keys = dict.fromkeys(key for _, properties in rows for key in properties)
     except (TypeError, KeyError, AttributeError, IndexError) as error:
-        raise ValueError(f"not valid GeoJSON ({error!r})") from None
+        raise InputError(f"not valid GeoJSON ({error!r})") from None
     columns |= {key: [row[1].get(key) for row in rows] for key in keys if key not in columns}
     return Frame(_table(columns), "GeoJSON", {"lon": 0, "lat": 1})
 
@@ -203,7 +204,7 @@ def _positions(node: Any, properties: dict[str, Any]) -> Iterator[tuple[Any, dic
         for child in node["features" if kind == "featurecollection" else "geometries"]:
             yield from _positions(child, properties)
     else:
-        raise ValueError(f"the GeoJSON holds a {kind!r}; only points can be analysed")
+        raise InputError(f"the GeoJSON holds a {kind!r}; only points can be analysed")
 
 
 FORMATS = (Format("JSON", _claims, _read, has_library=True),)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.frame import Format, Frame, xyz_from
 from spherehu.io.numbers import line_of_numbers
 from spherehu.io.source import Source
@@ -47,7 +48,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
     )
     count = entry("atoms")
     if start is None or count is None:
-        raise ValueError("the LAMMPS data file has no Atoms section, or no count of atoms")
+        raise InputError("the LAMMPS data file has no Atoms section, or no count of atoms")
     ends = (i for i in range(start + 1, len(lines)) if lines[i].strip()[:1].isalpha())
     first = start + 2 + source.skip
     table = rows_table(lines[start + 1 : next(ends, len(lines))], first)
@@ -61,10 +62,10 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
     is_full_or_sphere = not style and len(table.numeric) in (7, 10)  # which differ only before x
     before = ["id", "", "", ""] if is_full_or_sphere else before
     if not before or len(table.numeric) < len(before) + 3:
-        raise ValueError(unclear)
+        raise InputError(unclear)
     table.headers = [[*before, "x", "y", "z"]]
     if (rows := len(table.entries(0)[0])) != count[0]:
-        raise ValueError(f"its header says {count[0]:.0f} atoms, but it has {rows}")
+        raise InputError(f"its header says {count[0]:.0f} atoms, but it has {rows}")
     yield Frame(
         table,
         "LAMMPS data",

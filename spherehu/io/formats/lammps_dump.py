@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.formats.lines import Lines
 from spherehu.io.frame import CutShort, Format, Frame
 from spherehu.io.numbers import is_number, line_of_numbers, parse
@@ -46,13 +47,13 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
             periodic = [not (len(word) == 2 and set(word) <= _WALLS) for word in item[-3:]]
         elif item[1:2] == ["atoms"]:
             if count is None:
-                raise ValueError(
+                raise InputError(
                     f"line {lines.number - 1}: no ITEM: NUMBER OF ATOMS comes before the atoms"
                 )
             names = item[2:] or ["id", "type", "xs", "ys", "zs"]
             frame = Frame(lines.table(count, names), "LAMMPS dump", cell=cell, periodic=periodic)
             if (text := lines.content()) and is_number(text.split()[0]):
-                raise ValueError(f"line {lines.number}: the frame has more than its {count} rows")
+                raise InputError(f"line {lines.number}: the frame has more than its {count} rows")
             frame.time = clock.get("time", clock.get("timestep"))
             yield _with_positions(frame, names)
             count, clock = None, {}
@@ -62,7 +63,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
 
 def _with_positions(frame: Frame, names: list[str]) -> Frame:
     if len(names) > len(frame.table.numeric):
-        raise ValueError(f"its atoms have fewer columns than the names {' '.join(names)}")
+        raise InputError(f"its atoms have fewer columns than the names {' '.join(names)}")
     for ending in _ENDINGS:
         if all(axis + ending in names for axis in "xyz"):
             frame.choice = {axis: names.index(axis + ending) for axis in "xyz"}
@@ -74,7 +75,7 @@ def _with_positions(frame: Frame, names: list[str]) -> Frame:
 def _cell(rows: list[list[float]], item: list[str]) -> Array:
     needed = 3 if "abc" in item or "xy" in item else 2
     if min(map(len, rows)) < needed:
-        raise ValueError(f"each line of ITEM: BOX BOUNDS needs {needed} numbers")
+        raise InputError(f"each line of ITEM: BOX BOUNDS needs {needed} numbers")
     if "abc" in item:
         return np.array([row[:3] for row in rows])
     xy, xz, yz = (row[2] for row in rows) if "xy" in item else (0.0, 0.0, 0.0)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.frame import Format, Frame, xyz_from
 from spherehu.io.numbers import is_number, line_of_numbers
 from spherehu.io.source import Source
@@ -45,15 +46,15 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
         rest = rest[1:]
         lattice += line_of_numbers(lines[rest[0]], rest[0] + 1)
     if skoge and set(lines[rest[1]].upper().split()) != {"T"}:
-        raise ValueError(
+        raise InputError(
             f"line {rest[1] + 1}: expected T T T, for a box that is periodic on all sides"
         )
     start = rest[1] + skoge
     table = rows_table(lines[start:], start + 1 + source.skip)
     if len(table.numeric) < 3 or len(lattice) != 9:
-        raise ValueError(f"line {start + 1}: expected x, y and z, after three lattice vectors")
+        raise InputError(f"line {start + 1}: expected x, y and z, after three lattice vectors")
     if (rows := len(table.entries(0)[0])) != count:
-        raise ValueError(f"its header says {count} spheres, but it has {rows}")
+        raise InputError(f"its header says {count} spheres, but it has {rows}")
     name, cell = "Skoge-Donev" if skoge else "Torquato-Jiao", np.reshape(lattice, (3, 3))
     if skoge and len(diameters) > 1:
         table = _with_species(table, line_of_numbers(lines[used[2]], used[2] + 1), diameters)
@@ -73,12 +74,12 @@ def _with_species(table: Table, counts: list[float], diameters: list[float]) -> 
     """The rows come species by species, unless a fourth column has their radii or diameters."""
     found, sizes = table.read(list(range(min(len(table.numeric), 4)))), np.array(diameters)
     if len(counts) != len(sizes) or sum(counts) != len(found.lines):
-        raise ValueError("its header must count the spheres of each diameter")
+        raise InputError("its header must count the spheres of each diameter")
     species = np.repeat(np.arange(len(sizes)), np.array(counts, int))
     for column in found.values.T[3:]:
         misses = abs(column[:, None] * (sizes.max() / column.max()) / sizes - 1)
         if not misses.min(axis=1).max() < 1e-3:
-            raise ValueError("its fourth column does not have the sizes that its header lists")
+            raise InputError("its fourth column does not have the sizes that its header lists")
         if misses[np.arange(len(species)), species].max() >= 1e-3:
             species = misses.argmin(axis=1)
     columns = [*found.values.T[:3], sizes[species], species + 1]

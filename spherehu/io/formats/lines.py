@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.even_table import EvenTable, Rows, SplitBlock
 from spherehu.io.frame import CutShort
 from spherehu.io.source import Source, require_rows
@@ -80,7 +81,7 @@ class Lines:
         if left or (self.line is None and not is_last_whole):
             whole = count - max(left, 1)
             problem = f"line {first - 1}: the frame should have {count} rows, but has {whole}"
-            raise (CutShort if self.line is None else ValueError)(problem)
+            raise (CutShort if self.line is None else InputError)(problem)
         return rows, first
 
     def table(self, count: int, names: Sequence[str] = ()) -> Table:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from spherehu.errors import import_extra
+from spherehu.errors import InputError, import_extra
 from spherehu.io.frame import Format, Frame, xyz_from
 from spherehu.io.source import Source, require_rows
 from spherehu.io.table import ColumnTable
@@ -26,7 +26,7 @@ def _require_stated_sizes(source: Source) -> None:
 
 def _frame(name: str, vertices: Array, more: dict[str, Array]) -> Frame:
     if vertices.ndim != 2 or vertices.shape[1] != 3:
-        raise ValueError(f"the {name} has no vertices in three dimensions")
+        raise InputError(f"the {name} has no vertices in three dimensions")
     columns = dict(zip("xyz", vertices.T, strict=True))
     columns |= {key: values for key, values in more.items() if key not in columns}
     return Frame(ColumnTable.of(columns), name, xyz_from(0))
@@ -59,7 +59,7 @@ def _with_meshio(name: str, kind: str, source: Source, variable: str | None) -> 
 def _polydata(source: Source, variable: str | None) -> Iterator[Frame]:
     """meshio reads no legacy VTK without cells, so these two kinds are read here."""
     if not (points := re.search(rb"POINTS (\d+) (float|double)\s*?\n", data := source.data())):
-        raise ValueError("the VTK file has no POINTS")
+        raise InputError("the VTK file has no POINTS")
     require_rows(count := int(points[1]))
     if re.search(rb"(?m)^BINARY", data[: points.start()]):
         values = np.frombuffer(

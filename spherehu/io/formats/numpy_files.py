@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from spherehu.errors import InputError
 from spherehu.io.formats.arrays import Lazy, frames_in
 from spherehu.io.frame import Format, Frame
 from spherehu.io.source import Source, require_size
@@ -37,7 +38,7 @@ def _lazy(stream: IO[bytes]) -> Lazy:
 
 def _without_objects(arrays: dict[str, Lazy]) -> dict[str, Lazy]:
     if not (plain := {name: array for name, array in arrays.items() if not array.dtype.hasobject}):
-        raise ValueError("it holds Python objects, which are never loaded; save plain numbers")
+        raise InputError("it holds Python objects, which are never loaded; save plain numbers")
     return plain
 
 
@@ -56,7 +57,7 @@ def zip_names(source: Source) -> list[str]:
         with source.as_file() as path, zipfile.ZipFile(path) as archive:
             members = archive.infolist()
     except (zipfile.BadZipFile, OSError, NotImplementedError) as error:
-        raise ValueError(f"the zip archive is damaged ({error})") from None
+        raise InputError(f"the zip archive is damaged ({error})") from None
     require_size(sum(member.file_size for member in members), "unpacked, it is")
     return [member.filename for member in members]
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from spherehu.errors import import_extra
+from spherehu.errors import InputError, import_extra
 from spherehu.io.frame import Format, Frame, one_of
 from spherehu.io.source import Source
 from spherehu.io.table import ColumnTable
@@ -32,7 +32,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
                 choice = {role: names.index(name) for role, name in wanted.items()}
                 frames[block.name] = Frame(table, f"STAR, block {block.name!r}", choice, "degrees")
     if not frames:
-        raise ValueError("the STAR file has no rlnAngleRot and rlnAngleTilt, nor three coordinates")
+        raise InputError("the STAR file has no rlnAngleRot and rlnAngleTilt, nor three coordinates")
     yield frames[one_of(frames, [], variable, "block")]
 
 

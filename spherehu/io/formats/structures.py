@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import import_extra
+from spherehu.errors import InputError, import_extra
 from spherehu.io.frame import Format, Frame, one_of, others_note, xyz_from
 from spherehu.io.source import Source, require_rows
 from spherehu.io.table import ColumnTable
@@ -98,7 +98,7 @@ def _atoms(model: Any) -> Atoms:
         for atom in _one_conformation(residue)
     ]
     if not rows:
-        raise ValueError("it holds no atoms")
+        raise InputError("it holds no atoms")
     return {
         name: np.array(column) for name, column in zip(_NAMES, zip(*rows, strict=True), strict=True)
     }

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from spherehu.errors import InputError
 from spherehu.io.formats.lines import Lines
 from spherehu.io.frame import Format, Frame, xyz_from
 from spherehu.io.numbers import line_of_numbers
@@ -54,12 +55,12 @@ def _ply(source: Source, variable: str | None) -> Iterator[Frame]:
         if name == "vertex" and set("xyz") <= set(properties):
             table = lines.table(count, properties)
             if len(table.numeric) < len(properties):
-                raise ValueError(f"its vertices have fewer than their {len(properties)} properties")
+                raise InputError(f"its vertices have fewer than their {len(properties)} properties")
             yield Frame(table, "PLY mesh", {axis: properties.index(axis) for axis in "xyz"})
             return
         for _ in range(count):
             lines.take()
-    raise ValueError("the PLY file has no vertices with x, y and z")
+    raise InputError("the PLY file has no vertices with x, y and z")
 
 
 FORMATS = (

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from spherehu.errors import InputError
 from spherehu.io.frame import Format, Frame
 from spherehu.io.source import Source
 
@@ -42,7 +43,7 @@ def _refusal(source: Source) -> str | None:
 
 
 def _read(source: Source, variable: str | None) -> Iterator[Frame]:
-    raise ValueError(_refusal(source))
+    raise InputError(_refusal(source))
 
 
 def _claims(source: Source) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.frame import Format, Frame, one_of, xyz_from
 from spherehu.io.numbers import DECIMAL
 from spherehu.io.source import Source
@@ -38,13 +39,13 @@ def _claims(source: Source) -> bool:
 def _points(text: str) -> Iterator[tuple[float, float, float]]:
     """The first two numbers of each, and Z if there is one."""
     if other := _OTHER.search(text):
-        raise ValueError(f"the text holds a {other[1].upper()}; only points can be analysed")
+        raise InputError(f"the text holds a {other[1].upper()}; only points can be analysed")
     for match in _POINTS.finditer(text):
         for member in re.sub(r"[()]", " ", match[2] or "").split(","):
             words = ["nan", "nan"] if member.strip().upper() == "EMPTY" else member.split()
             are_numbers = all(word == "nan" or re.fullmatch(DECIMAL, word) for word in words)
             if not (2 <= len(words) <= 4 and are_numbers):
-                raise ValueError(f"{text[match.start() :][:60]!r} is not a valid point")
+                raise InputError(f"{text[match.start() :][:60]!r} is not a valid point")
             has_height = len(words) > 2 and (match[1] or "").upper() != "M"
             yield float(words[0]), float(words[1]), float(words[2]) if has_height else np.nan
 
@@ -83,12 +84,12 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
     lines = _content(source.text().split("\n"))
     text = "\n".join(lines)
     if foreign := set(re.findall(r"(?i)\bSRID=(\d+)", text)) - {*GEOGRAPHIC, "0", "4978"}:
-        raise ValueError(f"SRID {min(foreign)} is projected; convert it to longitude and latitude")
+        raise InputError(f"SRID {min(foreign)} is projected; convert it to longitude and latitude")
     values, others = (
         (np.array(list(_points(text))), {}) if _START.match(text) else _in_a_table(lines, variable)
     )
     if not len(values):
-        raise ValueError("the well-known text holds no points")
+        raise InputError("the well-known text holds no points")
     names, choice = (
         ("xyz", xyz_from(0))
         if _is_cartesian(values)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.formats.lines import Lines
 from spherehu.io.frame import Format, Frame, xyz_from
 from spherehu.io.numbers import DECIMAL, is_number, numbers_or_nan, parse
@@ -52,7 +53,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
         lines.take()
     while (count := lines.content()) is not None:
         if not count.isdecimal():
-            raise ValueError(
+            raise InputError(
                 f"line {lines.number}: expected the count of a new frame, found {count[:60]!r}"
             )
         lines.take()
@@ -95,7 +96,7 @@ def _names(properties: str | None, table: Table) -> list[str]:
         )
         names = [*(["species"] if has_label else []), "x", "y", "z"]
     elif not re.fullmatch(r"([^:]+:[^:]+:\d{1,3}:)+", properties.rstrip(":") + ":"):
-        raise ValueError(f"Properties={properties[:60]} is not a list of name:type:columns")
+        raise InputError(f"Properties={properties[:60]} is not a list of name:type:columns")
     else:
         parts, names = properties.split(":"), []
         for name, size in zip(parts[::3], map(int, parts[2::3]), strict=False):
@@ -103,7 +104,7 @@ def _names(properties: str | None, table: Table) -> list[str]:
             own = [f"{name}_{k + 1}" for k in range(size)] if size > 1 else [name]
             names += list("xyz") if is_position else own
     if len(names) > len(numeric):
-        raise ValueError(f"its rows have {len(numeric)} columns, too few for {' '.join(names)}")
+        raise InputError(f"its rows have {len(numeric)} columns, too few for {' '.join(names)}")
     return names + [""] * (len(numeric) - len(names))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.frame import Format, Frame, xyz_from
 from spherehu.io.numbers import line_of_numbers
 from spherehu.io.source import Source, read_bytes
@@ -15,7 +16,7 @@ from spherehu.io.text import decode, suffix
 def _read(source: Source, variable: str | None) -> Iterator[Frame]:
     path, data = source.path, source.data()
     if len(data) % 32:
-        raise ValueError("its size is no multiple of 32 bytes, the x, y, z and d of a sphere")
+        raise InputError("its size is no multiple of 32 bytes, the x, y, z and d of a sphere")
     values = np.frombuffer(data, "<f8").reshape(-1, 4)
     frame = Frame(ColumnTable(list(values.T), [*"xyz", "diameter"]), "Baranau's .xyzd", xyz_from(0))
     stem = path.name[: path.name.lower().rindex(".xyzd")]
@@ -27,7 +28,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
                 for key in ("N", "Dimensions", "Final Porosity")
             )
             if count and line_of_numbers(count[1], 1)[0] != len(values):
-                raise ValueError(
+                raise InputError(
                     f"it holds {len(values)} spheres, but {beside.name} says {count[1].strip()}"
                 )
             frame.cell = np.diag(line_of_numbers(box[1], 2)) if box else None

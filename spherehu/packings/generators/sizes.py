@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.numerics.geometry import Array
 from spherehu.parts.parameters import Parameter, Values
 
@@ -52,9 +53,9 @@ def of_cell(cell: Values) -> float | Array:
 def checked(cell: dict[str, Any]) -> dict[str, Any]:
     """For `Generator.complete`."""
     if cell["size_ratio"] > 1 and cell["size_width"]:
-        raise ValueError("size_ratio makes two sizes and size_width a continuum; give only one")
+        raise InputError("size_ratio makes two sizes and size_width a continuum; give only one")
     if cell["size_ratio"] > 1 and not 0 < round(cell["large_share"] * cell["n"]) < cell["n"]:
-        raise ValueError(
+        raise InputError(
             f"a large_share of {cell['large_share']:g} leaves {cell['n']} spheres one size"
         )
     return cell
@@ -66,5 +67,5 @@ def with_room(cell: dict[str, Any], phi: float, widths: float) -> dict[str, Any]
     needed = widths**3 * 6 * phi / np.pi * np.max(sizes) ** 3 / np.mean(sizes**3)
     if cell["n"] < needed:
         which = "diameters" if np.ndim(sizes) == 0 else "of the largest diameters"
-        raise ValueError(f"the box must be {widths:g} {which} wide; use n ≥ {int(needed) + 1}")
+        raise InputError(f"the box must be {widths:g} {which} wide; use n ≥ {int(needed) + 1}")
     return cell

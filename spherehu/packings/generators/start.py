@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.numerics.geometry import Array
 from spherehu.packings.packing import Packing, cube_edge
 
@@ -25,4 +26,4 @@ def separated(
         forces = [np.bincount(second, push, n) - np.bincount(first, push, n) for push in pushes]
         drift = 0.7 * drift + mobility * np.transpose(forces)
         centres = centres + drift
-    raise ValueError(f"found no way to fit {n} spheres at phi = {phi}; lower phi or raise n")
+    raise InputError(f"found no way to fit {n} spheres at phi = {phi}; lower phi or raise n")

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from spherehu.errors import InputError
 from spherehu.numerics.geometry import Array, random_points
 from spherehu.packings.measures.grids import Grid
 from spherehu.packings.measures.pores import spread_probes
@@ -58,7 +59,7 @@ def canonical_functions(
     radii = as_lengths(r, "r", packing.widths.min() / 2, "half its least width")
     sizes = [parameter.normalize(b) for parameter, b in zip(_TEST, (b1, b2), strict=True)]
     if min(sizes) <= -packing.radii.min():
-        raise ValueError(f"b1 and b2 must be above {-packing.radii.min():.4g}, the least radius")
+        raise InputError(f"b1 and b2 must be above {-packing.radii.min():.4g}, the least radius")
     arrays = _sample(
         packing, radii, sizes, _PROBES.normalize(probes), np.random.default_rng(root_seed(seed))
     )

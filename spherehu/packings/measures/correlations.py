@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from spherehu.errors import InputError
 from spherehu.numerics.geometry import Array
 from spherehu.packings import two_body
 from spherehu.packings.measures.grids import R, seconds_per_sphere
@@ -105,7 +106,7 @@ def pair_correlation(packing: Packing, r: ArrayLike) -> xr.DataArray:
     packing = as_packing(packing)
     radii = as_lengths(r, "r", packing.widths.min() / 2, "half its least width")
     if len(radii) < 2 or (np.diff(radii) <= 0).any():
-        raise ValueError("r must hold at least two distances, in rising order")
+        raise InputError("r must hold at least two distances, in rising order")
     return labelled({"g2": _g2(packing, radii)}, _VARIABLES, {"r": radii}, len(packing)).g2
 
 
@@ -128,7 +129,7 @@ def _measure(sample: Sample, values: Values) -> dict[str, Array]:
 
 def check_hard(values: Values) -> None:
     if values["generator"] == "overlapping":
-        raise ValueError("the exact correlations need hard spheres; measure `canonical` instead")
+        raise InputError("the exact correlations need hard spheres; measure `canonical` instead")
 
 
 MEASURE = Measure(

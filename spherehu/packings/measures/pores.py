@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from spherehu.errors import InputError
 from spherehu.limits import require_memory
 from spherehu.numerics.geometry import Array
 from spherehu.packings.packing import Packing, as_lengths, as_packing, ball_volume
@@ -115,7 +116,7 @@ def _pores(packing: Packing, places: Array, distances: Array, delta: Array) -> d
     """`distances` are those from the places to the nearest centre, in rising order."""
     room = distances - 0.5 if packing.is_equal else np.sort(clearance(packing, places))
     if not len(pores := room[room > 0]):
-        raise ValueError("no probe fell outside the spheres; check the diameter")
+        raise InputError("no probe fell outside the spheres; check the diameter")
     low, high = np.maximum(delta - 0.0025, 0), delta + 0.0025
     quantizer = np.mean(distances**2)
     return {

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.parts.parameters import Parameter, number
 
 
@@ -25,7 +26,7 @@ def _anything(value: Any) -> Any:
     with contextlib.suppress(ValueError):
         return _real(value)
     if not isinstance(value, str):
-        raise ValueError(f"must be a finite number or text; got {value!r}")
+        raise InputError(f"must be a finite number or text; got {value!r}")
     return value
 
 
@@ -62,7 +63,7 @@ class Argument(NamedTuple):
 
     def _chosen(self, value: Any) -> Any:
         if (value := _anything(value)) not in self.choices:
-            raise ValueError(f"must be one of {', '.join(map(str, self.choices))}; got {value!r}")
+            raise InputError(f"must be one of {', '.join(map(str, self.choices))}; got {value!r}")
         return value
 
 

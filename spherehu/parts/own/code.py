@@ -15,7 +15,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, NamedTuple
 
-from spherehu.errors import OwnCodeError
+from spherehu.errors import InputError, OwnCodeError
 from spherehu.numerics.pausing import uninterrupted
 from spherehu.parts.own.arguments import Argument
 from spherehu.parts.own.modules import Bundle
@@ -168,7 +168,7 @@ class Code:
     def running(self) -> Iterator[Function]:
         """The function. It cannot be resumed, so nothing that it calls of ours may pause."""
         if self.carrier is None:
-            raise ValueError(f"{self.reference} is needed, but only its description is at hand")
+            raise InputError(f"{self.reference} is needed, but only its description is at hand")
         with blaming(self.reference, self.texts), uninterrupted():
             yield self.carrier.load()
 

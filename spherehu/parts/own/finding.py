@@ -11,7 +11,7 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.parts.own import modules, objects, syntax
 from spherehu.parts.own.arguments import arguments_of
 from spherehu.parts.own.code import Code, Function, InFiles, InMemory, blaming
@@ -39,7 +39,7 @@ class Functions:
             return self._known[given]
         code = _from_object(given)
         if self._known.setdefault(code.reference, code) != code:
-            raise ValueError(f"two different functions are named {code.name}; rename one")
+            raise InputError(f"two different functions are named {code.name}; rename one")
         return code
 
     def named(self, value: Any) -> Any:
@@ -62,7 +62,7 @@ def _described(
     try:
         arguments = tuple(arguments_of(function))
     except ValueError:
-        raise ValueError(f"{reference} has no signature; wrap it in a function of yours") from None
+        raise InputError(f"{reference} has no signature; wrap it in a function of yours") from None
     inner = function.func if isinstance(function, functools.partial) else function
     summary = " ".join((inspect.getdoc(inner) or "").split("\n\n")[0].split())
     # A default may be computed, and keys leave out what is at its default.
@@ -77,12 +77,12 @@ def _from_object(function: Function) -> Code:
     inner = function.func if isinstance(function, functools.partial) else function
     name = getattr(inner, "__name__", type(inner).__name__)
     if not name.isidentifier():
-        raise ValueError("results are named after their function, so use `def`, not a lambda")
+        raise InputError("results are named after their function, so use `def`, not a lambda")
     survey = objects.Survey(function)
     try:
         data = objects.pickled(function, list(survey.modules.values()))
     except Exception as error:  # whatever an object's own way of pickling raises
-        raise ValueError(
+        raise InputError(
             f"{name} uses something that cannot be sent to a worker: {error}"
         ) from None
     reference = f"{getattr(inner, '__module__', None) or '__main__'}:{name}"
@@ -94,11 +94,11 @@ def _locate(place: str, folders: Sequence[Path]) -> tuple[str, ModuleSpec, Seque
     if not place.endswith(".py"):
         if not (top := modules.find_spec(place.partition(".")[0] or place, folders)):
             hint = "a file is named with its .py"
-            raise ValueError(f"there is no module {place!r}; {hint}, as in models.py:function")
+            raise InputError(f"there is no module {place!r}; {hint}, as in models.py:function")
         return place, top, folders
     files = (folder / Path(place).expanduser() for folder in folders)
     if not (file := next((file.absolute() for file in files if file.is_file()), None)):
-        raise ValueError(
+        raise InputError(
             f"there is no file {place!r} in {' or '.join(map(str, dict.fromkeys(folders)))}"
         )
     name = file.stem.replace(".", "_")
@@ -110,14 +110,14 @@ def _from_reference(reference: str, folders: Sequence[Path]) -> Code:
     place, _, name = reference.rpartition(":")
     if not place or not name.isidentifier():
         file = place or name
-        raise ValueError(f"{reference!r} names no function; write it as in {file}:my_function")
+        raise InputError(f"{reference!r} names no function; write it as in {file}:my_function")
     module, top, folders = _locate(place, folders)
     carrier, function = InFiles(module, name, None), None
     # Importing a module may extend sys.path, and so bring more of the user's modules into view.
     while function is None or carrier.bundle != _gather(reference, module, top, folders):
         carrier = InFiles(module, name, _gather(reference, module, top, folders))
         if carrier.bundle and module not in carrier.bundle.modules:
-            raise ValueError(f"there is no module {module!r}")
+            raise InputError(f"there is no module {module!r}")
         with blaming(f"importing {place}", carrier.texts):
             members = vars(carrier.load_module())
         if not callable(function := members.get(name)):
@@ -140,6 +140,6 @@ def _gather(
         return modules.gather(module, top, folders)
     except SyntaxError as error:
         where = f"line {error.lineno} of {Path(error.filename or '').name}"
-        raise ValueError(f"{reference}: {where}: {error.msg}") from None
+        raise InputError(f"{reference}: {where}: {error.msg}") from None
     except UnicodeDecodeError:
-        raise ValueError(f"{reference}: save its files as UTF-8, as Python needs them") from None
+        raise InputError(f"{reference}: save its files as UTF-8, as Python needs them") from None

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.parts.own.modules import find_spec, is_library, is_theirs
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
@@ -119,7 +120,7 @@ class Survey:
         steps = list(_instructions(code))
         for index, step in enumerate(steps):
             if step.opname == "IMPORT_NAME" and _is_their_import(step.argval):
-                raise ValueError(
+                raise InputError(
                     f"{function.__name__} imports {step.argval} in its body, which a worker may not"
                     " find; import it outside the function"
                 )

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import OwnCodeError, SpherehuWarning
+from spherehu.errors import InputError, OwnCodeError, SpherehuWarning
 from spherehu.numerics.geometry import RADIUS_SPREAD, Array, real_array
 from spherehu.numerics.own_potential import OwnPotential
 from spherehu.numerics.pausing import may_pause
@@ -36,24 +36,24 @@ def _declared(parameter: Parameter) -> Parameter:
 
 def _numbers(value: Any) -> Array:
     if value is None or isinstance(value, str | Mapping) or hasattr(value, "__next__"):
-        raise ValueError(f"{'None' if value is None else 'a ' + type(value).__name__}, not numbers")
+        raise InputError(f"{'None' if value is None else 'a ' + type(value).__name__}, not numbers")
     if isinstance(value, tuple) and len({getattr(item, "shape", ()) for item in value}) > 1:
-        raise ValueError("a tuple of unlike things; a measure can name them in a dict")
+        raise InputError("a tuple of unlike things; a measure can name them in a dict")
     try:
         return real_array(value, "it")
     except ValueError as error:
-        raise ValueError(f"a wrong value: {error}") from None
+        raise InputError(f"a wrong value: {error}") from None
 
 
 def _configuration(space: str, dim: int, n: int | None, as_they_lie: bool, value: Any) -> Any:
     is_packing = isinstance(value, import_module("spherehu.packings.packing").Packing)
     if is_packing and space != "box":
-        raise ValueError("a Packing; add `space: box` to the sweep")
+        raise InputError("a Packing; add `space: box` to the sweep")
     if space == "box" and not is_packing:
-        raise ValueError("no Packing; for points on a sphere, add `space: sphere` to the sweep")
+        raise InputError("no Packing; for points on a sphere, add `space: sphere` to the sweep")
     value = value if is_packing else _points(value, dim, as_they_lie)
     if n not in (None, len(value)):
-        raise ValueError(
+        raise InputError(
             f"{len(value)} points, not n = {n}; if their number varies about a mean of n, add"
             " `fluctuating: true` to the sweep"
         )
@@ -65,14 +65,14 @@ def _points(value: Any, dim: int, as_they_lie: bool) -> Array:
     if points.ndim != 2 or points.shape[1] != dim + 1:
         hint = "; on S^d the function needs an argument `dim`" if dim == 2 else ""
         is_other_sphere = points.ndim == 2 and 3 < points.shape[1] < len(points)
-        raise ValueError(
+        raise InputError(
             f"the shape {points.shape}, not (N, {dim + 1}){hint if is_other_sphere else ''}"
         )
     if as_they_lie:
         return np.array(points, order="C")
     lengths = np.linalg.norm(points, axis=1, keepdims=True)
     if not lengths.all():
-        raise ValueError(f"a zero vector, which has no direction, at index {lengths.argmin()}")
+        raise InputError(f"a zero vector, which has no direction, at index {lengths.argmin()}")
     if len(points) and lengths.min() < (1 - RADIUS_SPREAD) * lengths.max():
         text = "the points are not on one sphere about the origin; only their directions are used"
         warnings.warn(text, SpherehuWarning, stacklevel=2)
@@ -89,7 +89,7 @@ def as_generator(
 ) -> Generator:
     """Without an argument `n`, it is called once for each cell as the config is checked."""
     if fluctuating and not code.takes("n"):
-        raise ValueError(f"fluctuating needs {code.reference} to take n, the mean number of points")
+        raise InputError(f"fluctuating needs {code.reference} to take n, the mean number of points")
     parameters = tuple(map(_declared, code.parameters(*_FOR_GENERATORS)))
 
     def made(values: Values, n: int | None) -> Any:
@@ -108,7 +108,7 @@ def as_generator(
 
     def with_size(values: dict[str, Any]) -> dict[str, Any]:
         if values["n"] is not None:
-            raise ValueError(f"n cannot be set, since {code.reference} has no such argument")
+            raise InputError(f"n cannot be set, since {code.reference} has no such argument")
         if (name := json.dumps(values, sort_keys=True)) not in code.sizes:
             try:
                 code.sizes[name] = len(made(values | {"rng": stream(name)}, None))
@@ -139,25 +139,25 @@ def _named(code: Code, value: Any) -> dict[str, Array]:
     if not isinstance(value, Mapping):
         return {code.name: _numbers(value)}
     if not value:
-        raise ValueError("an empty mapping")
+        raise InputError("an empty mapping")
     named = {}
     for key, item in value.items():
         name = code.name if key == code.name else f"{code.name}_{key}"
         if not name.isidentifier() or name.endswith(("_sem", "_err")):
-            raise ValueError(
+            raise InputError(
                 f"the key {key!r}; use letters, digits and _, and leave _sem and _err to the errors"
             )
         try:
             named[name] = _numbers(item)
         except ValueError as error:
-            raise ValueError(f"under {key!r} {error}") from None
+            raise InputError(f"under {key!r} {error}") from None
     return named
 
 
 def as_measure(code: Code) -> Measure:
     """Its variables are known only once it has run."""
     if not code.arguments:
-        raise ValueError(f"{code.reference} must take the points as its first argument")
+        raise InputError(f"{code.reference} must take the points as its first argument")
 
     def measure(sample: Sample, values: Values) -> dict[str, Array]:
         supplied: dict[str, Any] = {}
@@ -194,7 +194,7 @@ def as_measure(code: Code) -> Measure:
 def as_potential(code: Code, values: Values) -> OwnPotential:
     """With those of the `values` that it takes, and its defaults for the rest."""
     if not code.arguments:
-        raise ValueError(f"{code.reference} must take the distance r as its first argument")
+        raise InputError(f"{code.reference} must take the distance r as its first argument")
     given = ((p.name, p.normalize(values.get(p.name))) for p in code.parameters(first=False))
     arguments = tuple((name, value) for name, value in given if value is not None)
     return OwnPotential(code.revision, arguments, code)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from spherehu.errors import InputError
 from spherehu.parts.own.code import Code
 from spherehu.parts.own.roles import as_potential
 from spherehu.parts.parameters import Parameter, Values
@@ -13,12 +14,12 @@ from spherehu.parts.specs import Slot
 def require_one_meaning(theirs: Parameter, existing: Parameter, given: Values, who: str) -> None:
     """An argument with the name of another key gets that key's value, which must be no surprise."""
     if theirs.name == "n" and theirs.default is not None:
-        raise ValueError(
+        raise InputError(
             f"{who} takes n, with the default {theirs.default!r}, but n is the number of points;"
             " rename the argument, or drop its default to be given that number"
         )
     if theirs.name not in given and not theirs.required and theirs.default != existing.default:
-        raise ValueError(
+        raise InputError(
             f"{who} takes {theirs.name}, with the default {theirs.default!r}, and that is a key"
             f" already ({existing.description}); rename the argument, or set the key for both"
         )

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.io.source import read_bytes
 from spherehu.io.text import decode
 from spherehu.parts.parameters import SEED
@@ -87,12 +87,12 @@ class Config(_Section):
         for name in sweeps:
             if not re.fullmatch(r"\w([\w .+-]{0,98}[\w+-])?", name):
                 plain = re.sub(r"\W+", "_", name).strip("_")[:40] or "sweep"
-                raise ValueError(
+                raise InputError(
                     f"the name {name!r} becomes a folder, so use only letters, digits, spaces "
                     f"and _ . + -, as in {plain!r}"
                 )
             if name.casefold() in folders:
-                raise ValueError(f"the name {name!r} is taken; try {name + '_1'!r}")
+                raise InputError(f"the name {name!r} is taken; try {name + '_1'!r}")
             folders.add(name.casefold())
         return sweeps
 
@@ -200,11 +200,11 @@ def read_config(path: Path) -> dict[str, Any]:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
-        raise ValueError(f"{path}: line {line}: {error.problem}{hint}") from None
+        raise InputError(f"{path}: line {line}: {error.problem}{hint}") from None
     except (ValueError, yaml.YAMLError, RecursionError) as error:
-        raise ValueError(f"{path}: {str(error).splitlines()[0]}") from None
+        raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
     if not isinstance(content, dict):
-        raise ValueError(f"{path}: expected keys such as `sweeps:` at the top level")
+        raise InputError(f"{path}: expected keys such as `sweeps:` at the top level")
     return content
 
 
@@ -228,12 +228,12 @@ def check_config(content: Mapping[str, Any]) -> Config:
     place = ".".join(map(str, error["loc"]))
     if error["type"] == "extra_forbidden":
         prefix = ".".join(map(str, parents)) + ": " if parents else ""
-        raise ValueError(f"{prefix}{unknown('key', last, _keys(parents))}")
+        raise InputError(f"{prefix}{unknown('key', last, _keys(parents))}")
     if error["type"] == "missing":
-        raise ValueError(f"the key {place} is missing")
+        raise InputError(f"the key {place} is missing")
     if error["type"] in ("dict_type", "model_type", "too_short"):
-        raise ValueError(f"{place} must hold indented `key: value` lines")
-    raise ValueError(f"{place}: {error['msg'].removeprefix('Value error, ')}")
+        raise InputError(f"{place} must hold indented `key: value` lines")
+    raise InputError(f"{place}: {error['msg'].removeprefix('Value error, ')}")
 
 
 def _keys(path: list[Any]) -> list[str]:

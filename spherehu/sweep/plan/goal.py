@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.limits import MAX_SAMPLES
 from spherehu.parts import registry
 from spherehu.parts.parameters import Parameter, resolve
@@ -62,7 +62,7 @@ class Goal(NamedTuple):
             is_own = name.endswith("_sem") and name.startswith(tuple(f"{stem}_" for stem in own))
             if name not in valid and not is_own:
                 alike = {other for other in valid if other[:-4] in (name, name[:-4])} or valid
-                raise ValueError(f"samples.until: {unknown('error of a cell', name, alike)}")
+                raise InputError(f"samples.until: {unknown('error of a cell', name, alike)}")
 
 
 def samples_or_goal(given: Any) -> int | Goal:
@@ -71,14 +71,14 @@ def samples_or_goal(given: Any) -> int | Goal:
     try:
         limits = resolve((*_LIMITS, Parameter("until", dict, "")), {**given, "until": None}, "key")
         if not isinstance(until := given.get("until"), Mapping) or not until:
-            raise ValueError("until must name errors and their goals, as in {A_err: 0.01}")
+            raise InputError("until must name errors and their goals, as in {A_err: 0.01}")
         errors = {
             k: Parameter(k, float, "", above=0, required=True).normalize(until[k])
             for k in sorted(until)
         }
     except ValueError as error:
-        raise ValueError(f"samples: {error}") from None
+        raise InputError(f"samples: {error}") from None
     least, most = limits["min"] or min(_FIRST_ROUND, limits["max"]), limits["max"]
     if least > most:
-        raise ValueError(f"samples: min ({least}) is above max ({most})")
+        raise InputError(f"samples: min ({least}) is above max ({most})")
     return Goal(errors, least, most)

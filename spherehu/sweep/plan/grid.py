@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from spherehu.errors import SizeError
+from spherehu.errors import InputError, SizeError
 from spherehu.limits import MAX_CELLS
 from spherehu.parts.own.code import Code
 from spherehu.parts.own.finding import Functions
@@ -48,9 +48,9 @@ def plan_sweep(
         review(sweep)
     except SeveralValues as error:
         hint = "this key cannot be an axis, so write a sweep for each value"
-        raise ValueError(f"sweeps.{name}: {error}; {hint}") from None
+        raise InputError(f"sweeps.{name}: {error}; {hint}") from None
     except ValueError as error:
-        raise ValueError(f"sweeps.{name}: {error}") from None
+        raise InputError(f"sweeps.{name}: {error}") from None
     return sweep
 
 
@@ -104,7 +104,7 @@ def _plan(
         _require_few_cells(axes)
         made = list(_file_cells(recipe, axes, fixed, samples, files))
         if not made:
-            raise ValueError(_nothing_chosen(files, fixed.get("frame")))
+            raise InputError(_nothing_chosen(files, fixed.get("frame")))
     else:
         _require_few_cells(axes)
         made = [
@@ -176,7 +176,7 @@ def _axes(
 
 def _require_few_cells(axes: Axes) -> None:
     if (count := math.prod(map(len, axes.values()))) > MAX_CELLS:
-        raise ValueError(f"its grid has {count:,} cells; the limit is {MAX_CELLS:,}")
+        raise InputError(f"its grid has {count:,} cells; the limit is {MAX_CELLS:,}")
 
 
 def _natural_order(value: Any) -> tuple[bool, float, list[Any], str]:

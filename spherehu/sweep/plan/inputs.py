@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spherehu.errors import counted
+from spherehu.errors import InputError, counted
 from spherehu.parts.parameters import FRAME, Values, as_meant, expand
 from spherehu.parts.patterns import NUMBER, Match, matching_files
 from spherehu.parts.source import Source, frames_at
@@ -52,7 +52,7 @@ def find_files(patterns: Any, folders: Sequence[Path]) -> list[InputFile]:
     matches = list(found.values())
     for match in matches:
         if odd := set(match.fields) ^ set(matches[0].fields):
-            raise ValueError(f"only some of the paths have {{{min(odd)}}}; give it to all, or none")
+            raise InputError(f"only some of the paths have {{{min(odd)}}}; give it to all, or none")
     values = {name: _typed({m.fields[name] for m in matches}) for name in matches[0].fields}
     return [
         InputFile(path, match.name, {k: values[k][text] for k, text in match.fields.items()}, [])
@@ -84,7 +84,7 @@ def label_values(name: str, files: Sequence[InputFile], wanted: Any) -> set[Any]
         value = str(item) if is_text else _typed({str(item)})[str(item)]
         if value not in present:
             some = ", ".join(map(str, sorted(present)[:10]))
-            raise ValueError(f"no path has {name} = {item}; they have {some}")
+            raise InputError(f"no path has {name} = {item}; they have {some}")
         chosen.add(value)
     return present - (present - chosen)  # as the paths spell them: 1.0 for 1
 
@@ -104,7 +104,7 @@ def read_file(
     frames = [Frame(len(sample.value), sample.origin, sample.time) for sample in samples]
     stated = file.labels.get(_SIZE)
     if stated is not None and (others := {frame.n for frame in frames} - {stated}):
-        raise ValueError(
+        raise InputError(
             f"{file.name} has {min(others)} points, but {{n}} in its path is {stated}; n is the"
             " number of points, so call that field otherwise"
         )
@@ -120,16 +120,16 @@ def frame_axis(given: Any, files: Files) -> list[int]:
     for item in given if isinstance(given, list | tuple) else [given]:
         for index in map(FRAME.normalize, FRAME.expand([item])):
             if index < 0 and len(lengths) > 1:
-                raise ValueError(
+                raise InputError(
                     f"the files differ in length, so frame {index} is no one place on an axis;"
                     " give it as a single value"
                 )
             if -longest <= index < longest:
                 indices.add(index % longest)
             elif not isinstance(item, Mapping):
-                raise ValueError(f"no file has frame {index}; the last is {longest - 1}")
+                raise InputError(f"no file has frame {index}; the last is {longest - 1}")
     if not indices:
-        raise ValueError(f"no file has a frame in that range; the last is {longest - 1}")
+        raise InputError(f"no file has a frame in that range; the last is {longest - 1}")
     return sorted(indices)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from spherehu.errors import unknown
+from spherehu.errors import InputError, unknown
 from spherehu.numerics import threads
 from spherehu.parts import registry
 from spherehu.parts.own.finding import Functions, is_own
@@ -40,7 +40,7 @@ def generator_of(given: Values) -> str:
         for key in given:
             if key != "generator" and difflib.get_close_matches(key.lower(), ["generator"]):
                 raise unknown("key", key, ["generator"])
-        raise ValueError("the key generator is missing")
+        raise InputError("the key generator is missing")
     return str(given["generator"])
 
 
@@ -86,7 +86,7 @@ def keys_of(
     workers = None if "workers" in valid else _workers(given.get("workers"))
     if "cap_tolerance" in settings and "tolerance" in given and "tolerance" not in valid:
         if "cap_tolerance" in given:
-            raise ValueError("tolerance and cap_tolerance are one key; give only one")
+            raise InputError("tolerance and cap_tolerance are one key; give only one")
         short = replace(settings["cap_tolerance"], name="tolerance")
         given = {**given, "cap_tolerance": short.normalize(given["tolerance"])}
     valid += ["workers", "tolerance"] if "cap_tolerance" in settings else ["workers"]
@@ -123,30 +123,30 @@ def fit_options(given: Any, recipe: Recipe) -> dict[str, Any]:
     if not given:
         return {}
     if not isinstance(given, Mapping):
-        raise ValueError("fit must hold indented `key: value` lines")
+        raise InputError("fit must hold indented `key: value` lines")
     options = resolve(registry.fit_options(recipe.space), given, "fit option")
     if {"theta_min", "theta_max"} & set(given):
         theta = recipe.settings.get("theta", ())
         if sum(options["theta_min"] <= angle <= options["theta_max"] for angle in theta) < 2:
-            raise ValueError(
+            raise InputError(
                 "theta_min and theta_max leave fewer than two angles to fit A and B on"
             )
     return {name: value for name, value in options.items() if name in given}
 
 
-def _unknown_key(key: str, valid: list[str], space: str) -> ValueError:
+def _unknown_key(key: str, valid: list[str], space: str) -> InputError:
     if key == "seed":
-        return ValueError(
+        return InputError(
             "seed belongs at the top level; `samples` sets the length of the seed axis"
         )
     if key in (option.name for option in registry.fit_options()):
-        return ValueError(f"{key} is an option of the fits; put it under `fit:`")
+        return InputError(f"{key} is an option of the fits; put it under `fit:`")
     for name, measure in registry.measures(space).items():
         if ("cap_tolerance" if key == "tolerance" else key) in (p.name for p in measure.settings):
-            return ValueError(f"{key} is a setting of {name}, which is not among the measures")
+            return InputError(f"{key} is a setting of {name}, which is not among the measures")
     return unknown("key", key, valid)
 
 
-def name_taken(name: str, meaning: str) -> ValueError:
+def name_taken(name: str, meaning: str) -> InputError:
     advice = "take `rng`, a numpy Generator, instead" if name == "seed" else "choose another"
-    return ValueError(f"the name {name!r} is taken, as {meaning}; {advice}")
+    return InputError(f"the name {name!r} is taken, as {meaning}; {advice}")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
+from spherehu.errors import InputError
 from spherehu.parts import registry
 from spherehu.parts.own.code import Code
 from spherehu.parts.own.roles import as_measure
@@ -94,15 +95,15 @@ class Recipe:
         """Raise `ValueError` if the cell cannot be measured."""
         context = self.context(cell)
         if self.sight.ground != WHOLE and cell.get("dim", 2) != 2:
-            raise ValueError("regions, trends and surfaces exist only for dim = 2")
+            raise InputError("regions, trends and surfaces exist only for dim = 2")
         if self.source.on_a_surface and self.source.steps(cell):
-            raise ValueError("perturb and relax work on the sphere, and so on no other surface")
+            raise InputError("perturb and relax work on the sphere, and so on no other surface")
         for name, measure in self.measures.items():
             if (ground := self.sight.ground) not in measure.grounds:
                 where = " or ".join(measure.grounds)
-                raise ValueError(f"the measure {name} exists only {where}, not {ground}")
+                raise InputError(f"the measure {name} exists only {where}, not {ground}")
             if not measure.exists_for(context):
-                raise ValueError(f"the measure {name} exists only for dim = 2")
+                raise InputError(f"the measure {name} exists only for dim = 2")
             measure.check(context)
 
     def variables(self, cell: Values, part: str) -> dict[str, Variable]:

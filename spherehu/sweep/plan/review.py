@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
+from spherehu.errors import InputError
 from spherehu.limits import MAX_SAMPLES, require_memory
 from spherehu.parts import registry
 from spherehu.parts.own.code import Code
@@ -20,7 +21,7 @@ def review(sweep: Sweep) -> None:
     """Refuse what does not hold together as a whole, and note what may not be meant."""
     recipe, source = sweep.recipe, sweep.recipe.source
     if sweep.samples > MAX_SAMPLES:
-        raise ValueError(f"it has {sweep.samples:,} samples in all; the limit is {MAX_SAMPLES:,}")
+        raise InputError(f"it has {sweep.samples:,} samples in all; the limit is {MAX_SAMPLES:,}")
     require_memory(8 * math.prod(sweep.shape) * sweep.sample_bytes, "its summary")
     sweep.doubts += sorted({text for cell in sweep.kinds for text in source.doubts(cell)})
     if sweep.own_names or recipe.own_measures:
@@ -77,7 +78,7 @@ def require_distinct_names(sweep: Sweep, measured: Iterable[tuple[Code, str]]) -
     for code, name in measured:
         if name in meanings or name.startswith("_") or name.endswith(("_sem", "_err")):
             error = name_taken(name, meanings.get(name, _RESERVED))
-            raise ValueError(f"{code.reference}: its result is named after it, but {error}")
+            raise InputError(f"{code.reference}: its result is named after it, but {error}")
         meanings[name] = f"the result of {code.reference}"
 
 

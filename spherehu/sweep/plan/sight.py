@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from spherehu.errors import InputError
 from spherehu.parts.own.finding import Functions
 from spherehu.parts.parameters import AXES, DETREND, Values
 from spherehu.parts.specs import WHOLE, Sample
@@ -67,11 +68,11 @@ class Sight:
         if not self.key:
             return samples
         if self.view is None:
-            raise ValueError("the region is needed, but only its description is at hand")
+            raise InputError("the region is needed, but only its description is at hand")
         seen = [self.view.see(sample) for sample in samples]
         sizes = ((len(a.value), len(b.value)) for a, b in zip(samples, seen, strict=True))
         if self.ground == WHOLE and any(after != self.copies * n for n, after in sizes):
-            raise ValueError("some of the points have their antipodes already; leave out `axes`")
+            raise InputError("some of the points have their antipodes already; leave out `axes`")
         return seen
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from spherehu.errors import InputError
 from spherehu.numerics.geometry import Array
 from spherehu.sweep.plan.cells import Place, Sweep
 from spherehu.sweep.reduce.means import write_means
@@ -61,7 +62,7 @@ def so_far(folder: Folder, open_cache: Callable[[], BlockCache]) -> Iterator[Res
     if not (folder.state / "plan.json").exists():
         names = sorted(path.parent.name for path in folder.stores("summary.zarr"))
         if not names:
-            raise ValueError(f"{folder.root} holds no results; is it a sweep's output folder?")
+            raise InputError(f"{folder.root} holds no results; is it a sweep's output folder?")
         yield from (finished(folder, name) for name in names)
         return
 

@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
+from spherehu.errors import InputError
 from spherehu.limits import available_memory
 from spherehu.sweep.plan.fingerprint import installation
 from spherehu.sweep.run.roster import Roster
@@ -73,7 +74,7 @@ def _entry_point() -> Callable[..., Any]:
         from spherehu.sweep.plan.fingerprint import installation
 
         if driver != installation():  # it has joined since the workers were last checked
-            raise ValueError(f"a worker has spherehu {installation()}, the driver {driver}")
+            raise InputError(f"a worker has spherehu {installation()}, the driver {driver}")
         started = time.perf_counter()
         function, arguments = pickle.loads(payload)  # noqa: S301 (made by the driver, a moment ago)
         return function(*arguments), time.perf_counter() - started

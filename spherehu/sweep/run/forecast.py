@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from spherehu.errors import counted
+from spherehu.errors import InputError, counted
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.run.progress import duration
 from spherehu.sweep.run.reasons import Reasons
@@ -21,7 +21,7 @@ _REPORT_BYTES = 2 * 10**6  # a sweep's figures, as files and in the page
 _MOST_REASONS = 6
 
 
-class NoRoom(ValueError):
+class NoRoom(InputError):
     """The results would not fit on the disk."""
 
 

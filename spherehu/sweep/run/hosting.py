@@ -15,6 +15,7 @@ from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 from snakemake.resources import Resource
 
+from spherehu.errors import InputError
 from spherehu.sweep.plan.config import Config
 from spherehu.sweep.run.driver import Driver
 from spherehu.sweep.run.forecast import NoRoom, dry_run
@@ -43,7 +44,7 @@ def _study(workflow: Any, config: Mapping[str, Any]) -> tuple[Study, Path]:
         study = load_study(workflow_folder() / "config" / "config.yaml", config)
         return study, study.folder.root
     if is_module and not config:
-        raise ValueError("the module has no config; give it one, as in `config: config`")
+        raise InputError("the module has no config; give it one, as in `config: config`")
     is_shared = not is_from_command_line and "sweeps" in config  # with the user's own keys
     content = {k: v for k, v in config.items() if k in Config.model_fields or not is_shared}
     out = os.path.expanduser(str(content.get("out", Config.model_fields["out"].default)))

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from spherehu.errors import InputError
 from spherehu.io.write import write_atomically
 from spherehu.limits import release_freed_memory
 from spherehu.numerics import threads
@@ -94,7 +95,7 @@ class Jobs:
         with self.job(name, log_path) as log:
             sweep, (part, parts) = self.study.sweeps[name], map(int, share.split("-of-"))
             if key != sweep.key:
-                raise ValueError(
+                raise InputError(
                     "the config, or a file that it names, changed during the run; run again"
                 )
             self._reductions.reserve(backend, cores)
@@ -112,7 +113,7 @@ class Jobs:
                         return self._reductions.collect(name, failures)
                 self._verify(sweep, log)
                 failures |= self.sampler.fill(sweep, backend, cores, log, again=True)
-            raise ValueError("its blocks are damaged again and again; check the disk")
+            raise InputError("its blocks are damaged again and again; check the disk")
 
     def _lacks_samples(self, sweep: Sweep, failures: Collection[str]) -> bool:
         """This process learns here how far the sampling jobs took each cell."""

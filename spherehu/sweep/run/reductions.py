@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 
+from spherehu.errors import InputError
 from spherehu.sweep.run.clusters import template
 from spherehu.sweep.run.crew import Crew
 from spherehu.sweep.run.forecast import store_bytes
@@ -167,4 +168,4 @@ class Reductions:
                     raise
         for path in self._folder.sampled(name, self._study.sweeps[name].key):
             path.unlink()
-        raise ValueError("samples.zarr is damaged; run again, to build it anew from the cache")
+        raise InputError("samples.zarr is damaged; run again, to build it anew from the cache")

@@ -14,7 +14,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from spherehu.errors import counted
+from spherehu.errors import InputError, counted
 from spherehu.sweep.plan.fingerprint import installation, library_versions
 from spherehu.sweep.run.pool import Pool
 from spherehu.sweep.run.progress import duration
@@ -57,7 +57,7 @@ def _greeting() -> Callable[[], Awaitable[dict[str, str]]]:
 def _require_same_python(who: str, version: str) -> None:
     ours = platform.python_version()
     if version.split(".")[:2] != ours.split(".")[:2]:
-        raise ValueError(
+        raise InputError(
             f"{who} runs Python {version}, but the driver {ours}; dask needs the same minor"
             " version on the driver, the scheduler and the workers"
         )
@@ -77,7 +77,7 @@ class Roster:
         self._present: dict[str, int] = {}
         self._asked: set[str] = set()
         self._checked: set[str] = set()
-        self._refusal: ValueError | None = None
+        self._refusal: InputError | None = None
         self._unreached = ""  # why the latest worker to be asked gave no answer
         self._last_worker = self._last_listened = time.monotonic()
         self.threads, self.is_checking = 0, False  # both as of the last `update`
@@ -94,7 +94,7 @@ class Roster:
             yield
         except (OSError, AttributeError) as error:  # a closed client has no scheduler to ask
             cause = str(error) or f"no answer in {self._timeout:g} s"
-            raise ValueError(f"lost the connection to the dask scheduler ({cause})") from None
+            raise InputError(f"lost the connection to the dask scheduler ({cause})") from None
 
     def _on_scheduler(self, function: Callable[..., Any], *arguments: Any) -> Any:
         with self.connected():
@@ -127,9 +127,9 @@ class Roster:
         if self.threads or (self._present and not self._unreached):
             self._last_worker = now
         elif self._present and now - self._last_worker > (self._patience or _UNREACHED_SECONDS):
-            raise ValueError(f"{self._unreached}; is there a firewall between them?")
+            raise InputError(f"{self._unreached}; is there a firewall between them?")
         elif not self._present and self._patience and now - self._last_worker > self._patience:
-            raise ValueError(
+            raise InputError(
                 f"the cluster has had no worker for {self._patience:g} s; start some, or "
                 "raise cluster.worker_timeout"
             )
@@ -203,12 +203,12 @@ class Roster:
             if isinstance(answer, OSError):
                 self._unreached = f"the scheduler cannot reach the worker at {address} ({answer})"
             elif isinstance(answer, Exception):
-                raise ValueError(f"the worker at {address} cannot load spherehu ({answer!r})")
+                raise InputError(f"the worker at {address} cannot load spherehu ({answer!r})")
         return {k: answer for k, answer in answers.items() if not isinstance(answer, Exception)}
 
     def _compare(self, address: str, versions: dict[str, str]) -> None:
         if versions["spherehu"] != installation():
-            raise ValueError(
+            raise InputError(
                 f"the worker at {address} has spherehu {versions['spherehu']}, but the driver has "
                 f"{installation()}; install the same version on both"
             )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from spherehu import __version__
+from spherehu.errors import InputError
 from spherehu.parts.own.finding import Functions
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.plan.config import Config, check_config
@@ -35,7 +36,7 @@ class Study:
         """Check everything, before anything runs."""
         config = check_config(content)
         if "://" in config.out:
-            raise ValueError("the output folder must be local; give the URL as --storage")
+            raise InputError("the output folder must be local; give the URL as --storage")
         if config.storage and "://" not in config.storage.url:
             url = str(folders[-1] / Path(config.storage.url).expanduser())
             config = config.model_copy(
@@ -43,7 +44,7 @@ class Study:
             )
         root = (folders[-1] / Path(config.out).expanduser()).resolve()
         if root.exists() and not root.is_dir():
-            raise ValueError(f"the output folder {root} is a file")
+            raise InputError(f"the output folder {root} is a file")
         spelling, functions = keeping(Folder(root).format1_config()), Functions(folders)
         sweeps = {
             name: plan_sweep(
@@ -81,7 +82,7 @@ class Study:
         try:
             return BlockCache(self.folder.cache)
         except Exception as error:  # each fsspec back end has errors of its own
-            raise ValueError(self.config.redact(f"cannot list the block cache: {error}")) from None
+            raise InputError(self.config.redact(f"cannot list the block cache: {error}")) from None
 
     @cached_property
     def earlier(self) -> Earlier:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from spherehu.errors import InputError
 from spherehu.parts.source import Source
 from spherehu.parts.specs import Sample
 from spherehu.sweep.plan.cells import Series
@@ -79,10 +80,10 @@ def _frames(series: Series, path: Path) -> list[Sample]:
     try:
         version = path.stat().st_mtime_ns, path.stat().st_size
     except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}") from None
+        raise InputError(f"{path}: {error.strerror}") from None
     found = _read(source, tuple((options | {"n": None, "frame": None}).items()), path, version)
     if not found.keys() >= set(series.origins):
-        raise ValueError(f"{path} changed during the run; run again")
+        raise InputError(f"{path} changed during the run; run again")
     return [found[origin] for origin in series.origins]
 
 

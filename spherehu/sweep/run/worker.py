@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import OwnCodeError, SpherehuWarning
+from spherehu.errors import InputError, SpherehuWarning
 from spherehu.limits import release_freed_memory
 from spherehu.numerics import threads
 from spherehu.numerics.blas import one_thread_for_good
@@ -156,7 +156,7 @@ def _noting_failure(outcome: Outcome, configurations: Block | None = None) -> It
     try:
         yield
     except Exception as error:
-        kind = "" if isinstance(error, OwnCodeError) else f"{type(error).__name__}: "
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         cause = f"{kind}{error}"
         outcome.failure = outcome.failure or Failure(cause, traceback.format_exc(), configurations)
 

@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from spherehu.errors import InputError
 from spherehu.sweep.store.folder import RESULT_FILES, Folder
 from spherehu.sweep.store.location import Location, sizes_below, write
 from spherehu.sweep.store.stores import KEPT_AT, METADATA, new_store, remove_store, store_attributes
@@ -53,8 +54,8 @@ def require(folder: Folder, path: Path) -> Location:
         return found
     url = store_attributes(path)[KEPT_AT]
     if is_stray(folder, path):
-        raise ValueError(f"{path.name} is kept at {url}; add --config with the sweep's config")
-    raise ValueError(f"{url} is gone, or another run has replaced it; run the sweep again")
+        raise InputError(f"{path.name} is kept at {url}; add --config with the sweep's config")
+    raise InputError(f"{url} is gone, or another run has replaced it; run the sweep again")
 
 
 def copy_store(source: Location, target: Location, check: Callable[[], None]) -> None:

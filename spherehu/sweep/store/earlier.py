@@ -12,7 +12,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from spherehu.errors import counted
+from spherehu.errors import InputError, counted
 from spherehu.numerics.geometry import Array
 from spherehu.parts import registry
 from spherehu.sweep.plan.cells import Sweep
@@ -44,7 +44,7 @@ class _Store:
         import zarr
 
         if is_damaged(self.path):
-            raise ValueError("a chunk is missing")
+            raise InputError("a chunk is missing")
         names = itertools.chain(*self.record.variables.values())
         return {name: zarr.open_array(zarr_source(self.path / name), mode="r") for name in names}
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from spherehu.errors import InputError
 from spherehu.io.write import write_atomically
 from spherehu.sweep.store import locking
 from spherehu.sweep.store.location import Location
@@ -129,7 +130,7 @@ class Folder:
         except (OSError, ValueError, KeyError, TypeError):
             is_ours = False
         if not is_ours:
-            raise ValueError(f"{self.root} holds no run.json; is it a sweep's output folder?")
+            raise InputError(f"{self.root} holds no run.json; is it a sweep's output folder?")
         return run
 
     def format1_config(self) -> dict[str, Any]:

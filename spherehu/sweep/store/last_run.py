@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from spherehu.errors import InputError
 from spherehu.io.write import write_atomically
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.plan.config import Storage
@@ -37,7 +38,7 @@ class Planned:
         try:
             return Record.loads(self.folder.record(self.name, self.key).read_bytes())
         except (OSError, ValueError):
-            raise ValueError(f"the plan of {self.name} is lost; run the sweep again") from None
+            raise InputError(f"the plan of {self.name} is lost; run the sweep again") from None
 
     def values(self) -> list[Block]:
         if self.record:
@@ -66,7 +67,7 @@ def load_plan(folder: Folder) -> dict[str, Planned]:
     try:
         plan = json.loads((folder.state / "plan.json").read_text())
     except (OSError, ValueError):
-        raise ValueError(f"{folder.root} holds no plan of a run; run the sweep again") from None
+        raise InputError(f"{folder.root} holds no plan of a run; run the sweep again") from None
     return {name: Planned(folder, name, entry) for name, entry in plan.items()}
 
 
@@ -86,7 +87,7 @@ def open_folder(root: Path) -> Folder:
 
 def open_cache(folder: Folder) -> BlockCache:
     if folder.read_run()["config"].get("storage") and not folder.storage:
-        raise ValueError(
+        raise InputError(
             "run.json keeps no options of the storage; add --config with the sweep's config"
         )
     return BlockCache(folder.cache)

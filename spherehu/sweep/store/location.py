@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
+from spherehu.errors import InputError
 from spherehu.io.write import write_atomically
 from spherehu.sweep.plan.config import URL_SECRETS, Storage
 
@@ -49,7 +50,7 @@ class Remote:
             except ImportError as error:
                 is_s3 = self.url.startswith("s3")
                 extra = "; install spherehu with its [s3] extra" if is_s3 else ""
-                raise ValueError(f"storage.url: {error}{extra}") from None
+                raise InputError(f"storage.url: {error}{extra}") from None
             except FileNotFoundError:
                 raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), str(self)) from None
             except Exception as error:

@@ -11,6 +11,7 @@ import fcntl
 from pathlib import Path
 from typing import IO
 
+from spherehu.errors import InputError
 from spherehu.sweep.store import heartbeat
 
 _held: dict[Path, contextlib.ExitStack] = {}
@@ -76,5 +77,5 @@ def _flock(file: IO[str], kind: int) -> bool:
     return True
 
 
-def _in_use(state: Path, owner: str) -> ValueError:
-    return ValueError(f"{state.parent} is in use by another run ({owner})")
+def _in_use(state: Path, owner: str) -> InputError:
+    return InputError(f"{state.parent} is in use by another run ({owner})")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from spherehu.errors import InputError
 from spherehu.sweep.store.folder import FIGURE_INDEX, RESULT_FILES, Folder
 from spherehu.sweep.store.stores import store_attributes
 
@@ -52,7 +53,7 @@ def _foreign(folder: Folder, sweeps: Iterable[str]) -> Iterator[Path]:
 def require_ours(folder: Folder, sweeps: Iterable[str]) -> None:
     """Refuse a folder in which the results of these sweeps would replace someone's own files."""
     if names := [str(path.relative_to(folder.root)) for path in _foreign(folder, sweeps)]:
-        raise ValueError(
+        raise InputError(
             f"{folder.root} holds {', '.join(names)}, which no sweep wrote and a sweep would"
             " overwrite; choose another output folder, or move that away"
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 
+from spherehu.errors import InputError
 from spherehu.sweep.store.copies import copy_store, is_at_home, require
 from spherehu.sweep.store.folder import RESULT_FILES, Folder
 from spherehu.sweep.store.location import Location, write
@@ -20,7 +21,7 @@ def claim(home: Location, sweeps: Collection[str], *, with_report: bool = True) 
             files = (home / name / file for file in RESULT_FILES if file != "figures")
             foreign += [file for file in files if file.exists()]
     if foreign:
-        raise ValueError(
+        raise InputError(
             f"no sweep wrote {', '.join(map(str, foreign))}, which would be overwritten; move it"
         )
     for name in unmarked:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.numerics.geometry import Array
 from spherehu.parts.own.code import Code
 from spherehu.parts.specs import Variable
@@ -165,7 +166,7 @@ def _shapes(
                 uneven.setdefault(name, sweep.describe(cell))
             for shape in tally:
                 if len(shapes.setdefault(name, shape)) != len(shape):
-                    raise ValueError(
+                    raise InputError(
                         f"{sweep.recipe.tags[part]} returned {name} in the shape {shape} in the"
                         f" cell {sweep.describe(cell)}, but before as {shapes[name]}"
                     )

@@ -7,6 +7,7 @@ from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest
 from zarr.storage import MemoryStore
 
+from spherehu.errors import InputError
 from spherehu.sweep.store.location import Remote
 
 
@@ -30,7 +31,7 @@ class RemoteStore(MemoryStore):
         from zarr.buffer import default_buffer_prototype
 
         if byte_range is not None:
-            raise ValueError(f"{self._root} has shards, so no sweep wrote it")
+            raise InputError(f"{self._root} has shards, so no sweep wrote it")
         try:
             content = (self._root / key).read_bytes()
         except FileNotFoundError:

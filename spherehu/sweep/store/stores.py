@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from spherehu.errors import InputError
 from spherehu.parts.labels import described, variable_attributes
 from spherehu.sweep.store.location import (
     Location,
@@ -178,9 +179,9 @@ def open_store(store: Location) -> xr.Dataset:
     """A store that was written to its end, read lazily and without dask."""
     attributes = store_attributes(store)
     if not attributes:
-        raise ValueError(f"{store} is not a complete store; run the sweep again")
+        raise InputError(f"{store} is not a complete store; run the sweep again")
     if attributes["format_version"] > FORMAT_VERSION:
-        raise ValueError(f"{store} was written by a later spherehu; upgrade to read it")
+        raise InputError(f"{store} was written by a later spherehu; upgrade to read it")
     if isinstance(store, Remote):  # which is not kept, lest its credentials be
         return _opened(store).assign_attrs(attributes)
     file = (store / METADATA).stat()

@@ -8,6 +8,7 @@ from typing import Any
 
 from distributed import Client
 
+from spherehu.errors import InputError
 from spherehu.sweep.run.clusters.unclosed import Unclosed, listed
 
 
@@ -48,9 +49,9 @@ def start(kind: Any, options: Mapping[str, Any], stack: contextlib.ExitStack) ->
     try:
         cluster.__init__(**options)
     except TypeError as error:
-        raise ValueError(f"cluster.cloud.options: {kind.__name__} refuses them ({error})") from None
+        raise InputError(f"cluster.cloud.options: {kind.__name__} refuses them ({error})") from None
     except Exception as error:
-        raise ValueError(
+        raise InputError(
             f"{entry.name} failed to start ({_cause(error)}); check that nothing is left of it"
         ) from None
     entry.phase = "running"
@@ -73,7 +74,7 @@ def _close(entry: Unclosed) -> None:
     if not causes and (state := getattr(status, "name", status)) in ("running", "closing"):
         causes.append(f"it is still {state}")
     if causes:
-        raise ValueError(f"closing failed ({causes[0]}), so {entry.doubt}")
+        raise InputError(f"closing failed ({causes[0]}), so {entry.doubt}")
 
 
 @contextlib.contextmanager

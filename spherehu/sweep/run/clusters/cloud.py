@@ -12,6 +12,7 @@ from typing import Any
 import dask
 from distributed import Client, Security, SpecCluster
 
+from spherehu.errors import InputError
 from spherehu.sweep.plan.config import Cloud, Cluster
 from spherehu.sweep.run.clusters.closing import closing, start
 from spherehu.sweep.run.clusters.elastic import ElasticPool
@@ -55,11 +56,11 @@ def _named_class(settings: Cloud) -> type:
     try:
         kind = getattr(import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f"cluster.cloud.class: cannot import {settings.class_} ({error})"
         ) from None
     if not (isinstance(kind, type) and hasattr(kind, "scale")):
-        raise ValueError(f"cluster.cloud.class: {settings.class_} is not a dask cluster class")
+        raise InputError(f"cluster.cloud.class: {settings.class_} is not a dask cluster class")
     return kind
 
 
@@ -76,7 +77,7 @@ def _with_security(kind: type, options: dict[str, Any]) -> dict[str, Any]:
     if not wanted:
         return {name: value for name, value in options.items() if name != "security"}
     if not parameter or base is SpecCluster:  # which gives no keys to the machines that it starts
-        raise ValueError(
+        raise InputError(
             f"cluster.cloud.options: {kind.__name__} cannot turn on TLS by `security: true`; leave"
             " that out, and see docs/clusters.md for how to keep others from its scheduler"
         )
@@ -96,7 +97,7 @@ def _existing(
     if cloud.address or not cloud.scheduler_file:
         target = options["address"] = cloud.address or dask.config.get("scheduler-address", None)
         if not target:
-            raise ValueError(
+            raise InputError(
                 "the cloud profile needs --scheduler, or address, scheduler_file or class under "
                 "cluster.cloud"
             )
@@ -106,7 +107,7 @@ def _existing(
             target := locate(cloud.scheduler_file)
         ).is_file():  # dask would wait for ever
             if time.monotonic() > deadline:
-                raise ValueError(f"the scheduler file {target} does not exist")
+                raise InputError(f"the scheduler file {target} does not exist")
             stop.wait(0.2)
             _check(stop)
         options["scheduler_file"] = target
@@ -116,5 +117,5 @@ def _existing(
         raise _unreachable(target, error) from None
 
 
-def _unreachable(target: str, error: Exception) -> ValueError:
-    return ValueError(f"cannot reach the dask scheduler at {target} ({error.__cause__ or error})")
+def _unreachable(target: str, error: Exception) -> InputError:
+    return InputError(f"cannot reach the dask scheduler at {target} ({error.__cause__ or error})")

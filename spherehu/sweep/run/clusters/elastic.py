@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from distributed import SpecCluster
 
-from spherehu.errors import counted
+from spherehu.errors import InputError, counted
 from spherehu.sweep.run.pool import Demand, Pool
 
 _RETRY = 10.0  # seconds after which a provider that has failed is asked again
@@ -52,7 +52,7 @@ class ElasticPool(Pool):
         self._present, self._threads = 0, 1  # a worker's threads are known once one has come
         self._change: threading.Thread | None = None
         self._trouble, self._retry_at = "", 0.0
-        self._refusal: ValueError | None = None
+        self._refusal: InputError | None = None
         self._scaled = time.monotonic()
 
     def tend(self, demand: Demand) -> str:
@@ -93,7 +93,7 @@ class ElasticPool(Pool):
             self._trouble = f"cannot scale the {type(self._cluster).__name__} ({error!r})"
             self._retry_at = time.monotonic() + _RETRY
             if not size:
-                self._refusal = ValueError(self._trouble)
+                self._refusal = InputError(self._trouble)
         else:
             self._trouble = ""
 

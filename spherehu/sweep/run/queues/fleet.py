@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from spherehu.errors import counted
+from spherehu.errors import InputError, counted
 from spherehu.sweep.run.pool import Demand
 from spherehu.sweep.run.queues.commands import QueueError
 from spherehu.sweep.run.queues.systems import Phase, Queue, Status
@@ -100,7 +100,7 @@ class Fleet:
         if self._clock() - self._polled >= pause(self._clock() - self._changed):
             self._poll()
         if self._barren >= _MOST_BARREN and not self._jobs:
-            raise ValueError(
+            raise InputError(
                 f"{self._barren} jobs ended before any worker connected; {self._last_barren}"
             )
         self._shrink(max(demand))
@@ -242,7 +242,7 @@ class Fleet:
             self._log(text := f"the queue refused a job: {error}")
             has_waited = not self._jobs and self._clock() - self._last_job > PATIENCE
             if has_waited or not self._was_accepted:
-                raise ValueError(text) from None
+                raise InputError(text) from None
             self._set_back()
         else:
             self._enter(job_id, self._doubtful.pop(str(script.path)))
@@ -263,7 +263,7 @@ class Fleet:
         if left := self._cancel(left | late):
             command = f"{self._queue.cancel_command} {' '.join(sorted(left))}"
             self._log(text := f"could not cancel {counted(len(left), 'job')}; run `{command}`")
-            raise ValueError(text)
+            raise InputError(text)
 
     def _cancel(self, ids: set[str]) -> set[str]:
         """Those that may be left. Most queues also complain of a job that has just ended."""

@@ -11,7 +11,7 @@ from typing import Any
 import dask
 from distributed import Security
 
-from spherehu.errors import import_extra
+from spherehu.errors import InputError, import_extra
 from spherehu.sweep.plan.config import Jobqueue
 
 _STOCK_NAME = "dask-worker"  # dask-jobqueue's own, so no choice of the site
@@ -39,7 +39,7 @@ class Options:
         cores = self.get("cores", self.get("processes", 2))
         processes = self.get("processes", cores)
         if not (isinstance(cores, int) and isinstance(processes, int) and 0 < processes <= cores):
-            raise ValueError(
+            raise InputError(
                 "cluster.jobqueue.options: cores and processes must be whole numbers with "
                 f"1 ≤ processes ≤ cores, but here or in dask's {self.section} they are "
                 f"{cores!r} and {processes!r}"
@@ -80,7 +80,7 @@ class Options:
         if not security or isinstance(security, Security):
             return security or None
         if security is not True:
-            raise ValueError("cluster.jobqueue.options.security must be true or false")
+            raise InputError("cluster.jobqueue.options.security must be true or false")
         import_extra("cryptography", "slurm")
         shared = expanded(self.get("shared_temp_directory", logs))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".tls-", dir=shared)))
