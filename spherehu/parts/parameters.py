@@ -15,7 +15,19 @@ from spherehu.limits import MAX_DIM, MAX_GRID_VALUES, MAX_POINTS
 Values = Mapping[str, Any]
 
 _ROUNDING = 1e-14  # relative; what a hundred additions can leave
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+# No one writes a quantity with a leading zero, or with underscores that do not group thousands.
+NAME_OF_DIGITS = re.compile(r"0\d[\d_.]*|(?!\d{1,3}(_\d{3})+$)\d+_[\d_]*")
+TRUTH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_TRUTH = TRUTH_WORDS | {"1": True, "0": False}
+
+
+class Unquoted(str):
+    """A word such as 1.10 or `no` in a config or a command. Its key decides whether it is text."""
+
+
+def unquoted(word: str) -> str:
+    """Mark a word as `Unquoted`, unless it is a name of digits such as 007."""
+    return word if NAME_OF_DIGITS.fullmatch(word) else Unquoted(word)
 
 
 class SeveralValues(InputError):

@@ -1,10 +1,13 @@
+from urllib.parse import unquote
+
 import pytest
 
 import spherehu as sh
 from spherehu.cli import main
 from spherehu.errors import SpherehuWarning
-from spherehu.sweep.plan.config import read_config
+from spherehu.sweep.plan.config import check_config, read_config
 from spherehu.sweep.run.study import Study
+from spherehu.sweep.store.location import location_of
 from tests.runs import ROOT
 
 
@@ -108,6 +111,52 @@ def test_a_config_however_it_was_saved(tmp_path, encoding):
         "# größe\nsweeps:\n  no:\n    n: 5\n", encoding, newline="\r\n"
     )
     assert read_config(tmp_path / "c.yaml") == {"sweeps": {"no": {"n": 5}}}
+
+
+def bomb(first, level):
+    lines = [f"a{i + 1}: &a{i + 1} {level.replace('*', f'*a{i}')}" for i in range(30)]
+    return "\n".join([f"a0: &a0 {first}", *lines])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (bomb("[1]", "[*, *, *]"), "150,000 values"),
+        (bomb("{k: 1}", "{<<: [*, *, *]}"), "150,000 values"),
+        (f"a: &a {'x' * 10**5}\nb: [{'*a, ' * 100}]", "4,000,000 characters"),
+        ("#" * 5 * 10**6, "4,000,000 characters"),
+        ("sweeps: &a {b: *a}", "within its own anchor"),
+    ],
+    ids=["lists", "merges", "a long text", "a long file", "a circle"],
+)
+def test_a_config_that_grows_beyond_bounds_is_refused(tmp_path, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        plan(tmp_path, text)
+
+
+def test_aliases_serve_and_numbers_keep_their_meaning_however_they_are_spelt(tmp_path):
+    spelt = "theta: [0.10, 2.0e-1], perturb: {start: 0.10, stop: 0.20, step: 0.10}, axes: no"
+    goal = "samples: {until: {A_err: 0.050}, max: 1_000}, fit: {n_min: 09}"
+    text = f"sweeps:\n a: &a {{generator: spiral, n: 9, {spelt}, {goal}}}\n b: {{<<: *a}}"
+    plain = "generator: spiral, n: 9, theta: [0.1, 0.2], perturb: [0.1, 0.2], axes: false, "
+    plain += "samples: {until: {A_err: 0.05}, max: 1000}, fit: {n_min: 9}"
+    assert {s.key for s in plan(tmp_path, text).sweeps.values()} == {one(tmp_path, plain).key}
+
+
+@pytest.mark.parametrize(
+    "password", ["hun@ter2", "h@un@ter2", "hun/t@er2", "hun:t#er2", "hun%40ter2"]
+)
+def test_a_password_is_hidden_whole(password):
+    url = f"sftp://me:{password}@host:22/a"
+    config = check_config({"sweeps": {"a": {}}, "storage": {"url": url}})
+    assert config.has_storage_secrets
+    assert (
+        config.public()["storage"]["url"]
+        == str(location_of(config.storage))
+        == "sftp://***@host:22/a"
+    )
+    assert config.redact(f"{url} refused {unquote(password)}") == "sftp://***@host:22/a refused ***"
+    assert config.redact("https://host:80/a@b") == "https://host:80/a@b"
 
 
 def test_a_range_takes_the_sizes_that_exist(tmp_path):

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import numbers
+import re
 import typing
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -10,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spherehu.errors import InputError
-from spherehu.parts.parameters import Parameter, number
+from spherehu.parts.parameters import TRUTH_WORDS, Parameter, Unquoted, number
+
+_EXPONENT = re.compile(r"[-+]?[\d.]+[eE][-+]?\d+")  # most readers of YAML leave 1e-3 as text
 
 
 def _real(value: Any) -> int | float:
@@ -20,14 +23,24 @@ def _real(value: Any) -> int | float:
 
 
 def _anything(value: Any) -> Any:
-    """A number where it is one, else a truth value or text."""
+    """Leave text as it is; what is written without quotes may be a number or a truth value."""
+    if isinstance(value, Unquoted) and value.lower() in TRUTH_WORDS:
+        if value.isupper() and value not in ("TRUE", "FALSE"):
+            raise InputError(f'may be text or a truth value; write "{value}", true or false')
+        return TRUTH_WORDS[value.lower()]
     if isinstance(value, bool):
         return value
-    with contextlib.suppress(ValueError):
+    if (
+        isinstance(value, str)
+        and not isinstance(value, Unquoted)
+        and not _EXPONENT.fullmatch(value)
+    ):
+        return str(value)
+    with contextlib.suppress(InputError):
         return _real(value)
     if not isinstance(value, str):
         raise InputError(f"must be a finite number or text; got {value!r}")
-    return value
+    return str(value)
 
 
 _KINDS: dict[str, Callable[[Any], Any]] = {
@@ -62,7 +75,11 @@ class Argument(NamedTuple):
         )
 
     def _chosen(self, value: Any) -> Any:
-        if (value := _anything(value)) not in self.choices:
+        if isinstance(value, str | int | float) and str(value) in self.choices:
+            return str(value)
+        if (
+            value := _anything(Unquoted(value) if isinstance(value, str) else value)
+        ) not in self.choices:
             raise InputError(f"must be one of {', '.join(map(str, self.choices))}; got {value!r}")
         return value
 

@@ -6,6 +6,7 @@ import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
+from urllib.parse import unquote
 
 import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -13,13 +14,15 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from spherehu.errors import InputError, unknown
 from spherehu.io.source import read_bytes
 from spherehu.io.text import decode
-from spherehu.parts.parameters import SEED
+from spherehu.parts.parameters import NAME_OF_DIGITS, SEED, unquoted
 
 _RESERVED = ("cache", "figures", "logs", "report.html", "run.json")
-URL_SECRETS = re.compile(r"(?<=://)[^/@\s]+(?=@)|(?<=\?)[^\s'\"]+=[^\s'\"]*")
+# A password may hold any character. What follows a port is a path, in which an @ means nothing.
+_PASSWORD = r"[^/:\s]*:(?!\d+/)(\S*)(?=@)"
+URL_SECRETS = re.compile(rf"(?<=://)(?:{_PASSWORD}|[^/\s]+(?=@))|(?<=\?)[^\s'\"]+=[^\s'\"]*")
 _FREE_FORM = ("cluster.jobqueue.options", "cluster.cloud.options", "storage.options")
-# No one writes a quantity with a leading zero, or with underscores that do not group thousands.
-_NAME_OF_DIGITS = re.compile(r"0\d[\d_.]*|(?!\d{1,3}(_\d{3})+$)\d+_[\d_]*")
+_TAG = "tag:yaml.org,2002:"
+_MOST_VALUES, _MOST_CHARACTERS = 150_000, 4_000_000  # with every alias written out
 _SECRET_KEYS = re.compile(
     r"(?i)key|secret|token|pass|credential|auth|sas|connection_string|env|cookie"
 )
@@ -132,24 +135,67 @@ def _secrets(value: Any, secret: bool) -> Iterator[str]:
         for item in value:
             yield from _secrets(item, secret)
     elif isinstance(value, str):
-        inside = re.findall(r"://[^/@:\s]*:([^/@\s]+)@", value)
+        inside = [
+            form for text in re.findall(f"://{_PASSWORD}", value) for form in (text, unquote(text))
+        ]
         inside += [v for k, v in re.findall(r"(\w+)=(\S+)", value) if _SECRET_KEYS.search(k)]
         yield from (text for text in [*inside, *[value] * secret] if len(text) >= 4)
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML without its traps: a repeated key, `010` as 8, `10:50` as 650, a key `no` as false."""
+    """YAML without its traps: a repeated key, `010` as 8, `10:50` as 650, a key `no` as false, a
+    label `1.10` as 1.1, and aliases that multiply without bound.
+    """
+
+    def __init__(self, text: str) -> None:
+        self._values = self._characters = 0
+        self._sizes: dict[yaml.Node | None, tuple[int, int]] = {}
+        self._grow(0, len(text))
+        super().__init__(text)
+
+    def _grow(self, values: int, characters: int) -> None:
+        self._values, self._characters = self._values + values, self._characters + characters
+        if self._values > _MOST_VALUES or self._characters > _MOST_CHARACTERS:
+            raise InputError(
+                f"a config may have {_MOST_VALUES:,} values and {_MOST_CHARACTERS:,} characters,"
+                " with its aliases written out; this has more"
+            )
+
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
+        is_alias = self.check_event(yaml.AliasEvent)
+        values, characters = self._values, self._characters
+        node = super().compose_node(parent, index)
+        if is_alias and node not in self._sizes:
+            raise InputError("an alias stands within its own anchor")
+        if is_alias:
+            self._grow(*self._sizes[node])
+        else:
+            self._grow(1, 0)
+            length = len(node.value) if isinstance(node, yaml.ScalarNode) else 0
+            self._sizes[node] = self._values - values, self._characters - characters + length
+        return node
 
     def construct_document(self, node: yaml.Node) -> Any:
-        """Free-form options have no declared type to tell that `account: 0123456` is a name."""
+        """Keep the spelling of values whose type is not known yet, as in `account: 0123456`."""
+        for scalar, among_words in _scalars(_values_named("sweeps", node)):
+            if not scalar.style and self._is_respelt(scalar):
+                is_text = among_words and not re.fullmatch(r"(?i)true|false|.*\de.*", scalar.value)
+                scalar.tag = _TAG + ("str" if is_text else "unquoted")
         for path in _FREE_FORM:
             nodes = [node]
             for name in path.split("."):
                 nodes = [value for each in nodes for value in _values_named(name, each)]
-            for scalar in _scalars(nodes):
-                if _NAME_OF_DIGITS.fullmatch(scalar.value):
-                    scalar.tag = "tag:yaml.org,2002:str"
+            for scalar, _ in _scalars(nodes):
+                if NAME_OF_DIGITS.fullmatch(scalar.value):
+                    scalar.tag = f"{_TAG}str"
         return super().construct_document(node)
+
+    def _is_respelt(self, node: yaml.ScalarNode) -> bool:
+        """Tell whether it would become a number or a truth value that reads otherwise."""
+        is_number = node.tag in (f"{_TAG}int", f"{_TAG}float")
+        return node.tag == f"{_TAG}bool" or (
+            is_number and str(self.construct_number(node)) != node.value
+        )
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -159,7 +205,7 @@ class _Loader(yaml.SafeLoader):
                     problem = f"the key {key.value!r} appears twice"
                     raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
                 seen.add(key.value)
-                key.tag = "tag:yaml.org,2002:str"
+                key.tag = f"{_TAG}str"
         return super().construct_mapping(node, deep)
 
     def construct_number(self, node: yaml.ScalarNode) -> Any:
@@ -174,23 +220,22 @@ def _values_named(name: str, node: yaml.Node) -> list[yaml.Node]:
     return [value for key, value in pairs if key.value == name]
 
 
-def _scalars(nodes: list[yaml.Node]) -> Iterator[yaml.ScalarNode]:
-    """All values within these nodes. An alias may lead to a node twice, or in a circle."""
-    waiting, seen = list(nodes), set()
-    while waiting:
-        if (node := waiting.pop()) in seen:
-            continue
-        seen.add(node)
+def _scalars(nodes: list[yaml.Node]) -> Iterator[tuple[yaml.ScalarNode, bool]]:
+    """Yield all values within these nodes, each with whether it is in a list that holds text."""
+    texts = (n for n in nodes if isinstance(n, yaml.ScalarNode) and n.tag == f"{_TAG}str")
+    has_words = any(text.style or not re.match(r"[-+.\d]", text.value) for text in texts)
+    for node in nodes:
         if isinstance(node, yaml.ScalarNode):
-            yield node
+            yield node, has_words
         elif isinstance(node, yaml.MappingNode):
-            waiting += [value for _, value in node.value]
+            yield from (pair for _, value in node.value for pair in _scalars([value]))
         else:
-            waiting += node.value
+            yield from _scalars(node.value)
 
 
 for _tag in ("int", "float", "timestamp"):
-    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.construct_number)
+    _Loader.add_constructor(_TAG + _tag, _Loader.construct_number)
+_Loader.add_constructor(f"{_TAG}unquoted", lambda loader, node: unquoted(node.value))
 
 
 def read_config(path: Path) -> dict[str, Any]:
