@@ -149,7 +149,6 @@ def test_a_module_that_is_reached_through_sys_path_counts(tmp_path, monkeypatch)
     text = f"import sys\nsys.path.append({str(tmp_path / 'lib')!r})\nimport far\nf = far.g"
     files = {"m.py": text, "lib/far.py": "def g(): return 21"}
     first, second = (find(tmp_path, "m.py:f", "21", new, files) for new in ("21", "22"))
-    del sys.modules["far"]
     assert (first.call((), {}), second.call((), {})) == (21, 22)
     assert first.revision != second.revision
 

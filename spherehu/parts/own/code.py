@@ -1,61 +1,24 @@
 """One function of the user's: what is known of it, how it is run, and how its faults are told."""
 
 import contextlib
-import functools
 import os
-import pickle
 import re
 import subprocess
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any
 
 from spherehu.errors import InputError, OwnCodeError
 from spherehu.numerics.pausing import uninterrupted
 from spherehu.parts.own.arguments import Argument
-from spherehu.parts.own.modules import Bundle
+from spherehu.parts.own.loading import Carrier
 from spherehu.parts.parameters import Parameter, Values
 
 Function = Callable[..., Any]
-
-
-class InFiles(NamedTuple):
-    """A function in the user's modules; without a `bundle`, in a library."""
-
-    module: str
-    name: str
-    bundle: Bundle | None
-
-    @property
-    def texts(self) -> Mapping[str, str]:
-        return self.bundle.texts if self.bundle else {}
-
-    def load_module(self) -> Any:
-        return self.bundle.load(self.module) if self.bundle else import_module(self.module)
-
-    def load(self) -> Function:
-        return getattr(self.load_module(), self.name)
-
-
-class InMemory(NamedTuple):
-    """A function that was handed over as an object."""
-
-    data: bytes
-    texts: Mapping[str, str]
-
-    def load(self) -> Function:
-        return _unpickled(self.data)
-
-
-@functools.lru_cache(maxsize=32)
-def _unpickled(data: bytes) -> Function:
-    """Once a process, so that what the function compiles or caches lasts."""
-    return pickle.loads(data)  # noqa: S301 (made by the driver, from an object in its memory)
 
 
 def _line(texts: Mapping[str, str], file: str, number: int | None) -> str:
@@ -128,11 +91,12 @@ class Code:
     reference
         What the config calls it.
     revision
-        A hash of all that its results depend on.
-    mentions_packing
-        Which suggests that, as a generator, it fills a box.
-    sizes
-        For a generator without the argument `n`, the number of points of each cell seen so far.
+        A hash of its code, of the variables of the environment that this names, and of what it
+        read on import.
+    former
+        The revision that it had when that hashed the code alone.
+    unseen
+        The libraries that it uses whose reading raises no audit event.
     """
 
     reference: str
@@ -142,7 +106,9 @@ class Code:
     arguments: tuple[Argument, ...] = field(compare=False)
     mentions_packing: bool = field(compare=False)
     sizes: dict[str, int] = field(compare=False, default_factory=dict)
-    carrier: InFiles | InMemory | None = field(compare=False, default=None, repr=False)
+    carrier: Carrier | None = field(compare=False, default=None, repr=False)
+    former: str = field(compare=False, default="")
+    unseen: Sequence[str] = field(compare=False, default=())
 
     def as_data(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "carrier"}
@@ -170,14 +136,16 @@ class Code:
         if self.carrier is None:
             raise InputError(f"{self.reference} is needed, but only its description is at hand")
         with blaming(self.reference, self.texts), uninterrupted():
-            yield self.carrier.load()
+            instance = self.carrier.load()
+        with instance.calling() as function, blaming(self.reference, self.texts), uninterrupted():
+            yield function
 
     def call(
         self, leading: tuple[Any, ...], values: Values, check: Callable[[Any], Any] = lambda v: v
     ) -> Any:
         """With those of the `values` that it takes; None leaves an argument at its default.
 
-        The result goes through `check`, whose `ValueError` says what is wrong with it.
+        The result goes through `check`, whose `InputError` says what is wrong with it.
         """
         names = (argument.name for argument in self.arguments[len(leading) :])
         named = {name: values[name] for name in names if values.get(name) is not None}
@@ -185,7 +153,7 @@ class Code:
             result = function(*leading, **named)
         try:
             return check(result)
-        except ValueError as error:
+        except InputError as error:
             lines = (
                 _line(self.texts, frame.f_code.co_filename, frame.f_lineno) for frame in frames
             )

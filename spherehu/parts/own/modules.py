@@ -1,68 +1,72 @@
-"""The user's modules as text, which can be imported where their files are not."""
+"""Finds the user's modules, and reads them as text that can travel to a worker."""
 
 import ast
-import builtins
-import hashlib
-import importlib
+import contextlib
 import importlib.util
 import sys
-import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder
 from pathlib import Path
-from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-_PREFIX = "_spherehu_own_"
-_INSTALLED = {"site-packages", "dist-packages"}
-_NUMBA_DECORATORS = {"jit", "njit", "vectorize", "guvectorize", "cfunc"}
-_lock = threading.Lock()
+from spherehu.parts.own.reads import INSTALLED, fingerprint
+
+# For each entry that the user's code has added to `sys.path`, the folder of that code.
+ADDED_BY: dict[str, Path] = {}
 
 
 class Module(NamedTuple):
-    """`file` is empty for a folder without `__init__.py`."""
+    """A module's source. `file` is empty for a folder without `__init__.py`.
+
+    One that `is_compiled` cannot travel: an extension, or a whole package that has one and is
+    imported as it is. Its `text` is a statement with its fingerprint.
+    """
 
     file: str
     text: str
     is_package: bool
+    is_compiled: bool = False
 
 
 def find_spec(name: str, folders: Sequence[Path]) -> ModuleSpec | None:
-    """Of a top-level module, in these folders or where Python looks. It runs no code."""
+    """Find a top-level module in these folders, or where Python looks, and run no code.
+
+    What another study's code has added to `sys.path` comes last, since it may have a namesake.
+    """
     PathFinder.invalidate_caches()
+    ours = (entry for entry in sys.path if entry not in ADDED_BY or ADDED_BY[entry] in folders)
     spec = PathFinder.find_spec(name, list(map(str, folders)))
     if spec and spec.origin:  # a mere folder of that name gives way to a real module
         return spec
-    try:
+    if (found := PathFinder.find_spec(name, list(ours))) and found.origin:
+        return found
+    with contextlib.suppress(ValueError):  # it is imported, but from no file
         return importlib.util.find_spec(name) or spec
-    except ValueError:  # it is imported, but from no file
-        return spec
+    return spec
+
+
+def _places(spec: ModuleSpec) -> list[str]:
+    return list(spec.submodule_search_locations or [spec.origin or ""])
 
 
 def is_portable(spec: ModuleSpec) -> bool:
-    """Whether the module or package is nothing but Python text, and not Python's own or ours."""
-    if is_library(spec.name, ()):
-        return False
+    """Tell whether the module or package is nothing but Python text."""
     if spec.submodule_search_locations is None:
         return str(spec.origin).endswith(".py")
     files = (file for home in spec.submodule_search_locations for file in Path(home).rglob("*"))
     return not any(file.name.endswith(tuple(EXTENSION_SUFFIXES)) for file in files)
 
 
-def is_library(name: str, places: Iterable[str]) -> bool:
-    """Whether the module that lies in these places is Python's own, ours, or installed."""
-    is_installed = any(_INSTALLED.intersection(Path(place).parts) for place in places)
+def is_library(name: str, places: Iterable[str] = ()) -> bool:
+    """Tell whether the module that lies in these places is Python's own, ours, or installed."""
+    is_installed = any(map(INSTALLED.search, places))
     return is_installed or name.partition(".")[0] in (*sys.stdlib_module_names, "spherehu")
 
 
-def is_theirs(spec: ModuleSpec | None) -> bool:
-    """Whether a top-level module is the user's, so that it is hashed and sent along."""
-    if spec is None:
-        return False
-    places = spec.submodule_search_locations or [spec.origin or ""]
-    return not is_library(spec.name, places) and is_portable(spec)
+def find_own(name: str, folders: Sequence[Path]) -> ModuleSpec | None:
+    """Find a top-level module if it is the user's, so that it is hashed and sent along."""
+    spec = find_spec(name, folders) if name and not is_library(name) else None
+    return spec if spec and any(_places(spec)) and not is_library(name, _places(spec)) else None
 
 
 def absolute_name(node: ast.ImportFrom, name: str, module: Module) -> str:
@@ -84,14 +88,19 @@ def _imported(name: str, module: Module) -> Iterator[str]:
             yield from (f"{base}.{alias.name}" for alias in node.names)
 
 
-def _read(spec: ModuleSpec) -> Module:
+def _read(spec: ModuleSpec, is_whole: bool) -> Module:
+    is_package = spec.submodule_search_locations is not None
+    if is_whole or not (spec.origin or ".py").endswith(".py"):
+        file = _places(spec)[0]
+        return Module(file, f"compiled({fingerprint(f'library:{file}')!r})", is_package, True)
     text = importlib.util.decode_source(Path(spec.origin).read_bytes()) if spec.origin else ""
-    return Module(spec.origin or "", text, spec.submodule_search_locations is not None)
+    return Module(spec.origin or "", text, is_package)
 
 
 def _submodule(parent: ModuleSpec, name: str) -> ModuleSpec | None:
     for home in map(Path, parent.submodule_search_locations or ()):
-        for file in (home / name / "__init__.py", home / f"{name}.py"):
+        files = (home / f"{name}{suffix}" for suffix in (*EXTENSION_SUFFIXES, ".py"))
+        for file in (home / name / "__init__.py", *files):
             if file.is_file():
                 return importlib.util.spec_from_file_location(name, file)
         if name.isidentifier() and (home / name).is_dir():
@@ -101,97 +110,32 @@ def _submodule(parent: ModuleSpec, name: str) -> ModuleSpec | None:
     return None
 
 
-def gather(name: str, top: ModuleSpec, folders: Sequence[Path]) -> "Bundle":
-    """The module `name`, within `top`, and all modules of the user's that it imports."""
+def gather(
+    names: Iterable[str], top: ModuleSpec, folders: Sequence[Path], *, compiled: bool = True
+) -> dict[str, Module]:
+    """Read the modules of these names within `top`, and all of the user's that they import.
+
+    A package with compiled parts is read module by module if it is `top` or lies in one of the
+    `folders`, unless it is installed. Without `compiled`, such packages are left out.
+    """
     specs: dict[str, ModuleSpec | None] = {top.name: top}
     modules: dict[str, Module] = {}
-    waiting = [name]
+    waiting = list(names)
     while waiting:
         parts, parent = waiting.pop().split("."), None
         for depth, last in enumerate(parts, 1):
             if (full := ".".join(parts[:depth])) not in specs:
-                if parent:
-                    specs[full] = _submodule(parent, last)
-                else:
-                    found = find_spec(last, folders) if last else None
-                    specs[full] = found if is_theirs(found) else None
+                specs[full] = _submodule(parent, last) if parent else find_own(last, folders)
             if not (parent := specs[full]):
                 break
             if full not in modules:
-                modules[full] = _read(parent)
+                is_whole = depth == 1 and not is_portable(parent)
+                if is_whole and not compiled:
+                    break
+                is_near = parent is top or Path(_places(parent)[0]).parent in folders
+                is_whole &= not is_near or is_library(full, _places(parent))
+                modules[full] = _read(parent, is_whole)
                 waiting += _imported(full, modules[full])
-    return Bundle(dict(sorted(modules.items())))
-
-
-@dataclass(frozen=True)
-class Bundle:
-    """Modules by name. They are imported into a package of their own, which is named by their
-    text, so that two studies, or two versions of one, never meet in a worker that serves both.
-    """
-
-    modules: Mapping[str, Module]
-
-    @cached_property
-    def _package(self) -> str:
-        return _PREFIX + hashlib.blake2b(repr(self.modules).encode(), digest_size=8).hexdigest()
-
-    @property
-    def texts(self) -> dict[str, str]:
-        return {module.file: module.text for module in self.modules.values()}
-
-    def load(self, name: str) -> ModuleType:
-        with _lock:
-            if self._package not in sys.modules:
-                spec = ModuleSpec(self._package, None, is_package=True)
-                sys.modules[self._package] = importlib.util.module_from_spec(spec)
-                sys.meta_path.insert(0, _Importer(self._package, self.modules))
-        return importlib.import_module(f"{self._package}.{name}")
-
-
-class _Importer:
-    """Python's finder and loader for one bundle."""
-
-    def __init__(self, package: str, modules: Mapping[str, Module]) -> None:
-        self._package = package
-        self._modules = {f"{package}.{name}": module for name, module in modules.items()}
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name not in self._modules:
-            return None
-        return importlib.util.spec_from_loader(name, self)  # type: ignore[arg-type]
-
-    def is_package(self, name: str) -> bool:
-        return self._modules[name].is_package
-
-    def get_source(self, name: str) -> str:
-        return self._modules[name].text
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        file, text, _ = self._modules[module.__name__]
-        tree = _without_disk_cache(ast.parse(text, file))
-        own_import = {**vars(builtins), "__import__": self._import}
-        # A folder without __init__.py has no file. `inspect` passes over None, but fails on "".
-        vars(module).update(__file__=file or None, __builtins__=own_import)
-        exec(compile(tree, file, "exec", dont_inherit=True), vars(module))
-
-    def _import(
-        self, name: str, scope: Any = None, local: Any = None, fromlist: Any = (), level: int = 0
-    ) -> ModuleType:
-        top = f"{self._package}.{name.partition('.')[0]}"
-        if level or top not in self._modules:
-            return builtins.__import__(name, scope, local, fromlist, level)
-        module = builtins.__import__(f"{self._package}.{name}", scope, local, fromlist)
-        return module if fromlist else sys.modules[top]
-
-
-def _without_disk_cache(tree: ast.Module) -> ast.Module:
-    """numba's `cache=True` needs the file, and would miss an edit to a callee in another one."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Call):
-            called = getattr(node.func, "attr", None) or getattr(node.func, "id", None)
-            if called in _NUMBA_DECORATORS:
-                node.keywords = [keyword for keyword in node.keywords if keyword.arg != "cache"]
-    return tree
+            if modules[full].is_compiled:
+                break
+    return dict(sorted(modules.items()))

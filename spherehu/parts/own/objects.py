@@ -15,8 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from spherehu.errors import InputError
-from spherehu.parts.own.modules import find_spec, is_library, is_theirs
+from spherehu.parts.own.modules import is_library
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 _CACHED = type(functools.cache(len))
@@ -34,22 +33,23 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(instruction.argval)
 
 
-def _is_their_import(name: str) -> bool:
-    return not name or is_theirs(find_spec(name.partition(".")[0], ()))
-
-
 class Survey:
-    """Walks from a function through all of the user's that it refers to: code and values alike.
+    """Walks from a value through all of the user's that it refers to: code and values alike.
 
-    `words` tell it from any function that may give other results. `modules` are those of the
-    user's that it met, and `texts` has the source of its code, by file or notebook cell.
+    `words` tell it from any value that may give other results. `modules` are those of the user's
+    that it met, and `texts` has the source of its code, by file or notebook cell. That code spells
+    out `strings`, names among them, and has `imports` in its body. `cached` counts the results
+    that its functions keep.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, value: Any) -> None:
         self.modules: dict[str, ModuleType] = {}
         self.texts: dict[str, str] = {}
+        self.strings: set[str] = set()
+        self.imports: set[str] = set()
+        self.cached = 0
         self._seen: dict[int, tuple[int, Any]] = {}
-        self.words = list(self._describe(function))
+        self.words = list(self._describe(value))
 
     def _owns(self, name: str | None) -> bool:
         if name == "__main__" or name not in sys.modules:
@@ -74,6 +74,7 @@ class Survey:
             yield from self._contents(value)
 
     def _contents(self, value: Any) -> Iterator[str]:
+        self.cached += value.cache_info().currsize if isinstance(value, _CACHED) else 0
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             yield f"{value.dtype}{value.shape}{hashlib.blake2b(value.tobytes()).hexdigest()}"
         elif isinstance(value, ModuleType):
@@ -107,7 +108,7 @@ class Survey:
     def _object(self, value: Any) -> Iterator[str]:
         try:
             recipe = value.__reduce_ex__(4)
-        except TypeError:  # a lock, say, which has no content to compare
+        except (TypeError, ValueError):  # a lock, say, which has no content to compare
             recipe = type(value).__qualname__
         if isinstance(recipe, tuple):
             recipe = tuple(tuple(part) if isinstance(part, Iterator) else part for part in recipe)
@@ -119,11 +120,8 @@ class Survey:
         yield " ".join(code.co_varnames)
         steps = list(_instructions(code))
         for index, step in enumerate(steps):
-            if step.opname == "IMPORT_NAME" and _is_their_import(step.argval):
-                raise InputError(
-                    f"{function.__name__} imports {step.argval} in its body, which a worker may not"
-                    " find; import it outside the function"
-                )
+            if isinstance(step.argval, str):
+                (self.imports if step.opname == "IMPORT_NAME" else self.strings).add(step.argval)
             yield step.opname
             if not isinstance(step.argval, CodeType):
                 yield from self._describe(step.argval)
@@ -148,8 +146,8 @@ def _cached_again(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     return functools.lru_cache(**options)(function)
 
 
-def pickled(function: Callable[..., Any], modules: list[ModuleType]) -> bytes:
-    """With all that it needs of these modules, and of the notebook, inside."""
+def pickled(value: Any, modules: list[ModuleType]) -> bytes:
+    """Pickle a value with all that it needs of these modules, and of the notebook, inside."""
     import cloudpickle
 
     class Pickler(cloudpickle.Pickler):
@@ -164,7 +162,7 @@ def pickled(function: Callable[..., Any], modules: list[ModuleType]) -> bytes:
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        Pickler(buffer := io.BytesIO()).dump(function)
+        Pickler(buffer := io.BytesIO()).dump(value)
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)

@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -40,9 +40,14 @@ def _numbers(value: Any) -> Array:
     if isinstance(value, tuple) and len({getattr(item, "shape", ()) for item in value}) > 1:
         raise InputError("a tuple of unlike things; a measure can name them in a dict")
     try:
-        return real_array(value, "it")
-    except ValueError as error:
+        return real_array(value, "it").copy()  # the function may use its array again
+    except InputError as error:
         raise InputError(f"a wrong value: {error}") from None
+
+
+def _copy(value: Any) -> Any:
+    """Return points or a packing that share no array with `value`, nor what it has derived."""
+    return value.copy() if isinstance(value, np.ndarray) else type(value)(**asdict(value))
 
 
 def _configuration(space: str, dim: int, n: int | None, as_they_lie: bool, value: Any) -> Any:
@@ -51,7 +56,7 @@ def _configuration(space: str, dim: int, n: int | None, as_they_lie: bool, value
         raise InputError("a Packing; add `space: box` to the sweep")
     if space == "box" and not is_packing:
         raise InputError("no Packing; for points on a sphere, add `space: sphere` to the sweep")
-    value = value if is_packing else _points(value, dim, as_they_lie)
+    value = _copy(value) if is_packing else _points(value, dim, as_they_lie)
     if n not in (None, len(value)):
         raise InputError(
             f"{len(value)} points, not n = {n}; if their number varies about a mean of n, add"
@@ -69,7 +74,7 @@ def _points(value: Any, dim: int, as_they_lie: bool) -> Array:
             f"the shape {points.shape}, not (N, {dim + 1}){hint if is_other_sphere else ''}"
         )
     if as_they_lie:
-        return np.array(points, order="C")
+        return points
     lengths = np.linalg.norm(points, axis=1, keepdims=True)
     if not lengths.all():
         raise InputError(f"a zero vector, which has no direction, at index {lengths.argmin()}")
@@ -149,7 +154,7 @@ def _named(code: Code, value: Any) -> dict[str, Array]:
             )
         try:
             named[name] = _numbers(item)
-        except ValueError as error:
+        except InputError as error:
             raise InputError(f"under {key!r} {error}") from None
     return named
 
@@ -166,8 +171,7 @@ def as_measure(code: Code) -> Measure:
         if code.takes("weights"):
             weights = sample.weights
             supplied["weights"] = np.ones(len(sample.value)) if weights is None else weights.copy()
-        own = sample.value.copy() if isinstance(sample.value, np.ndarray) else sample.value
-        return code.call((own,), {**values, **supplied}, partial(_named, code))
+        return code.call((_copy(sample.value),), {**values, **supplied}, partial(_named, code))
 
     def compute(samples: Sequence[Sample], values: Values) -> dict[str, Array]:
         rows, arrays = [measure(sample, values) for sample in samples], {}

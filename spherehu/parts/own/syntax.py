@@ -6,9 +6,11 @@ in the same file. A statement that may have an effect as it runs on import alway
 
 import ast
 import builtins
+import copy
+import re
 import symtable
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -43,7 +45,7 @@ def _is_docstring(node: ast.AST) -> bool:
 def _run_on_import(module: Module) -> Iterator[ast.stmt]:
     for node in ast.parse(module.text, module.file).body:
         if isinstance(node, ast.If) and ast.unparse(node.test) == "__name__ == '__main__'":
-            yield from node.orelse
+            yield from (ast.copy_location(inner, node) for inner in node.orelse)
         elif not _is_docstring(node):
             yield node
 
@@ -65,6 +67,15 @@ def _globals_used(table: symtable.SymbolTable) -> set[str]:
     read = (symbol for symbol in table.get_symbols() if symbol.is_referenced())
     own = {s.get_name() for s in read if s.is_global() or isinstance(table, symtable.Class)}
     return own.union(*map(_globals_used, table.get_children()))
+
+
+def _only_assigns(node: ast.stmt) -> bool:
+    """Tell whether it is an assignment, or a `with` around nothing else."""
+    if isinstance(node, ast.With):
+        return all(map(_only_assigns, node.body))
+    targets = node.targets if isinstance(node, ast.Assign) else [getattr(node, "target", None)]
+    is_plain = all(isinstance(target, ast.Name | ast.Tuple) for target in targets)
+    return is_plain and isinstance(node, ast.Assign | ast.AnnAssign)
 
 
 class _Statement:
@@ -100,6 +111,14 @@ class _Statement:
             found |= {(*origin, *attributes) for local, origin in self.imports if local == name}
         return found
 
+    @cached_property
+    def strings(self) -> set[str]:
+        """The texts that it spells out, but for docstrings."""
+        nodes = list(ast.walk(self.node))
+        docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        constants = (n for n in nodes if isinstance(n, ast.Constant) and n not in docstrings)
+        return {node.value for node in constants if isinstance(node.value, str)}
+
     def only_defines(self, libraries: set[str]) -> bool:
         """Whether it just binds names. To call on anything but these `libraries` may do more."""
         node, called = self.node, list[ast.expr]()
@@ -117,25 +136,99 @@ class _Statement:
         return all(next(_dotted(each), ("str",))[0] in libraries for each in called)
 
 
-class _Reach:
-    def __init__(self, modules: Mapping[str, Module]) -> None:
-        self._statements = {
-            name: [_Statement(node, name, module) for node in _run_on_import(module)]
-            for name, module in modules.items()
-        }
-        self.words: set[str] = set()
-        self._seen: set[Place | _Statement] = set()
-        self._waiting: list[Place] = []
+class Reach:
+    """The statements that the function `name` in `module` can reach by naming them.
 
-    def run(self, module: str, name: str) -> None:
-        self._waiting.append((module, name))
+    `libraries` are the top-level names of the other modules that they use.
+    """
+
+    def __init__(self, modules: Mapping[str, Module], module: str, name: str) -> None:
+        self._statements = {
+            home: [_Statement(node, home, source) for node in _run_on_import(source)]
+            for home, source in modules.items()
+        }
+        self._first, self._words, self.libraries = module, set[str](), set[str]()
+        self._seen: set[Place | _Statement] = set()
+        self._start, self._effects = (module, name), set[_Statement]()
+        self._waiting: list[Place] = [self._start]
         for statements in self._statements.values():
             imports = (pair for statement in statements for pair in statement.imports)
             libraries = {local for local, origin in imports if origin[0] not in self._statements}
             libraries |= set(vars(builtins)).difference(*(s.binds for s in statements))
             for statement in statements:
                 if not statement.only_defines(libraries):
+                    self._effects.add(statement)
                     self._take(statement)
+        self._run()
+
+    @property
+    def statements(self) -> list[_Statement]:
+        """Those that are reached, module by module in their order."""
+        return [s for own in self._statements.values() for s in own if s in self._seen]
+
+    def follow_strings(self) -> None:
+        """Reach also what is looked up by a name within a text, as in `query("z > @CUT")`.
+
+        A function's name often stands in a message, so it counts only after an @ or before a (.
+        """
+        before = None
+        while before != (before := len(self._seen)):
+            for statement in self.statements:
+                home, text = statement.home, " ".join(statement.strings)
+                named, called = set(re.findall(r"\w+", text)), re.findall(r"@(\w+)|(\w+)\(", text)
+                for other in self._statements[home]:
+                    if isinstance(other.node, _DEFINITIONS) or other.is_import:
+                        found = other.binds.intersection(map("".join, called))
+                    else:
+                        found = other.binds & named
+                    self._waiting += [(home, name) for name in found]
+                if (home, "sys", "modules") in statement.uses:
+                    self._waiting.append((home,))
+            self._run()
+
+    def _from(self, *starts: Place | _Statement) -> "Reach":
+        """Return what these names or statements reach, without the statements that always count."""
+        part = copy.copy(self)
+        part._words, part.libraries, part._seen = set(), set(), set()
+        for start in starts:
+            if isinstance(start, tuple):
+                part._waiting.append(start)
+            else:
+                part._take(start)
+        part._run()
+        part.follow_strings()
+        return part
+
+    def _names(self) -> set[Place]:
+        """Return the names that it reaches, but for those that only stand for another module's."""
+        imports = (s for own in self._statements.values() for s in own if s.is_import)
+        names = {place[:2] for place in self._seen if isinstance(place, tuple)}
+        return names - {(statement.home, name) for statement in imports for name in statement.binds}
+
+    def narrowed(self, is_mutable: Callable[[Place], bool]) -> "Reach":
+        """Leave out assignments that neither bind nor can change a name that the function needs."""
+        starts: list[Place | _Statement] = [self._start]
+        others = {s: self._from(s) for s in self.statements if s in self._effects}
+        while True:
+            part = self._from(*starts)
+            exposed = set(filter(is_mutable, part._names()))
+            found = [
+                statement
+                for statement, own in others.items()
+                if not _only_assigns(statement.node)
+                or exposed & own._names()
+                or any("Global" in tokens(inner.node) for inner in own.statements)
+            ]
+            if len(found) < len(starts):
+                return part
+            starts[1:] = found
+
+    def using(self, libraries: Collection[str]) -> list[_Statement]:
+        """Return the reached statements that may call one of these libraries."""
+        statements = self.statements if self.libraries.intersection(libraries) else ()
+        return [s for s in statements if self._from(s).libraries.intersection(libraries)]
+
+    def _run(self) -> None:
         while self._waiting:
             if (place := self._waiting.pop()) not in self._seen:
                 self._seen.add(place)
@@ -143,7 +236,8 @@ class _Reach:
 
     def _follow(self, module: str, name: str = _ALL, *attributes: str) -> None:
         if module not in self._statements:  # a library's, which counts by its name alone
-            self.words.add(".".join((module, name, *attributes)))
+            self._words.add(".".join((module, name, *attributes)))
+            self.libraries.add(module.partition(".")[0])
             return
         for inner in self._statements:
             if inner.rpartition(".")[0] == module and name in (_ALL, inner.rpartition(".")[2]):
@@ -160,19 +254,19 @@ class _Reach:
             if (name == _ALL or name in statement.binds) and not statement.is_import:
                 binders.append("")
                 self._take(statement)
-        self.words.add(f"{name} is from {binders}")
+        self._words.add(f"{name} is from {binders}")
 
     def _take(self, statement: _Statement) -> None:
         if statement not in self._seen:
             self._seen.add(statement)
             self._waiting += statement.uses
 
-    def described(self, first: str) -> list[str]:
-        """Definitions in any order, unless one replaces another; all else as it runs.
+    def words(self) -> list[str]:
+        """Spell it all out: definitions in any order, unless one replaces another; else as it runs.
 
-        The name of the `first` module does not count, so that its file can be renamed.
+        The name of the function's own module does not count, so that its file can be renamed.
         """
-        words = sorted(self.words)
+        words, first = sorted(self._words), self._first
         for module in sorted(self._statements, key=lambda name: (name != first, name)):
             taken = [statement for statement in self._statements[module] if statement in self._seen]
             names = Counter(name for statement in taken for name in statement.binds)
@@ -182,10 +276,3 @@ class _Reach:
             home = "" if module == first else module
             words += [f"{home}: {' '.join(tokens(statement.node))}" for statement in in_order]
         return words
-
-
-def reached(modules: Mapping[str, Module], module: str, name: str) -> list[str]:
-    """In words, all that can change the result of the function `name` in `module`."""
-    reach = _Reach(modules)
-    reach.run(module, name)
-    return reach.described(module)

@@ -44,7 +44,8 @@ class Series:
 
     @cached_property
     def stages(self) -> list[Stage]:
-        return stages_of(self.recipe.source, self.values, self._streams, self.origins)
+        recipe = self.recipe
+        return stages_of(recipe.source, self.values, self._streams, self.origins, recipe.variants)
 
     @cached_property
     def key(self) -> str:
@@ -145,10 +146,17 @@ class Sweep:
             **{name: measure.revision for name, measure in self.recipe.measures.items()},
         }
 
+    @cached_property
+    def variants(self) -> dict[str, str]:
+        """The variant of each use of the user's functions whose inputs have changed."""
+        series = self.series if self.recipe.source.own_generator else ()
+        uses = (*self.recipe.uses.values(), *(each.stages[0].use for each in series))
+        return dict(use for use in uses if use and use.variant)
+
     @property
     def config(self) -> dict[str, Any]:
         """What decides its samples. Files count by what they hold, not by how they were found."""
-        left_out = ("fit", "path") if self.files else ("fit",)
+        left_out = {"fit", "depends", *(["path"] if self.files else [])} - set(self.own_names)
         return {key: value for key, value in self.resolved.items() if key not in left_out}
 
     @cached_property
@@ -165,7 +173,7 @@ class Sweep:
         further += [
             (s.frames, [s.file.frames[i].time for i in s.frames]) for s in self.series if s.file
         ]
-        further += [*self.doubts, *filter(None, [self.recipe.sight.key])]
+        further += [*self.doubts, *filter(None, [self.recipe.sight.key, self.variants])]
         return digest(STORE_REVISION, self.recipe.seed, wanted, self.revisions, series, *further)
 
     @cached_property

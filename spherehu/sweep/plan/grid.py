@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from spherehu.sweep.plan.recipe import Recipe
 from spherehu.sweep.plan.review import review
 from spherehu.sweep.plan.sight import Sight
 from spherehu.sweep.plan.spelling import Spelling, meant, written
+from spherehu.sweep.plan.variants import Variants
 
 Axes = dict[str, list[Any]]
 
@@ -35,6 +37,7 @@ def plan_sweep(
     functions: Functions | None = None,
     spelling: Spelling = meant,
     sight: Sight | None = None,
+    variants: Variants | None = None,
 ) -> Sweep:
     """Check a sweep whole. Files are looked for in the first of `folders` that has them.
 
@@ -42,14 +45,13 @@ def plan_sweep(
     """
     functions = functions or Functions(folders)
     try:
-        sweep = _plan(
-            name, functions.named(given), seed, folders, files or {}, functions, spelling, sight
-        )
+        given, variants = functions.named(given), variants or Variants()
+        sweep = _plan(name, given, seed, folders, files or {}, functions, spelling, sight, variants)
         review(sweep)
     except SeveralValues as error:
         hint = "this key cannot be an axis, so write a sweep for each value"
         raise InputError(f"sweeps.{name}: {error}; {hint}") from None
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"sweeps.{name}: {error}") from None
     return sweep
 
@@ -64,6 +66,7 @@ def plan_again(
     code: Iterable[Code] = (),
     spelling: Spelling = written,
     sight: Sight | None = None,
+    variants: Variants | None = None,
 ) -> Sweep:
     """A sweep from its resolved config, whose sizes need not all exist for every other value."""
     given = dict(resolved)
@@ -73,7 +76,15 @@ def plan_again(
         given.setdefault("path", "files")
     functions = Functions(folders, code)
     return plan_sweep(
-        name, given, seed, folders, files=files, functions=functions, spelling=spelling, sight=sight
+        name,
+        given,
+        seed,
+        folders,
+        files=files,
+        functions=functions,
+        spelling=spelling,
+        sight=sight,
+        variants=variants,
     )
 
 
@@ -86,14 +97,17 @@ def _plan(
     functions: Functions,
     spelling: Spelling,
     sight: Sight | None,
+    variants: Variants,
 ) -> Sweep:
     found = next(iter(files.values()), [])
     if not found and keys.generator_of(given) == "file" and given.get("path") is not None:
         found = inputs.find_files(given["path"], folders)
     labels = inputs.label_names(found)
-    recipe, parameters, workers = declared = keys.keys_of(
-        given, labels, seed, functions, spelling, sight
-    )
+    declared = keys.keys_of(given, labels, seed, functions, spelling, sight)
+    if declared.depends is not None:
+        functions = functions.depending(inputs.content_of(declared.depends, folders))
+        declared = keys.keys_of(given, labels, seed, functions, spelling, sight)
+    recipe = replace(declared.recipe, variants=variants)
     source, samples = recipe.source, samples_or_goal(given.get("samples"))
     axes, fixed = _axes(declared, given, found, spelling)
     notes: list[str] = []
@@ -123,6 +137,7 @@ def _plan(
     resolved = {"generator": recipe.generator, "space": recipe.space, **fixed, **axes}
     resolved |= {
         "fluctuating": source.fluctuating or None,
+        **({"depends": declared.depends} if declared.depends else {}),
         "samples": goal.spelt() if goal else samples,
         "measures": recipe.measure_names,
         **recipe.settings,
@@ -136,7 +151,7 @@ def _plan(
     return Sweep(
         name,
         recipe,
-        parameters,
+        declared.parameters,
         axes,
         cells,
         fit,
@@ -145,7 +160,7 @@ def _plan(
         files,
         labels,
         notes,
-        workers=workers,
+        workers=declared.workers,
     )
 
 

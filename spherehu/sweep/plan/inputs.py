@@ -1,5 +1,6 @@
 """A sweep's input files: what their paths and their frames say, and which cell each belongs to."""
 
+import glob
 import math
 import os
 import re
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spherehu.errors import InputError, counted
+from spherehu.parts.own.reads import fingerprint
 from spherehu.parts.parameters import FRAME, Values, as_meant, expand
 from spherehu.parts.patterns import NUMBER, Match, matching_files
 from spherehu.parts.source import Source, frames_at
@@ -58,6 +60,22 @@ def find_files(patterns: Any, folders: Sequence[Path]) -> list[InputFile]:
         InputFile(path, match.name, {k: values[k][text] for k, text in match.fields.items()}, [])
         for path, match in sorted(found.items())
     ]
+
+
+def content_of(patterns: Sequence[str], folders: Sequence[Path]) -> str:
+    """Hash what these files, globs and folders hold. A name without a file may be a program's."""
+    contents = []
+    for pattern in map(os.path.expanduser, patterns):
+        forms = (glob.escape(pattern), pattern)
+        globs = (os.path.join(glob.escape(str(f)), form) for f in folders for form in forms)
+        found = next(filter(None, (glob.glob(each, recursive=True) for each in globs)), [])
+        files = sorted(f for path in map(Path, found) for f in (path, *path.rglob("*")))
+        items = [f"file:{file}" for file in files if "__pycache__" not in file.parts]
+        if not (own := list(filter(None, map(fingerprint, items or [f"program:{pattern}"])))):
+            places = " or ".join(map(str, dict.fromkeys(folders)))
+            raise InputError(f"depends: there is no file {pattern!r} in {places}")
+        contents.append(own)
+    return digest(sorted(contents))
 
 
 def _typed(texts: set[str]) -> dict[str, Any]:

@@ -24,11 +24,15 @@ _OWN_KEYS = ("generator", "space", "samples", "measures", "fit")
 
 
 class Keys(NamedTuple):
-    """`parameters` are those that each cell has a value of. `workers` changes no result."""
+    """`parameters` are those that each cell has a value of. `workers` changes no result.
+
+    `depends` names the files that the user's functions read unseen.
+    """
 
     recipe: Recipe
     parameters: tuple[Parameter, ...]
     workers: int | None
+    depends: list[str] | None
 
 
 def is_axis(parameter: Parameter, value: Any) -> bool:
@@ -82,14 +86,15 @@ def keys_of(
         elif name not in labels:
             (of_cell if is_axis(parameter, given.get(name)) else settings)[name] = parameter
     valid = [*_OWN_KEYS, *settings, *of_cell, *labels]
-    # A field of the path, or an argument of the user's function, keeps either of these names.
+    # A field of the path, or an argument of the user's function, keeps any of these names.
     workers = None if "workers" in valid else _workers(given.get("workers"))
+    depends = None if "depends" in valid else given.get("depends")
     if "cap_tolerance" in settings and "tolerance" in given and "tolerance" not in valid:
         if "cap_tolerance" in given:
             raise InputError("tolerance and cap_tolerance are one key; give only one")
         short = replace(settings["cap_tolerance"], name="tolerance")
         given = {**given, "cap_tolerance": short.normalize(given["tolerance"])}
-    valid += ["workers", "tolerance"] if "cap_tolerance" in settings else ["workers"]
+    valid += ["workers", "depends", *(["tolerance"] if "cap_tolerance" in settings else [])]
     valid += ["fluctuating"] if source.own_generator or source.generator.reads_files else []
     valid += KEYS if source.space == "sphere" else ()
     for key in given:
@@ -103,7 +108,9 @@ def keys_of(
     making = {parameter.name for parameter in source.generator.parameters} - {"frame"}
     varying = {parameter.name for _, parameter in theirs} - {*settings, *making}
     recipe = Recipe(source, names, values, seed, tuple(own), tuple(sorted(varying)), sight)
-    return Keys(recipe, tuple(p for name, p in of_cell.items() if name not in labels), workers)
+    parameters = tuple(p for name, p in of_cell.items() if name not in labels)
+    files = [str(item) for item in expand("depends", depends)] if depends else None
+    return Keys(recipe, parameters, workers, files)
 
 
 def _workers(given: Any) -> int | None:

@@ -13,6 +13,7 @@ from spherehu.parts.source import Source
 from spherehu.parts.specs import GROUND, WHOLE, Measure, Variable
 from spherehu.sweep.plan.fingerprint import digest
 from spherehu.sweep.plan.sight import Sight
+from spherehu.sweep.plan.variants import Use, Variants
 
 # The part of a sample's values that its generator and steps report, beside those of the measures.
 REPORTS = "r"
@@ -35,10 +36,12 @@ class Recipe:
     own_measures: tuple[Code, ...] = ()
     varying: tuple[str, ...] = ()
     sight: Sight = field(default_factory=Sight)
+    variants: Variants = field(default_factory=Variants, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker gets the fields alone, and finds the parts for itself."""
-        return Recipe, tuple(getattr(self, each.name) for each in fields(self))
+        """A worker gets the fields alone, with the measures' variants, and finds the parts."""
+        own = {each.name: getattr(self, each.name) for each in fields(self)}
+        return Recipe, tuple((own | {"variants": Variants(dict(self.uses.values()))}).values())
 
     @property
     def generator(self) -> str:
@@ -63,15 +66,26 @@ class Recipe:
         return {k: own.get(k) or registry.measure(k, self.space) for k in self.measure_names}
 
     @cached_property
-    def tags(self) -> dict[str, str]:
-        """Each measure's name by its tag, a hash of the name, its revision and its own settings."""
-        titles, tags = {code.reference: code.name for code in self.own_measures}, {}
+    def _hashes(self) -> dict[str, str]:
+        """For each measure, a hash of its name, its revision and its own settings."""
+        titles, hashes = {code.reference: code.name for code in self.own_measures}, {}
         for name, measure in self.measures.items():
             given = ((p, self.settings.get(p.name)) for p in measure.settings)
             settings = {p.name: v for p, v in given if v is not None or not p.keyed_if_given}
             settings |= {GROUND: self.sight.key} if self.sight.key else {}
-            tags[digest(titles.get(name, name), measure.revision, settings)[:10]] = name
-        return tags
+            hashes[name] = digest(titles.get(name, name), measure.revision, settings)[:10]
+        return hashes
+
+    @cached_property
+    def uses(self) -> dict[str, Use]:
+        """Under which the inputs of the user's measures are recorded, by their names."""
+        own = ((code, self._hashes[code.reference]) for code in self.own_measures)
+        return {code.reference: self.variants.use(code, key) for code, key in own}
+
+    @cached_property
+    def tags(self) -> dict[str, str]:
+        """Each measure's name by its tag: its hash, with the variant of one of the user's."""
+        return {self.uses.get(k, Use("")).varied(key): k for k, key in self._hashes.items()}
 
     @cached_property
     def own_parts(self) -> dict[str, Code]:

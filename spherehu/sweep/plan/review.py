@@ -27,6 +27,12 @@ def review(sweep: Sweep) -> None:
     if sweep.own_names or recipe.own_measures:
         require_distinct_names(sweep, ((code, code.name) for code in recipe.own_measures))
         sweep.doubts += [*_omitted_fits(sweep), *_captured_arguments(sweep)]
+    sweep.remarks += [
+        f"what {code.reference} reads through {code.unseen[0]} cannot be seen; name those files"
+        " under `depends`, or a rerun will not notice when they change"
+        for code in recipe.functions
+        if code.unseen
+    ]
     if sweep.goal:
         own = [code.name for code in recipe.own_measures]
         sweep.goal.require_known(recipe.space, sweep.variables, own, sweep.own_names)

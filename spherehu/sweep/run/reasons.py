@@ -55,17 +55,26 @@ class Reasons:
                 if name not in before.config["measures"]:
                     yield f"{name} is a new measure"
                     continue
-                yield from self._revised(before, name)
+                yield from self._revised(work, before, name)
                 if (before.sight[1] if before.sight else "") != sweep.recipe.sight.key:
                     yield "the region, trend, surface or axes changed"
                 for setting in sweep.recipe.measures[name].settings:
                     if before.config.get(setting.name) != self._config.get(setting.name):
                         yield f"{setting.name} changed"
 
-    def _revised(self, before: Record, name: str) -> Iterator[str]:
-        if (then := before.revisions.get(name)) not in (None, now := self._sweep.revisions[name]):
-            is_own = isinstance(now, str)
-            yield f"{name} was edited" if is_own else f"{name} went from revision {then} to {now}"
+    def _revised(self, work: Work, before: Record, name: str) -> Iterator[str]:
+        first = work.request.series.stages[0]
+        uses = {first.name: first.use, **self._sweep.recipe.uses}
+        then, now = before.revisions.get(name), self._sweep.revisions[name]
+        if not (
+            code := next((c for c in self._sweep.recipe.functions if c.reference == name), None)
+        ):
+            yield from [f"{name} went from revision {then} to {now}"] * (then not in (None, now))
+        elif then not in (None, now):
+            is_same_code = any(c.get("former", then) == code.former for c in before.code)
+            yield f"what {name} reads has changed" if is_same_code else f"{name} was edited"
+        elif (use := uses.get(name)) and use.variant != (before.variants or {}).get(use.key, ""):
+            yield f"what {name} reads has changed"
 
     def _other_configurations(self, work: Work, before: Record) -> Iterator[str]:
         sweep, series = self._sweep, work.request.series
@@ -76,7 +85,7 @@ class Reasons:
             yield "another seed"
         potentials = (series.values[filled.slot.key] for filled in sweep.recipe.source.potentials)
         for name in (*(stage.name for stage in series.stages), *potentials):
-            yield from self._revised(before, name) if name in sweep.revisions else ()
+            yield from self._revised(work, before, name) if name in sweep.revisions else ()
         changed: list[str] = []
         spelt: list[str] = []  # what is written on one side only may be implied on the other
         for parameter in sweep.parameters:

@@ -17,11 +17,14 @@ from spherehu.limits import release_freed_memory
 from spherehu.numerics import threads
 from spherehu.numerics.blas import one_thread_for_good
 from spherehu.numerics.pausing import Paused, pausing
+from spherehu.parts.own.code import Code
+from spherehu.parts.own.loading import gathering
 from spherehu.parts.sampling import make
 from spherehu.parts.specs import Sample
 from spherehu.sweep.plan.fingerprint import installation, library_versions
 from spherehu.sweep.plan.recipe import EXAMPLE, REPORTS
 from spherehu.sweep.plan.stages import Stage
+from spherehu.sweep.plan.variants import Use
 from spherehu.sweep.run.access import give_up, reaches
 from spherehu.sweep.run.tasks import Delivery, Failure, Order, Outcome
 from spherehu.sweep.store.blocks import (
@@ -36,6 +39,7 @@ from spherehu.sweep.store.blocks import (
 from spherehu.sweep.store.cache import BlockFiles
 from spherehu.sweep.store.configurations import Checkpoint, from_samples, to_samples
 from spherehu.sweep.store.location import Location
+from spherehu.sweep.store.manifests import Manifest
 
 _MOST_WARNINGS = 10
 _LONGEST_TURN = 600.0
@@ -161,6 +165,16 @@ def _noting_failure(outcome: Outcome, configurations: Block | None = None) -> It
         outcome.failure = outcome.failure or Failure(cause, traceback.format_exc(), configurations)
 
 
+@contextlib.contextmanager
+def _noting_reads(outcome: Outcome, code: Code | None, use: Use | None) -> Iterator[None]:
+    """Add a manifest of what the user's function reads. It is written before its results are."""
+    with gathering() as reads:
+        yield
+    if reads and code and use:
+        block = (manifest := Manifest.of(code, reads)).block(use)
+        outcome.blocks[block] = manifest.encoded(block)
+
+
 class _Making:
     """Takes an order's samples through its stages."""
 
@@ -224,7 +238,10 @@ class _Making:
         """Run a stage for one turn, and put what it finishes, and where it stops, in blocks."""
         before, self._checkpoint, outcome = self._checkpoint, _beginning(), self._outcome
         started, made, states = time.perf_counter(), list[Sample](), None
-        with _noting_failure(outcome):
+        with (
+            _noting_reads(outcome, self._source.own_generator, stage.use),
+            _noting_failure(outcome),
+        ):
             try:
                 seconds = turn_seconds(before.seconds, self._order.cell["n"], self._turn)
                 with pausing(seconds, before.states):
@@ -259,7 +276,11 @@ def _measure(order: Order, samples: list[Sample], outcome: Outcome) -> None:
     seen = functools.cache(lambda: recipe.sight.see(samples))
     for part in order.values.parts:
         names = recipe.variables(cell, part)
-        with _noting_failure(outcome):
+        code = recipe.own_parts.get(part)
+        with (
+            _noting_reads(outcome, code, recipe.uses.get(recipe.tags.get(part, ""))),
+            _noting_failure(outcome),
+        ):
             if part == REPORTS:
                 arrays = {
                     k: np.array([s.reports.get(k, np.nan) for s in samples], float) for k in names
@@ -269,7 +290,7 @@ def _measure(order: Order, samples: list[Sample], outcome: Outcome) -> None:
             else:
                 _local.warnings = set()
                 computed = recipe.measures[recipe.tags[part]].compute(seen(), context)
-                kept = computed if part in recipe.own_parts else names
+                kept = computed if code else names
                 arrays = {name: np.asarray(computed[name], float) for name in kept}
                 outcome.ran[recipe.tags[part]] += len(samples)
             contents[part] = Content(arrays, _warned())

@@ -4,7 +4,7 @@ The folder keeps one for each sweep of the last run. samples.zarr keeps one of w
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.plan.grid import plan_again
 from spherehu.sweep.plan.inputs import Files, Frame, InputFile
 from spherehu.sweep.plan.sight import Sight
+from spherehu.sweep.plan.variants import Variants
 from spherehu.sweep.store.blocks import CONFIGURATIONS, Block
 
 
@@ -34,7 +35,8 @@ class Row(NamedTuple):
 class Record(NamedTuple):
     """`variables` names those of each part. `files` is as in a `Sweep`, with names for paths.
 
-    `code` describes the user's functions, and `sight` its region.
+    `code` describes the user's functions, and `sight` its region. `variants` is None in a record
+    from before their inputs were recorded. That of a store has a copy of their `manifests`.
     With a goal, the rows are those of the round at hand.
     """
 
@@ -47,6 +49,8 @@ class Record(NamedTuple):
     rows: list[Row]
     code: Sequence[dict[str, Any]] = ()
     sight: Sequence[Any] = ()
+    variants: dict[str, str] | None = None
+    manifests: Mapping[str, Any] = {}
 
     @classmethod
     def of(cls, sweep: Sweep) -> "Record":
@@ -64,7 +68,7 @@ class Record(NamedTuple):
         seed, sight = sweep.recipe.seed, sweep.recipe.sight.as_data()
         return cls(
             sweep.key, seed, sweep.config, sweep.revisions, variables, files, rows, code, sight
-        )
+        )._replace(variants=sweep.variants)
 
     def dumps(self) -> str:
         return json.dumps(self._asdict())
@@ -100,8 +104,10 @@ class Record(NamedTuple):
     def sweep(self, name: str, fit: dict[str, Any]) -> Sweep:
         """Planned again, without reading any file of the user's or running any code."""
         config, code = self.config | {"fit": fit}, map(Code.from_data, self.code)
-        sight = Sight(*self.sight)
-        return plan_again(name, config, self.seed, files=self.inputs(), code=code, sight=sight)
+        sight, variants = Sight(*self.sight), Variants(dict(self.variants or {}))
+        return plan_again(
+            name, config, self.seed, files=self.inputs(), code=code, sight=sight, variants=variants
+        )
 
 
 def _input_file(name: str, frames: list[Any], labels: dict[str, Any] | None = None) -> InputFile:
