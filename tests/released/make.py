@@ -1,6 +1,7 @@
-"""Writes what this folder and `spherehu/sweep/plan/format1.json.gz` hold, with the first release.
+"""Writes what this folder and `spherehu/sweep/plan/format1.json.gz` hold, with a past release.
 
-    python tests/released/make.py
+    python tests/released/make.py e25688f
+    python tests/released/make.py 4e2ed08
 
 It needs the git history. The files that it writes never change.
 """
@@ -17,7 +18,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-RELEASE = "e25688f"
+FIRST = "e25688f"
 HERE = Path(__file__).parent.resolve()
 ROOT = HERE.parents[1]
 CONFIG = """\
@@ -42,6 +43,66 @@ sweeps:
     measures: [energy]
   files: {generator: file, path: "*.csv", measures: [discrepancy]}
   crystal: {generator: fcc, n: 32, measures: [jamming]}
+"""
+OWN_FILES = {
+    "models.py": """\
+import json
+from pathlib import Path
+
+import numpy as np
+
+import spherehu as sh
+
+HERE = Path(__file__).parent
+WEIGHT = json.loads((HERE / "weight.json").read_text())
+
+
+def noisy(n, sigma=0.1, *, rng):
+    points = sh.generate("spiral", n) + np.loadtxt(HERE / "scale.txt") * sigma * rng.random((n, 3))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def dipole(points):
+    return WEIGHT * np.linalg.norm(points.mean(axis=0))
+
+
+def yukawa(r, kappa=1.0):
+    return np.exp(-kappa * r) / r
+
+
+def north(points):
+    return points[:, 2] > -0.5
+""",
+    "weight.json": "2",
+    "scale.txt": "1",
+    "lab/__init__.py": "",
+    "lab/tools.py": "def height(points):\n    return points[0, 2]\n",
+    **{
+        f"{name}/{file}": text
+        for name, value in {"cold": "1", "hot": "2"}.items()
+        for file, text in {
+            "t.txt": value,
+            "model.py": "import pathlib\n\n\ndef heat(points):\n"
+            "    return float(pathlib.Path(__file__).with_name('t.txt').read_text())\n",
+        }.items()
+    },
+}
+OWN_CONFIG = """\
+seed: 3
+sweeps:
+  mitchell: {generator: mitchell, n: [10, 20], k: [2, 2N], samples: 6, lmax: 12, theta: {count: 8}}
+  thomson: {generator: thomson, n: [8, 13], measures: [energy]}
+  mine:
+    generator: models.py:noisy
+    n: [10, 20]
+    sigma: [0.10, 0.3]
+    samples: 3
+    lmax: 6
+    measures: [structure_factor, models.py:dipole, lab.tools:height]
+  screened: {generator: spiral, n: 12, relax: models.py:yukawa, kappa: 2, measures: [energy]}
+  capped: {generator: spiral, n: 300, region: models.py:north, measures: [lab/tools.py:height]}
+  cold: {generator: spiral, n: 9, measures: [cold/model.py:heat]}
+  hot: {generator: spiral, n: 9, measures: [hot/model.py:heat]}
 """
 PAGES = ["README.md", "config/README.md", "docs/*.md"]
 
@@ -90,30 +151,37 @@ def write_archive(path, folder, files):
     path.write_bytes(gzip.compress(buffer.getvalue(), mtime=0))
 
 
-def main(source, study):
-    tree = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
+def main(release, source, study):
+    tree = subprocess.run(["git", "archive", release], cwd=ROOT, check=True, capture_output=True)
     subprocess.run(["tar", "-x"], input=tree.stdout, cwd=source, check=True)
-    sys.path.insert(0, str(source))
-    table = gzip.compress(json.dumps(key_table()).encode(), mtime=0)
-    (ROOT / "spherehu/sweep/plan/format1.json.gz").write_bytes(table)
 
     def spherehu(words):
         command = [sys.executable, "-m", "spherehu", *words.split()]
         subprocess.run(command, cwd=study, env={**os.environ, "PYTHONPATH": source}, check=True)
 
-    spherehu("generate spiral --n 15 -o a.csv")
-    spherehu("generate uniform --n 15 -o b.csv")
-    # The first run leaves blocks that the last one does not use.
-    for config in (CONFIG.replace("[10, 20]", "[10, 15, 20]"), CONFIG):
+    if release == FIRST:
+        sys.path.insert(0, str(source))
+        table = gzip.compress(json.dumps(key_table()).encode(), mtime=0)
+        (ROOT / "spherehu/sweep/plan/format1.json.gz").write_bytes(table)
+        spherehu("generate spiral --n 15 -o a.csv")
+        spherehu("generate uniform --n 15 -o b.csv")
+        # The first run leaves blocks that the last one does not use.
+        configs, suffix = [CONFIG.replace("[10, 20]", "[10, 15, 20]"), CONFIG], ""
+    else:
+        for name, text in OWN_FILES.items():
+            (study / name).parent.mkdir(exist_ok=True)
+            (study / name).write_text(text)
+        configs, suffix = [OWN_CONFIG], f"-{release}"
+    for config in configs:
         (study / "config.yaml").write_text(config)
         spherehu("sweep config.yaml")
     # Pictures are large, and the others name the machine.
-    left_out = re.compile(r"\.png$|report\.html$|/\.snakemake/|/lock$")
+    left_out = re.compile(r"\.(png|pdf|log)$|report\.html$|/\.snakemake/|/lock$")
     files = [p for p in study.rglob("*") if p.is_file() and not left_out.search(str(p))]
-    write_archive(HERE / "study.tar.gz", study, files)
-    write_archive(HERE / "docs.tar.gz", source, [p for g in PAGES for p in source.glob(g)])
+    write_archive(HERE / f"study{suffix}.tar.gz", study, files)
+    write_archive(HERE / f"docs{suffix}.tar.gz", source, [p for g in PAGES for p in source.glob(g)])
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
-        main(Path(first), Path(second))
+        main(sys.argv[1], Path(first), Path(second))
