@@ -1,7 +1,7 @@
 """A sweep from Python. It runs the workflow's jobs in turn, in this process, without Snakemake."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from spherehu.sweep.store.stores import zarr_source
 
 _CORES = Parameter("cores", int, "local workers", minimum=1)
 _MOST_ERRORS = 10
+_SHARE = "1-of-1"  # one job samples the whole of a sweep
 
 
 def run_sweep(
@@ -80,36 +81,28 @@ def _study(config: PathLike | Mapping[str, Any], out: PathLike | None) -> Study:
 
 
 class _Run:
-    """Like Snakemake, it runs a job if an output is missing or older than an input."""
+    """Runs the jobs that are due, one after another."""
 
     def __init__(self, jobs: Jobs, cores: int | None) -> None:
         from dask.system import CPU_COUNT
 
         self._jobs, self._study, self._cluster = jobs, jobs.study, ("local", cores or CPU_COUNT)
         self._files = Targets(jobs.study)
-
-    def _path(self, pattern: str, name: str = "", key: str = "") -> Path:
-        return self._study.folder.root / pattern.format(sweep=name, key=key, scatteritem="1-of-1")
+        self._due = set[str]()
 
     def _log(self, *names: str) -> str:
-        path = self._path(self._files.logs).joinpath(*names)
+        path = self._files.path(self._files.logs).joinpath(*names)
         path.parent.mkdir(parents=True, exist_ok=True)
         return f"{path}.log"
-
-    def _sampled(self, name: str) -> Path:
-        return self._path(self._files.sampled, name, self._study.sweeps[name].key)
-
-    def _is_to_collect(self, name: str) -> bool:
-        return _is_due([self._path(self._files.samples, name)], [self._sampled(name)])
 
     def everything(self) -> list[str]:
         """Gives the errors."""
         driver, jobs = Driver(self._jobs), self._jobs
         driver.prepare()
         names = sorted(self._study.sweeps, key=driver.priority, reverse=True)
-        due, succeeded = list(filter(self._is_to_collect, names)), False
+        self._due, succeeded = self._files.due([_SHARE]), False
         try:
-            if driver.start(due, local=True, catch_signals=False):
+            if driver.start(self._study.uncollected(), local=True, catch_signals=False):
                 for name in names:
                     try:
                         self._sweep(name)
@@ -130,35 +123,21 @@ class _Run:
         return driver.errors
 
     def _sweep(self, name: str) -> None:
-        jobs, files, sweep = self._jobs, self._files, self._study.sweeps[name]
-        samples, means = self._path(files.samples, name), self._path(files.means, name)
-        if not (sampled := self._sampled(name)).exists():
-            log = self._log(name, f"sample-{sweep.key}-1-of-1")
-            jobs.sample(name, sweep.key, "1-of-1", *self._cluster, str(sampled), log)
-        if self._is_to_collect(name):
+        jobs, files, key = self._jobs, self._files, self._study.sweeps[name].key
+        if files.samples.format(sweep=name) in self._due:
+            stamp = files.path(files.sampled.format(sweep=name, key=key, scatteritem=_SHARE))
+            log = self._log(name, f"sample-{key}-{_SHARE}")
+            jobs.sample(name, key, _SHARE, *self._cluster, str(stamp), log)
             jobs.collect(name, *self._cluster, self._log(name, "collect"))
-        if _is_due([means], [samples]):
+        if files.means.format(sweep=name) in self._due:
             jobs.means(name, *self._cluster, self._log(name, "means"))
-        if not (options := self._path(files.fit_stamp, name, sweep.fit_key)).exists():
-            jobs.stamp_fit(name, str(options))
-        results = (self._path(f, name) for f in (files.summary, files.fits, files.extrapolations))
-        if _is_due(results, [samples, means, options]):
+        if files.summary.format(sweep=name) in self._due:
             jobs.fit(name, *self._cluster, self._log(name, "fit"), then=draw_ahead)
 
     def _report(self) -> None:
-        jobs, study, files = self._jobs, self._study, self._files
-        report, options = self._path(files.report), self._path(files.report_stamp)
-        if not options.exists():
-            jobs.stamp_report(str(options))
-        if _is_due([report], [options, *(self._path(files.summary, k) for k in study.sweeps)]):
-            jobs.report(write_final_report, self._log("report"), self._cluster[1])
-        if study.config.storage and _is_due([done := self._path(files.published)], [report]):
-            jobs.publish(str(done), self._log("publish"))
-
-
-def _is_due(outputs: Iterable[Path], inputs: Iterable[Path]) -> bool:
-    try:
-        newest = max(path.stat().st_mtime_ns for path in inputs)
-        return any(path.stat().st_mtime_ns < newest for path in outputs)
-    except FileNotFoundError:
-        return True
+        jobs, files = self._jobs, self._files
+        if files.report in self._due:
+            stamp = str(files.path(files.report_stamp))
+            jobs.report(write_final_report, stamp, self._log("report"), self._cluster[1])
+        if files.published in self._due:
+            jobs.publish(str(files.path(files.published)), self._log("publish"))

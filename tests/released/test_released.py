@@ -88,6 +88,11 @@ def test_either_the_blocks_or_the_stores_are_enough(tmp_path, old, lost):
     assert "would compute 12 samples" in foresee(out, old, seed=3)
     assert run_study(out, old, seed=3).counts == (12, 12)
     assert_values_stay(tmp_path, old)
+    run_study(tmp_path / "fresh", {"crystal": old["crystal"]}, seed=3)
+    gained = ["doubtful_contacts", "crystalline", "number_density"]
+    now, fresh = (store(place, "crystal")[gained] for place in (out, tmp_path / "fresh"))
+    xr.testing.assert_equal(now, fresh)
+    assert now.number_density.notnull().all()
 
 
 def test_blocks_that_the_last_run_did_not_use_are_found_later(tmp_path, old):

@@ -3,6 +3,7 @@
 import pickle
 import threading
 from collections import deque
+from functools import partial
 from typing import NamedTuple
 
 from spherehu.report.final import write_final_report
@@ -11,6 +12,7 @@ from spherehu.sweep.reduce.summary import Stores, write_summary
 from spherehu.sweep.run import run_file
 from spherehu.sweep.run.dispatch import Interrupted
 from spherehu.sweep.run.forecast import Forecast, dry_run
+from spherehu.sweep.run.gained import add_gained_variables
 from spherehu.sweep.run.sampler import Sampler
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.store.collect import collect
@@ -86,7 +88,8 @@ def run_study(out, sweeps, seed=0, *, most_tasks=None, failing=False, threads=1,
             failures = sampler.fill(sweep, "local", 1, print)
             assert failing or not failures
             samples, means = folder.samples(name), folder.means(name)
-            collect(sweep, study.cache, samples, failures, Hands())
+            add = partial(add_gained_variables, sweep, study.cache, Hands())
+            collect(sweep, study.cache, samples, failures, Hands(), add_variables=add)
             write_means(samples, means, Hands())
             write_summary(
                 Stores(samples, means, folder.summary(name)), out / name, sweep.fit, Hands()

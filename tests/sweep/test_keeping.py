@@ -7,13 +7,11 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 from spherehu.measures import discrepancy
 from spherehu.sweep.run import work
-from spherehu.sweep.run.jobs import Jobs
 from spherehu.sweep.store.examples import store_examples
-from spherehu.sweep.store.folder import Folder, stamp
+from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.publish import publish
 from spherehu.sweep.store.stores import store_attributes
 from tests.runs import assert_same_results, blocks, store, write_config
@@ -50,24 +48,9 @@ def test_a_finished_store_stands_in_for_the_cache(tmp_path, monkeypatch, region_
 
 
 @pytest.mark.parametrize("damage", [lambda path: path.unlink(), lambda path: path.write_text("x")])
-def test_a_damaged_store_is_no_source_and_is_set_aside(tmp_path, damage):
+def test_a_damaged_store_is_not_trusted_by_prune(tmp_path, cli, damage):
     run_study(tmp_path, {"m": GRID})
-    before = store(tmp_path, "m", "samples")
-    shutil.rmtree(tmp_path / "cache")
     damage(next(p for p in tmp_path.glob("m/samples.zarr/cap_variance/c/**/*") if p.is_file()))
-    assert run_study(tmp_path, {"m": GRID}, failing=True).counts == (120, 120)
-    xr.testing.assert_identical(store(tmp_path, "m", "samples"), before)
-    assert list(tmp_path.glob("m/earlier-*/samples.zarr"))
-
-
-@pytest.mark.parametrize("damage", [lambda path: path.unlink(), lambda path: path.write_text("x")])
-def test_a_damaged_store_is_neither_fitted_nor_trusted_by_prune(tmp_path, cli, damage):
-    study = run_study(tmp_path, {"m": GRID}).study
-    stamp(sampled := study.folder.work("m") / f"sampled-{study.sweeps['m'].key}-1-of-1.json", {})
-    damage(next(p for p in tmp_path.glob("m/samples.zarr/cap_variance/c/**/*") if p.is_file()))
-    with pytest.raises(LookupError, match="is damaged; run again"):
-        Jobs(study, LookupError, remote_job=False).fit("m", "local", 1, str(tmp_path / "log"))
-    assert not sampled.exists()
     run_study(tmp_path, {"other": GRID | {"n": 5}})
     assert "120 samples exist nowhere else" in cli("prune", tmp_path, "--dry-run").err
 

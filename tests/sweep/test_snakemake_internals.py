@@ -31,7 +31,7 @@ USED = {
         f"{SETTINGS}:OutputSettings": "dryrun",
         f"{SETTINGS}:ExecutionSettings": "use_threads",
         f"{SETTINGS}:ResourceSettings": "cores overwrite_threads",
-        "snakemake.dag:DAG": "needrun_jobs()",
+        "snakemake.dag:DAG": "needrun_jobs() forcefiles",
         "snakemake.jobs:Job": "rule output threads",
         "snakemake.rules:Rule": "name run_func",
         "snakemake.resources:Resource": "is_evaluable() value",
@@ -56,6 +56,7 @@ USED = {
 }
 # What must still happen, by a piece of the source that does it.
 BEHAVIOUR = [
+    ("snakemake.dag:DAG.update_needrun", "self.forcefiles.isdisjoint(job.output)"),
     (f"{WORKFLOW}.onstart", 'self.globals["onstart"]'),
     (f"{WORKFLOW}.onsuccess", 'self.globals["onsuccess"]'),
     (f"{WORKFLOW}.onerror", 'self.globals["onerror"]'),

@@ -116,7 +116,7 @@ def test_a_store_that_is_gone_is_built_again_and_one_of_another_folder_is_not_lo
     cli("report", "out", "--config", config)
     samples = open_store(Remote(far, {}) / "m/samples.zarr")
     shutil.rmtree(tmp_path / "far" / "m")
-    with pytest.raises(RuntimeError, match="lost a chunk"):
+    with pytest.raises(sh.errors.InputError, match="lost a chunk"):
         samples.load()
     assert "samples.zarr missing" in cli("status", "out", "--config", config).out
     sh.run_sweep(config, "out")

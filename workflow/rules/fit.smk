@@ -1,22 +1,8 @@
-# A stamp that changes with the fit options and with the revisions of the fits.
-rule fit_options:
-    output:
-        stamp=SPHEREHU.files.fit_stamp,
-    log:
-        f"{SPHEREHU.files.logs}/{{sweep}}/fit-options-{{key}}.log",
-    wildcard_constraints:
-        **SPHEREHU.wildcards,
-    localrule: True
-    run:
-        SPHEREHU.jobs.stamp_fit(wildcards.sweep, output.stamp)
-
-
 rule fit:
     """Fits and extrapolations."""
     input:
         samples=SPHEREHU.files.samples,
         means=SPHEREHU.files.means,
-        options=SPHEREHU.fit_stamp,
     output:
         summary=SPHEREHU.files.summary,
         fits=SPHEREHU.files.fits,

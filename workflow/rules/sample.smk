@@ -1,7 +1,7 @@
 rule sample:
     """Compute the blocks that the cache lacks, on dask workers."""
     input:
-        SPHEREHU.due,
+        SPHEREHU.before_sampling,
     output:
         stamp=SPHEREHU.files.sampled,
     log:
@@ -31,7 +31,5 @@ rule collect:
         f"{SPHEREHU.files.logs}/{{sweep}}/collect.log",
     wildcard_constraints:
         **SPHEREHU.wildcards,
-    params:
-        key=lambda wildcards: SPHEREHU.study.sweeps[wildcards.sweep].key,
     run:
         SPHEREHU.jobs.collect(wildcards.sweep, *SPHEREHU.cluster(resources, threads), log[0])

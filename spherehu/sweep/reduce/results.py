@@ -17,14 +17,14 @@ from spherehu.sweep.reduce.summary import Stores, write_summary
 from spherehu.sweep.store.blocks import CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.collect import collect
-from spherehu.sweep.store.copies import require
+from spherehu.sweep.store.copies import is_sound, require
 from spherehu.sweep.store.earlier import Earlier
 from spherehu.sweep.store.examples import examples_by_place
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.hands import Hands
 from spherehu.sweep.store.last_run import Planned, load_plan
 from spherehu.sweep.store.location import Location
-from spherehu.sweep.store.stores import open_store, store_attributes
+from spherehu.sweep.store.stores import METADATA, open_store, store_attributes
 
 
 class Results(NamedTuple):
@@ -57,13 +57,21 @@ def finished(folder: Folder, name: str) -> Results:
     return Stored.of(folder, name).read()
 
 
+def _is_damaged(folder: Folder, name: str) -> bool:
+    stores = (s for s in (folder.summary(name), folder.samples(name)) if (s / METADATA).exists())
+    return any(require(folder, s) and not is_sound(folder, s, everywhere=False) for s in stores)
+
+
 def so_far(folder: Folder, open_cache: Callable[[], BlockCache]) -> Iterator[Results]:
     """The sweeps of the last run; or, if the folder has nothing but stores, all of those."""
     if not (folder.state / "plan.json").exists():
         names = sorted(path.parent.name for path in folder.stores("summary.zarr"))
         if not names:
             raise InputError(f"{folder.root} holds no results; is it a sweep's output folder?")
-        yield from (finished(folder, name) for name in names)
+        for name in names:
+            if _is_damaged(folder, name):
+                raise InputError(f"a store of {name} is damaged; run the sweep again")
+            yield finished(folder, name)
         return
 
     @once
@@ -72,7 +80,7 @@ def so_far(folder: Folder, open_cache: Callable[[], BlockCache]) -> Iterator[Res
         return cache, Earlier(folder, cache, list, (Path.cwd(), folder.root.parent))
 
     for name, planned in load_plan(folder).items():
-        if planned.is_in(store_attributes(folder.summary(name))):
+        if planned.is_in(store_attributes(folder.summary(name))) and not _is_damaged(folder, name):
             yield finished(folder, name)
             continue
         cache, earlier = cache_and_earlier()

@@ -10,17 +10,15 @@ import time
 from collections.abc import Collection
 from typing import Any
 
-from spherehu.errors import counted
+from spherehu.errors import InputError, counted
 from spherehu.sweep.run import run_file
 from spherehu.sweep.run.forecast import Forecast
 from spherehu.sweep.run.jobs import Jobs, cause_of
 from spherehu.sweep.run.signals import Signals
-from spherehu.sweep.run.targets import Targets
-from spherehu.sweep.store.copies import find
 from spherehu.sweep.store.last_run import save_plan
 from spherehu.sweep.store.ownership import require_ours
 from spherehu.sweep.store.publish import claim
-from spherehu.sweep.store.stores import METADATA, store_attributes
+from spherehu.sweep.store.stores import store_attributes
 
 # Snakemake's remarks on its own scheduling would bury the progress line.
 _CHATTER = ("Select jobs", "Execute ", "Using shell", "Assuming unrestricted")
@@ -37,39 +35,9 @@ class Driver:
         self._run: dict[str, Any] = {}
 
     def prepare(self) -> None:
-        """Before anything is taken for done: make what failed or was left partial due again."""
-        study, folder = self.study, self.folder
-        require_ours(folder, study.sweeps)
-        stale = list(folder.state.glob("report-*.json")) if folder.partial_report.exists() else []
-        for name, sweep in study.sweeps.items():
-            stored = store_attributes(folder.samples(name))
-            stores = folder.samples(name), folder.means(name), folder.summary(name)
-            lost = [store for store in stores if not find(folder, store)]
-            stale += [store / METADATA for store in lost]
-            has_failed = folder.failures(name, sweep.key) or stored.get("failures")
-            if has_failed or folder.samples(name) in lost:
-                stale += folder.sampled(name, sweep.key)
-        for path in stale:
-            folder.lock()
-            path.unlink(missing_ok=True)
-        self._forecast = Forecast(study, study.uncollected())
-
-    def outdate(self) -> None:
-        """Make what must be built again older than one of its inputs.
-
-        That a stamp is missing would not do: Snakemake looks no further than a target that exists.
-        """
-        study, folder, files = self.study, self.folder, Targets(self.study)
-        for name, sweep in study.sweeps.items():
-            options = folder.root / files.fit_stamp.format(sweep=name, key=sweep.fit_key)
-            is_sampled = bool(folder.sampled(name, sweep.key))
-            if store_attributes(folder.samples(name)) and not (is_sampled and options.exists()):
-                folder.lock()
-                folder.work(name).mkdir(parents=True, exist_ok=True)
-                if not options.exists():
-                    self._jobs.stamp_fit(name, str(options))
-                if not is_sampled:
-                    folder.due(name).touch()
+        """Find out what is due. This writes nothing, since no job may follow."""
+        require_ours(self.folder, self.study.sweeps)
+        self._forecast = Forecast(self.study, self.study.uncollected())
 
     def priority(self, name: str) -> float:
         """Of a sweep's sampling job: below all others, and lower the later it will end."""
@@ -112,6 +80,7 @@ class Driver:
             self._signals.catch()
         try:
             folder.write_run(self._run)
+            self._remove_stamps()
             if names:
                 if not folder.is_home:
                     claim(folder.home, names)
@@ -119,7 +88,7 @@ class Driver:
             save_plan(folder, study.sweeps, names)
             if names:
                 study.earlier.remove_converted()
-        except (OSError, ValueError) as error:
+        except (OSError, InputError) as error:
             self._jobs.errors.append(study.config.redact(cause_of(error)))
             return False
         except KeyboardInterrupt:
@@ -128,6 +97,17 @@ class Driver:
         if local:
             self._jobs.expect(forecast)
         return True
+
+    def _remove_stamps(self) -> None:
+        """Remove those of the jobs that are due, so that they stay due if this run is cut short."""
+        study, folder = self.study, self.folder
+        stale = [
+            p for name in study.uncollected() for p in folder.sampled(name, study.sweeps[name].key)
+        ]
+        if any(study.due_stores.values()) or folder.partial_report.exists():
+            stale += [*folder.state.glob("report-*"), *folder.state.glob("published-*")]
+        for path in stale:
+            path.unlink(missing_ok=True)
 
     @property
     def errors(self) -> list[str]:
@@ -149,7 +129,7 @@ class Driver:
         growing = [name for name, sweep in self.study.sweeps.items() if sweep.goal]
         if not own:
             self.study.list_cache_anew()
-        with contextlib.suppress(OSError, ValueError):  # the job that met it has said so
+        with contextlib.suppress(OSError, InputError):  # the job that met it has said so
             for name in growing if others and not self._jobs.stop.is_set() else ():
                 self.study.catch_up(self.study.sweeps[name])
             if growing:

@@ -121,7 +121,7 @@ class Forecast:
         study = self._study
         notes = [text for sweep in self.sweeps.values() for text in study.earlier.losses(sweep)]
         if any(load.samples for load in self.loads.values()):
-            with contextlib.suppress(ValueError):  # there was no run before
+            with contextlib.suppress(InputError):  # there was no run before
                 then, now = (
                     config["storage"]["url"] if "storage" in config else study.folder.root
                     for config in (study.folder.read_run()["config"], study.config.public())
@@ -152,7 +152,7 @@ class Forecast:
                 lines.append("  the time of your own functions is not known, and comes on top")
             if name in self.sweeps and not load.samples:
                 lines.append("  its stores and fits are made from the cache")
-            elif not load.samples and not study.is_fitted(sweep):
+            elif not load.samples and study.due_stores[name]:
                 lines.append("  its fits are made again")
         computed = sum(load.samples for load in self.loads.values())
         reused = sum(sweep.samples for sweep in study.sweeps.values()) - computed

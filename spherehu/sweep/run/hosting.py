@@ -29,7 +29,7 @@ from spherehu.sweep.run.targets import Targets
 def _errors_in_one_line() -> Iterator[None]:
     try:
         yield
-    except (ValueError, OSError) as error:
+    except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(1 if isinstance(error, NoRoom) else 2)
 
@@ -73,13 +73,13 @@ class Host:
                     print(text)
             elif workflow.is_main_process:
                 self.driver.prepare()
-                self.driver.outdate()
                 gc.freeze()  # the plan lasts as long as the run, so the collector need not walk it
         logger.addFilter(lambda record: not self._is_ours or self.driver.is_worth_showing(record))
         atexit.register(self._explain_idleness)
         # `spherehu sweep` works in the output folder, so no character of its path is in a pattern.
         out = os.path.relpath(root, Path.cwd().resolve())
         self.files = Targets(self.study, "" if out == "." else f"{out}/")
+        self._prefixed = workflow.modifier.modify_path
         self.wildcards = {"sweep": "|".join(map(re.escape, self.study.sweeps)), "key": "[0-9a-f]+"}
 
     @property
@@ -101,24 +101,19 @@ class Host:
                 file=sys.stderr,
             )
 
-    def due(self, wildcards: Mapping[str, str]) -> list[str]:
+    def before_sampling(self, wildcards: Mapping[str, str]) -> list[str]:
         if self._workflow.remote_exec:  # only a sampling job's process asks this
             _end_with_the_batch_job()
-        name = wildcards["sweep"]
-        return [self.files.due.format(sweep=name)] if self.study.folder.due(name).exists() else []
+        self._join()  # whatever is asked of our rules leads here
+        return []
 
     def sampled(self, wildcards: Mapping[str, str]) -> list[str]:
         """The stamps of a sweep's sampling jobs."""
-        self._join()  # whatever is asked of our rules leads here
         name = wildcards["sweep"]
         key = self.study.sweeps[name].key
         return self._gather(
             self.files.sampled.format(sweep=name, key=key, scatteritem="{scatteritem}")
         )
-
-    def fit_stamp(self, wildcards: Mapping[str, str]) -> str:
-        name = wildcards["sweep"]
-        return self.files.fit_stamp.format(sweep=name, key=self.study.sweeps[name].fit_key)
 
     def everything(self, wildcards: Mapping[str, str]) -> list[str]:
         """Every file is asked for, so that any that is deleted is made again."""
@@ -126,7 +121,7 @@ class Host:
         wanted = [files.report, files.report_stamp]
         for name in self.study.sweeps:
             results = files.samples, files.summary, files.fits, files.extrapolations
-            wanted += [*self.sampled({"sweep": name}), self.fit_stamp({"sweep": name})]
+            wanted += self.sampled({"sweep": name})
             wanted += [pattern.format(sweep=name) for pattern in results]
         return [*wanted, files.published] if self.study.config.storage else wanted
 
@@ -167,7 +162,7 @@ class Host:
         return asked if isinstance(asked, int) else 0
 
     def _join(self) -> None:
-        """Add the start and the end of a run to the workflow's hooks, once all rules are read.
+        """Tell what is due, and add a run's start and end to the hooks, once all rules are read.
 
         Snakemake would ignore `onstart:` in a module, and let a later one replace it in an include.
         """
@@ -175,6 +170,11 @@ class Host:
         if self._is_joined or not workflow.is_main_process:
             return
         self._is_joined = True
+        with _errors_in_one_line():
+            due = self.files.due(self._gather("{scatteritem}"))
+            workflow.dag.forcefiles.update(map(self._prefixed, due))  # as --forcerun does
+            if workflow.execution_settings and not workflow.output_settings.dryrun:
+                self.files.put_times_in_order()
         start, success, error = (
             workflow.globals.get(hook) or (lambda: None)
             for hook in ("onstart", "onsuccess", "onerror")

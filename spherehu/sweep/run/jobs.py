@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import sys
 import threading
 import traceback
 from collections.abc import Callable, Collection, Iterator
@@ -10,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from spherehu.errors import InputError
-from spherehu.io.write import write_atomically
 from spherehu.limits import release_freed_memory
 from spherehu.numerics import threads
 from spherehu.numerics.blas import one_thread
@@ -75,6 +75,8 @@ class Jobs:
             raise self._error("interrupted") from None
         except Exception as error:
             log(traceback.format_exc())
+            if not isinstance(error, InputError | OSError | MemoryError):  # a bug
+                print(redact(traceback.format_exc()), file=sys.stderr)
             text = redact(f"{name}: {cause_of(error)}")
             self.errors.append(text)
             raise self._error(text) from None
@@ -155,17 +157,16 @@ class Jobs:
             if then and (hands := self._reductions.drawing_hands([name])).are_workers:
                 then(self.folder, name, hands)
 
-    def stamp_fit(self, name: str, output: str) -> None:
-        stamp(Path(output), self.study.sweeps[name].fit)
-
-    def stamp_report(self, output: str) -> None:
-        stamp(Path(output), list(self.study.sweeps))
-
     def report(
-        self, write: Callable[[Folder, list[str], Hands, int], None], log_path: str, cores: int = 1
+        self,
+        write: Callable[[Folder, list[str], Hands, int], None],
+        output: str,
+        log_path: str,
+        cores: int = 1,
     ) -> None:
         with self.job("report", log_path), self._reductions.last_hands() as hands:
             write(self.folder, list(self.study.sweeps), hands, cores)
+            stamp(Path(output), list(self.study.sweeps))
 
     def publish(self, output: str, log_path: str) -> None:
         """Give the storage what it lacks of the results, and the folder any copy that it lacks."""
@@ -173,7 +174,7 @@ class Jobs:
             if not self.folder.is_home:
                 publish(self.folder, self.study.sweeps, self.check)
                 self._reductions.fetch_copies()
-            write_atomically(output, "")
+            stamp(Path(output), {})
 
 
 def cause_of(error: Exception) -> str:
@@ -181,4 +182,4 @@ def cause_of(error: Exception) -> str:
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
         place = f": {error.filename}" if error.filename else ""
         return f"the disk is full ({error.strerror}{place}); free some space and run again"
-    return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

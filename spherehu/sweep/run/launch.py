@@ -4,6 +4,7 @@ import json
 import os
 import re
 import sys
+import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import spherehu
-from spherehu.errors import import_extra, unknown
+from spherehu.errors import InputError, import_extra, unknown
 from spherehu.sweep.plan.config import merged, read_config
 from spherehu.sweep.run.clusters import template
 from spherehu.sweep.run.study import Study
@@ -75,7 +76,7 @@ def _uncapped(profile: Path) -> int | None:
     """For a profile that submits jobs and sets no `cores`. They would be capped at this node's."""
     try:
         keys = read_config(profile / "config.yaml")
-    except ValueError:  # Snakemake allows other names and templates, and names any fault
+    except InputError:  # Snakemake allows other names and templates, and names any fault
         return None
     return _ANY_CORES if keys.get("executor") == "slurm" and "cores" not in keys else None
 
@@ -87,6 +88,17 @@ def _keeping_names(option: str) -> str:
     """
     found = _NAME_LIKE_A_NUMBER.fullmatch(option)
     return f"{found[1]}{found[2]!r}" if found else option
+
+
+def _require_cache_folder(spare: Path) -> None:
+    """Snakemake needs to write to the user's cache folder. Batch jobs must reach its stand-in."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    sources = cache / "snakemake/snakemake/source-cache/snakemake-runtime-cache"
+    try:
+        sources.mkdir(parents=True, exist_ok=True)
+        os.rmdir(tempfile.mkdtemp(dir=sources))
+    except OSError:
+        os.environ["XDG_CACHE_HOME"] = str(spare)
 
 
 def launch(
@@ -109,6 +121,7 @@ def launch(
     ]
     require_ours(study.folder, study.sweeps)
     study.folder.lock()
+    _require_cache_folder(study.folder.state / "user-cache")
     if profile == "default" and not options and study.uncollected():
         template.start()
     os.environ[_VARIABLE] = _describe(path, changes)
@@ -125,6 +138,7 @@ def launch(
             if isinstance(thread, threading.Timer) and not thread.daemon:
                 thread.cancel()
         del os.environ[_VARIABLE]
+        _load.cache_clear()  # a study remembers what was due
         study.folder.unlock()
         sys.stdout.flush()
     return 0

@@ -3,18 +3,19 @@
 import contextlib
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
-from spherehu.errors import InputError
 from spherehu.sweep.run.clusters import template
 from spherehu.sweep.run.crew import Crew
 from spherehu.sweep.run.forecast import store_bytes
+from spherehu.sweep.run.gained import add_gained_variables
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.store import copies
 from spherehu.sweep.store.hands import Hands
 from spherehu.sweep.store.location import Location
 from spherehu.sweep.store.publish import claim
-from spherehu.sweep.store.stores import is_damaged, remove_store
+from spherehu.sweep.store.stores import METADATA, remove_store
 
 # What one core does, from collecting to the report.
 _BYTES_A_SECOND, _SECONDS_A_SWEEP = 50e6, 2.0
@@ -37,7 +38,7 @@ class Reductions:
     def expect(self, collected: Collection[str], *, is_sampling: bool) -> None:
         """This process will collect these sweeps, fit whatever needs it, and draw the report."""
         study, self._is_sampling = self._study, is_sampling
-        due = (s for name, s in study.sweeps.items() if name in collected or not study.is_fitted(s))
+        due = (s for name, s in study.sweeps.items() if name in collected or study.due_stores[name])
         self._left = {sweep.name: store_bytes(sweep) for sweep in due}
 
     @property
@@ -90,31 +91,26 @@ class Reductions:
     def collect(self, name: str, failures: Mapping[str, str]) -> None:
         from spherehu.sweep.store.collect import collect
 
+        sweep, cache, hands = self._study.sweeps[name], self._study.cache, self._hands()
+        add = partial(add_gained_variables, sweep, cache, hands)
         with self._building(name, self._folder.samples(name)) as samples:
-            collect(self._study.sweeps[name], self._study.cache, samples, failures, self._hands())
+            collect(sweep, cache, samples, failures, hands, add_variables=add)
 
     def means(self, name: str) -> None:
         from spherehu.sweep.reduce.means import write_means
 
         hands = self._hands(self._folder.samples(name))
-        with (
-            self._reading_samples(name, hands) as samples,
-            self._building(name, self._folder.means(name)) as means,
-        ):
-            write_means(samples, means, hands)
+        with self._building(name, self._folder.means(name)) as means:
+            write_means(self._find(self._folder.samples(name), hands), means, hands)
 
     def fit(self, name: str) -> None:
         from spherehu.sweep.reduce.summary import Stores, write_summary
 
         folder = self._folder
-        if not copies.find(folder, folder.means(name)):  # it is gone from the storage
-            self.means(name)
         hands = self._hands(folder.samples(name), folder.means(name))
-        means = self._find(folder.means(name), hands) or folder.means(name)
-        with (
-            self._reading_samples(name, hands) as samples,
-            self._building(name, folder.summary(name)) as summary,
-        ):
+        samples, means = (self._find(s, hands) for s in (folder.samples(name), folder.means(name)))
+        (folder.summary(name) / METADATA).unlink(missing_ok=True)  # it vouches for the tables too
+        with self._building(name, folder.summary(name)) as summary:
             fit = self._study.sweeps[name].fit
             write_summary(Stores(samples, means, summary), folder.root / name, fit, hands)
         if name in self._left:
@@ -127,11 +123,11 @@ class Reductions:
         folder, names = self._folder, self._study.sweeps
         for store in (*map(folder.summary, names), *map(folder.samples, names)):
             if copies.is_pointer(store) and self._wants_copy(store):
-                copies.fetch(folder, store, self._check)
+                copies.copy_store(copies.require(folder, store), store, self._check)
 
-    def _find(self, store: Path, hands: Hands) -> Location | None:
+    def _find(self, store: Path, hands: Hands) -> Location:
         folder = self._folder
-        return folder.at_home(store) if hands.are_workers else copies.find(folder, store)
+        return folder.at_home(store) if hands.are_workers else copies.require(folder, store)
 
     @contextlib.contextmanager
     def _building(self, name: str, store: Path) -> Iterator[Location]:
@@ -143,6 +139,7 @@ class Reductions:
         claim(folder.home, [name], with_report=False)
         remove_store(store)
         yield folder.at_home(store)
+        copies.remember_content(folder, store)
         if store != folder.means(name) and self._wants_copy(store):
             copies.copy_store(folder.at_home(store), store, self._check)
         else:
@@ -154,18 +151,3 @@ class Reductions:
         if not (has_room := copies.has_room_for(self._folder, store)):
             self._crew.note(f"there is no room here for a copy of {self._folder.at_home(store)}")
         return has_room
-
-    @contextlib.contextmanager
-    def _reading_samples(self, name: str, hands: Hands) -> Iterator[Location]:
-        """Finds a samples.zarr that was damaged since it was written, and makes it due again."""
-        if store := self._find(self._folder.samples(name), hands):
-            try:
-                if not (hands.call(is_damaged, store) and is_damaged(store)):  # a worker may err
-                    yield store
-                    return
-            except RuntimeError:
-                if not is_damaged(store, read=True):
-                    raise
-        for path in self._folder.sampled(name, self._study.sweeps[name].key):
-            path.unlink()
-        raise InputError("samples.zarr is damaged; run again, to build it anew from the cache")

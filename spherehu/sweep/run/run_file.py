@@ -9,6 +9,7 @@ from importlib import metadata
 from typing import Any
 
 from spherehu import __version__
+from spherehu.errors import InputError
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.work import whole_requests
@@ -40,7 +41,7 @@ def _present(study: Study, sweep: Sweep) -> int:
             return sweep.samples
         gaps = (study.cache.held.lacking(request.values) for request in whole_requests(sweep))
         return sweep.samples - sum(gap.samples for some in gaps for gap in some)
-    except (OSError, ValueError):  # the storage is out of reach
+    except (OSError, InputError):  # the storage is out of reach
         return 0
 
 

@@ -1,8 +1,9 @@
 """A whole config, checked, with the folder that its results go to."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,11 @@ from spherehu.sweep.plan.fingerprint import digest
 from spherehu.sweep.plan.grid import plan_sweep
 from spherehu.sweep.plan.spelling import keeping, written
 from spherehu.sweep.store.cache import BlockCache
-from spherehu.sweep.store.copies import attributes_of, find
+from spherehu.sweep.store.copies import attributes_of, find, is_sound
 from spherehu.sweep.store.earlier import Earlier
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.location import location_of
-from spherehu.sweep.store.stores import store_record
+from spherehu.sweep.store.stores import has_checksums, store_attributes, store_nodes, store_record
 
 
 @dataclass
@@ -81,7 +82,7 @@ class Study:
     def cache(self) -> BlockCache:
         try:
             return BlockCache(self.folder.cache)
-        except Exception as error:  # each fsspec back end has errors of its own
+        except OSError as error:
             raise InputError(self.config.redact(f"cannot list the block cache: {error}")) from None
 
     @cached_property
@@ -115,11 +116,11 @@ class Study:
         return str(next((place for place in places if place.exists()), places[-1]))
 
     def report_key(self) -> str:
-        return digest(list(self.sweeps), __version__)
+        return digest([(name, s.key, s.fit_key) for name, s in self.sweeps.items()], __version__)
 
     def publish_key(self) -> str:
         storage = self.config.storage
-        return digest(storage and (storage.url, storage.local_copy))
+        return digest(storage and (storage.url, storage.local_copy), self.report_key())
 
     def is_collected(self, sweep: Sweep) -> bool:
         """Whether samples.zarr holds exactly this sweep, and all of it."""
@@ -130,5 +131,28 @@ class Study:
         attributes = attributes_of(self.folder, self.folder.summary(sweep.name))
         return (attributes.get("key"), attributes.get("fit_key")) == (sweep.key, sweep.fit_key)
 
+    @cached_property
+    def due_stores(self) -> dict[str, list[Path]]:
+        """For each sweep, the first store that is not as it should be, and those made from that."""
+        folder, due = self.folder, {}
+        for name, sweep in self.sweeps.items():
+            stores = folder.samples(name), folder.means(name), folder.summary(name)
+            due[name] = list(itertools.dropwhile(partial(self._is_done, sweep), stores))
+        return due
+
+    def _is_done(self, sweep: Sweep, store: Path) -> bool:
+        """A store without checksums, or without a variable that a part has gained, is not."""
+        place = find(self.folder, store)
+        attributes = store_attributes(place) if place else {}
+        keys = attributes.get("key"), attributes.get("fit_key", sweep.fit_key)
+        if not place or keys != (sweep.key, sweep.fit_key) or not attributes.get("complete"):
+            return False
+        if self.folder.failures(sweep.name, sweep.key):
+            return False
+        nodes, is_samples = store_nodes(place), store == self.folder.samples(sweep.name)
+        wanted = (name for name in sweep.variables if is_samples or name != "points")
+        has_all = all(has_checksums(nodes.get(name, {})) for name in ("samples", *wanted))
+        return has_all and is_sound(self.folder, store)
+
     def uncollected(self) -> list[str]:
-        return [name for name, sweep in self.sweeps.items() if not self.is_collected(sweep)]
+        return [name for name, due in self.due_stores.items() if self.folder.samples(name) in due]

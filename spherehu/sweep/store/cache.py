@@ -2,10 +2,10 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from spherehu.sweep.plan.recipe import EXAMPLE
 from spherehu.sweep.store.blocks import (
@@ -19,8 +19,9 @@ from spherehu.sweep.store.blocks import (
     verify,
 )
 from spherehu.sweep.store.coverage import Coverage
-from spherehu.sweep.store.location import Location, remove_file, sizes_below, write
+from spherehu.sweep.store.location import Location, read, remove_file, sizes_below, write
 
+T = TypeVar("T")
 Load = Callable[[], Mapping[str, Content]]
 
 
@@ -34,10 +35,10 @@ class BlockFiles:
         return self.root / f"{block.key[:2]}/{block.name}"
 
     def read(self, block: Block) -> Mapping[str, Content]:
-        return decode(block, self.place(block).read_bytes())
+        return decode(block, read(self.place(block)) or b"")
 
     def read_bytes(self, block: Block) -> bytes:
-        verify(block, data := self.place(block).read_bytes())
+        verify(block, data := read(self.place(block)) or b"")
         return data
 
     def write(self, block: Block, data: bytes) -> None:
@@ -93,27 +94,25 @@ class BlockCache:
         if block.parts == (CONFIGURATIONS,):
             self.remove(self.held.holders(block._replace(parts=(CHECKPOINT,))))
 
-    @contextlib.contextmanager
-    def _dropping_damaged(self, block: Block) -> Iterator[None]:
+    def _dropping_damaged(self, block: Block, load: Callable[[], T]) -> T:
+        with contextlib.suppress(CorruptBlock):  # it may have been damaged only on its way here
+            return load()
         try:
-            yield
-        except (CorruptBlock, FileNotFoundError):
+            return load()
+        except CorruptBlock:
             self.remove([block])
             raise CorruptBlock(block.name) from None
 
     def read(self, block: Block) -> Mapping[str, Content]:
         """Raises `CorruptBlock`, after removing the block, if it is damaged or gone."""
-        with self._dropping_damaged(block):
-            if block in self.offers:
-                return self.offers[block]()
-            return self.files.read(block)
+        load = self.offers.get(block) or partial(self.files.read, block)
+        return self._dropping_damaged(block, load)
 
     def read_bytes(self, block: Block) -> bytes:
         """The block as it is sent to a worker, checked as by `read`."""
         if block in self.offers:
             return encode(block, self.read(block))
-        with self._dropping_damaged(block):
-            return self.files.read_bytes(block)
+        return self._dropping_damaged(block, partial(self.files.read_bytes, block))
 
     def remove(self, blocks: Iterable[Block]) -> None:
         blocks = list(blocks)

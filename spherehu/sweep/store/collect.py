@@ -1,13 +1,15 @@
 """Builds samples.zarr from the block cache."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spherehu.numerics.geometry import Array
 from spherehu.sweep.plan.cells import Place, Sweep
+from spherehu.sweep.store.blocks import Block
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.examples import Example, attach_examples, example_places
 from spherehu.sweep.store.frame import Frame, frame_of, shortfalls
@@ -26,7 +28,7 @@ from spherehu.sweep.store.stores import (
     REGIONS_AT_ONCE,
     Chunked,
     Region,
-    attach_record,
+    attach_text,
     finish_store,
     new_store,
     region_shape,
@@ -53,12 +55,14 @@ def collect(
     hands: Hands,
     *,
     partial: bool = False,
+    add_variables: Callable[[set[tuple[Block, str]]], bool] = lambda lacking: False,
 ) -> None:
     """Write the store.
 
     `failures` has the cause for each cell that failed, by its name. Such a cell has no samples,
     since a mean over those that happened to succeed would be biased. Any other sample that is
-    missing raises `CorruptBlock`, unless the store is to be `partial`.
+    missing raises `CorruptBlock`, unless the store is to be `partial`. `add_variables` is given
+    the parts of blocks that lack a variable, and tells whether it has added any to the cache.
     """
     counts, failed = np.zeros(sweep.shape, int), np.zeros(sweep.shape, int)
     for place, cell in sweep.cells.items():
@@ -81,16 +85,25 @@ def collect(
     ]
     record = Record.of(sweep)._replace(variables={k: list(v) for k, v in layout.parts.items()})
     whole = [row for row in record.rows if row.offset + row.samples <= counts[tuple(row.place)]]
-    examples, warnings = list[Example](), dict[str, None]()
     with new_store(store) as building:
-        calls = (
-            (cache, building, chunked, [(r, _shares(sweep, cache, counts, shown, r)) for r in some])
-            for some in hands.batches(list(regions(shape, sizes)), REGIONS_AT_ONCE)
-        )
-        for found, raised in hands.map(_write_regions, calls):
-            examples += found
-            for texts in raised:
-                warnings |= dict.fromkeys(texts if len(warnings) < _WARNINGS else ())
+        while True:
+            examples, warnings, lacking = list[Example](), dict[str, None](), set()
+            calls = (
+                (
+                    cache,
+                    building,
+                    chunked,
+                    [(r, _shares(sweep, cache, counts, shown, r)) for r in run],
+                )
+                for run in hands.batches(list(regions(shape, sizes)), REGIONS_AT_ONCE)
+            )
+            for found, raised, old in hands.map(_write_regions, calls):
+                examples += found
+                lacking |= old
+                for texts in raised:
+                    warnings |= dict.fromkeys(texts if len(warnings) < _WARNINGS else ())
+            if not (lacking and add_variables(lacking)):
+                break
         told = [*sweep.doubts, *layout.warnings, *shortfalls(sweep), *sorted(warnings)]
         frame.attributes["warnings"], record = told, record._replace(rows=whole)
         hands.call(_finish, building, frame, chunked, record, examples)
@@ -113,9 +126,9 @@ def _write_regions(
     store: Location,
     chunked: Sequence[Chunked],
     work: Sequence[tuple[Region, list[_Share]]],
-) -> tuple[list[Example], list[list[str]]]:
-    """Gives the examples, and the warnings of each cell that has any."""
-    examples, warnings = [], []
+) -> tuple[list[Example], list[list[str]], set[tuple[Block, str]]]:
+    """Gives the examples, the warnings of each cell that has any, and what lacks a variable."""
+    examples, warnings, lacking = [], [], set()
     for region, shares in work:
         extent = [part.stop - part.start for part in region]
         arrays = {
@@ -125,14 +138,15 @@ def _write_regions(
         for name, place, pieces, gives_example in shares:
             local = tuple(i - part.start for i, part in zip(place, region, strict=False))
             rows = {variable: array[local] for variable, array in arrays.items()}
-            points, raised = fill(pieces, cache, region[-1].start, rows)
+            points, raised, old = fill(pieces, cache, region[-1].start, rows)
+            lacking |= old
             if points is not None and gives_example:
                 examples.append(Example(name, place, points.copy()))
             if raised:
                 warnings.append([f"{name}: {text}" for text in dict.fromkeys(raised)])
         for each in chunked:
             each.write(store, region, arrays[each.name])
-    return examples, warnings
+    return examples, warnings, lacking
 
 
 def _finish(
@@ -143,7 +157,8 @@ def _finish(
     examples: Sequence[Example],
 ) -> None:
     def attach(group: Any) -> None:
-        attach_record(group, record)
+        attach_text(group, "record", record.dumps())
+        attach_text(group, "warnings", json.dumps(frame.attributes["warnings"]))  # a second copy
         attach_examples(group, examples)
 
     finish_store(store, frame.dataset(), chunked, attach)

@@ -5,7 +5,6 @@ It tells what is done just as the store would. Every `path` here is that of a st
 """
 
 import json
-import os
 import shutil
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from spherehu.errors import InputError
+from spherehu.sweep.store.damage import is_damaged
 from spherehu.sweep.store.folder import RESULT_FILES, Folder
-from spherehu.sweep.store.location import Location, sizes_below, write
+from spherehu.sweep.store.location import Location, content_tag, read, sizes_below, write
 from spherehu.sweep.store.stores import KEPT_AT, METADATA, new_store, remove_store, store_attributes
 
 _ROOM_FOR_THE_REPORT = 2**25
@@ -49,6 +49,26 @@ def attributes_of(folder: Folder, path: Path) -> dict[str, Any]:
     return store_attributes(path) if find(folder, path) else {}
 
 
+def _tag_file(folder: Folder, path: Path) -> Path:
+    return folder.work(path.parent.name) / f"{path.stem}.etags"
+
+
+def remember_content(folder: Folder, path: Path) -> None:
+    """Keep the ETags of a store just written to the storage, so that a check need not fetch it."""
+    if tag := content_tag(folder.at_home(path)):
+        write(_tag_file(folder, path), tag.encode())
+
+
+def is_sound(folder: Folder, path: Path, *, everywhere: bool = True) -> bool:
+    """Tell whether the store is whole where it is read and, with `everywhere`, at the storage."""
+    if not (nearest := find(folder, path)) or (nearest == path and is_damaged(path)):
+        return False
+    if nearest == path and (folder.is_home or not (everywhere and is_at_home(folder, path))):
+        return True
+    home, tag = folder.at_home(path), read(_tag_file(folder, path))
+    return bool(tag and tag.decode(errors="replace") == content_tag(home)) or not is_damaged(home)
+
+
 def require(folder: Folder, path: Path) -> Location:
     if found := find(folder, path):
         return found
@@ -60,6 +80,7 @@ def require(folder: Folder, path: Path) -> Location:
 
 def copy_store(source: Location, target: Location, check: Callable[[], None]) -> None:
     """`check` is called for each file, and may raise to stop the work."""
+    names = sizes_below(source).keys() - {METADATA}
     with new_store(target) as building, ThreadPoolExecutor(_TRANSFERS) as pool:
 
         def copy(name: str) -> None:
@@ -67,7 +88,7 @@ def copy_store(source: Location, target: Location, check: Callable[[], None]) ->
             write(building / name, (source / name).read_bytes())
 
         try:
-            list(pool.map(copy, sizes_below(source).keys() - {METADATA}))
+            list(pool.map(copy, names))
         finally:
             pool.shutdown(cancel_futures=True)
         copy(METADATA)
@@ -85,13 +106,6 @@ def leave_pointer(folder: Folder, path: Path) -> None:
     metadata[f"this store is kept at {home}"] = {"must_understand": True}
     with new_store(path) as building:
         write(building / METADATA, json.dumps(metadata, indent=1).encode())
-
-
-def fetch(folder: Folder, path: Path, check: Callable[[], None]) -> None:
-    """Replace a pointer by a copy that is no newer, so that nothing is built again for it."""
-    before = (path / METADATA).stat()
-    copy_store(require(folder, path), path, check)
-    os.utime(path / METADATA, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
 def set_aside(folder: Folder, sweep: str, name: str) -> None:

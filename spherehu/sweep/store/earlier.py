@@ -6,13 +6,16 @@ before any job starts, which is also why replacing a store loses nothing.
 
 import contextlib
 import itertools
+import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from spherehu.errors import InputError, counted
+import numpy as np
+
+from spherehu.errors import counted
 from spherehu.numerics.geometry import Array
 from spherehu.parts import registry
 from spherehu.sweep.plan.cells import Sweep
@@ -21,50 +24,91 @@ from spherehu.sweep.plan.spelling import keeping
 from spherehu.sweep.store import format1
 from spherehu.sweep.store.blocks import FORMAT_1, Block, Content, CorruptBlock
 from spherehu.sweep.store.cache import BlockCache
-from spherehu.sweep.store.copies import find, is_at_home, set_aside
+from spherehu.sweep.store.copies import find, set_aside
 from spherehu.sweep.store.coverage import Coverage
+from spherehu.sweep.store.damage import chunk_name, damaged_chunks
 from spherehu.sweep.store.examples import store_examples
 from spherehu.sweep.store.folder import Folder
-from spherehu.sweep.store.location import Location
+from spherehu.sweep.store.location import Location, read
 from spherehu.sweep.store.record import Record, Row
-from spherehu.sweep.store.stores import is_damaged, store_attributes, store_record, zarr_source
+from spherehu.sweep.store.stores import (
+    OWN_GROUP,
+    UNREADABLE,
+    Nodes,
+    Region,
+    has_checksums,
+    open_array,
+    own_array,
+    store_attributes,
+    store_nodes,
+    store_record,
+)
 
 
 class _Store:
-    """A samples.zarr as a source of blocks. It holds one chunk of each variable in memory."""
+    """A samples.zarr as a source of blocks, as far as its chunks are whole.
 
-    def __init__(self, path: Location, record: Record) -> None:
-        self.path, self.record = path, record
+    It holds one chunk of each variable in memory. `is_converted` says that its folder is one of the
+    first release, where a store without checksums has NaN for variables that were never computed.
+    """
+
+    def __init__(self, path: Location, record: Record, *, is_converted: bool = False) -> None:
+        self.path, self.record, self._is_converted = path, record, is_converted
         self.offers: list[Block] = []
-        self.is_damaged = False
-        self._chunk: tuple[tuple[slice, ...], dict[str, Array]] = ((), {})
+        self._chunk: tuple[Region, dict[str, Array]] = ((), {})
+
+    @cached_property
+    def _nodes(self) -> Nodes:
+        return store_nodes(self.path)
 
     @cached_property
     def _arrays(self) -> dict[str, Any]:
-        import zarr
+        arrays = {}
+        for name in itertools.chain(*self.record.variables.values()):
+            with contextlib.suppress(*UNREADABLE):
+                arrays[name] = open_array(self.path, self._nodes, name)
+        return arrays
 
-        if is_damaged(self.path):
-            raise InputError("a chunk is missing")
-        names = itertools.chain(*self.record.variables.values())
-        return {name: zarr.open_array(zarr_source(self.path / name), mode="r") for name in names}
+    @cached_property
+    def _damaged(self) -> set[str]:
+        return damaged_chunks(self.path, self._nodes)
 
     @cached_property
     def _extras(self) -> tuple[dict[str, Array], list[str]]:
-        return store_examples(self.path), store_attributes(self.path)["warnings"]
+        copy = own_array(self.path, self._nodes, "warnings")
+        warnings = [] if copy is None else json.loads(copy.tobytes())
+        return store_examples(self.path), store_attributes(self.path).get("warnings", warnings)
 
     def offer(self, cache: BlockCache) -> None:
         """What the cache lacks, in pieces that each lie within a chunk."""
         for row, whole in zip(self.record.rows, self.record.values(), strict=True):
-            if cache.held.lacking(whole):
-                try:
-                    size = self._chunks(row)[-1]
-                except (OSError, ValueError, StopIteration):
-                    self.is_damaged = True
-                    return
-                cuts = [0, *range(size - row.offset % size, row.samples, size), row.samples]
-                for start, stop in itertools.pairwise(cuts):
-                    load = partial(self._load, row, start, stop)
-                    self.offers += cache.offer(whole._replace(start=start, stop=stop), load)
+            if cache.held.lacking(whole) and self._arrays:
+                size = self._chunks(row)[-1]
+                cuts = {0, *range(size - row.offset % size, row.samples, size), row.samples}
+                cuts |= {1} if self._lacks_examples else set()
+                for start, stop in itertools.pairwise(sorted(cuts)):
+                    if parts := self._whole_parts(row, start):
+                        load = partial(self._load, row, start, stop, parts)
+                        self.offers += cache.offer(Block(row.key, start, stop, parts), load)
+
+    @cached_property
+    def _lacks_examples(self) -> bool:
+        return any(name.startswith(f"{OWN_GROUP}/example") for name in self._damaged)
+
+    def _whole_parts(self, row: Row, start: int) -> tuple[str, ...]:
+        corner = (*row.place, row.offset + start)
+        index = [i // size for i, size in zip(corner, self._chunks(row), strict=True)]
+
+        def is_whole(name: str) -> bool:
+            rest = [0] * (self._arrays[name].ndim - len(index))
+            return chunk_name(name, [*index, *rest]) not in self._damaged
+
+        return tuple(
+            part
+            for part, names in self.record.variables.items()
+            if all(name in self._arrays and is_whole(name) for name in names)
+            and not (part == REPORTS and corner[-1] == 0 and self._lacks_examples)
+        )
 
     def _chunks(self, row: Row) -> tuple[int, ...]:
         return next(iter(self._arrays.values())).chunks[: len(row.place) + 1]
@@ -74,27 +118,41 @@ class _Store:
         depth = len(self.record.rows[0].place) + 1
         return sum(8 * math.prod(array.shape[depth:]) for array in self._arrays.values())
 
-    def _load(self, row: Row, start: int, stop: int) -> dict[str, Content]:
+    def _load(self, row: Row, start: int, stop: int, parts: Sequence[str]) -> dict[str, Content]:
         corner, sizes = (*row.place, row.offset + start), self._chunks(row)
         region = tuple(slice(i - i % n, i - i % n + n) for i, n in zip(corner, sizes, strict=True))
-        try:
-            if region != self._chunk[0]:
-                self._chunk = region, {name: array[region] for name, array in self._arrays.items()}
-            examples, warnings = self._extras
-        except (OSError, ValueError, RuntimeError):  # Blosc raises the last
-            self.is_damaged = True
-            raise CorruptBlock(str(self.path)) from None
+        if region != self._chunk[0]:
+            self._chunk = region, {}
         *cell, first = (i % n for i, n in zip(corner, sizes, strict=True))
         rows: tuple[Any, ...] = (*cell, slice(first, first + stop - start))
-        arrays = {
-            part: {name: self._chunk[1][name][rows] for name in names}
-            for part, names in self.record.variables.items()
-        }
+        arrays: dict[str, dict[str, Array]] = {part: {} for part in (*parts, REPORTS)}
+        for part, name in ((p, name) for p in parts for name in self.record.variables[p]):
+            if name not in (chunk := self._chunk[1]):
+                try:
+                    chunk[name] = self._arrays[name][region]
+                except UNREADABLE:
+                    raise CorruptBlock(str(self.path)) from None
+            may_be_unknown = self._is_converted and not has_checksums(self._nodes[name])
+            if not (may_be_unknown and np.isnan(chunk[name][rows]).all()):
+                arrays[part][name] = chunk[name][rows]
+        examples, warnings = self._extras
         if row.cell in examples and row.offset + start == 0:
             arrays[REPORTS][EXAMPLE] = examples[row.cell]
         prefix = f"{row.cell}: "
         own = [text.removeprefix(prefix) for text in warnings if text.startswith(prefix)]
-        return {part: Content(arrays[part], own if part == REPORTS else ()) for part in arrays}
+        return {part: Content(arrays[part], own if part == REPORTS else ()) for part in parts}
+
+
+def _planned_record(folder: Folder, name: str, store: Location) -> Record | None:
+    """Return the folder's copy of a store's record, as far as it is sure to describe the store."""
+    attributes, nodes = store_attributes(store), store_nodes(store)
+    if not (attributes.get("complete") and (text := read(folder.record(name, attributes["key"])))):
+        return None
+    record = Record.loads(text)
+    # The plan does not know the variables of the user's measures, or the last round of a goal.
+    known = {k: v for k, v in record.variables.items() if v or k == REPORTS}
+    stored = {part: [name for name in names if name in nodes] for part, names in known.items()}
+    return None if isinstance(record.config["samples"], dict) else record._replace(variables=stored)
 
 
 class Earlier:
@@ -110,16 +168,19 @@ class Earlier:
         cache: BlockCache,
         as_written: Callable[[], list[Sweep]],
         folders: Sequence[Path],
-        names: Iterable[str] = (),
+        names: Collection[str] = (),
     ) -> None:
         self._folder, self._cache = folder, cache
-        found = {p.parent.name: find(folder, p) for p in folder.stores() if store_attributes(p)}
-        self._paths = paths = {name: path for name, path in found.items() if path}
-        far = {k: folder.samples(k) for k in names if not folder.is_home}
-        others = {k: folder.at_home(p) for k, p in far.items() if not is_at_home(folder, p)}
-        others = {name: path for name, path in others.items() if store_attributes(path)}
-        paths |= {name: others.pop(name) for name in others.keys() - paths.keys()}
-        records = {name: store_record(path) for name, path in paths.items()}
+        listed = {*(path.parent.name for path in folder.stores()), *names}
+        found = {name: find(folder, folder.samples(name)) for name in sorted(listed)}
+        far = {k: folder.at_home(folder.samples(k)) for k in names if not folder.is_home}
+        self._paths = paths = {k: p for k, p in far.items() if store_attributes(p)} | {
+            name: path for name, path in found.items() if path and store_attributes(path)
+        }
+        # Second copies, and stores that do not open, may have what the others have lost.
+        others = [(k, p) for k, p in (*found.items(), *far.items()) if p and p != paths.get(k)]
+        records = {k: store_record(p) or _planned_record(folder, k, p) for k, p in paths.items()}
+        is_converted = bool(folder.format1_config())
         self._old_blocks: list[format1.OldBlock] = []
         self.candidates: list[format1.Candidate] = []
         spelling = keeping(folder.format1_config())
@@ -131,9 +192,9 @@ class Earlier:
         self._stores: dict[str, _Store] = {}
         for name, known in records.items():
             if record := known or format1.identify_store(paths[name], self.candidates, spelling):
-                self._stores[name] = store = _Store(paths[name], record)
+                self._stores[name] = store = _Store(paths[name], record, is_converted=is_converted)
                 store.offer(cache)
-        self._others = [(k, _Store(p, r)) for k, p in others.items() if (r := store_record(p))]
+        self._others = [(k, _Store(p, r)) for k, p in others if (r := store_record(p))]
         for _, store in self._others:
             store.offer(cache)
 
@@ -180,10 +241,10 @@ class Earlier:
         """Why no config could bring back what the sweep's store holds, if none could."""
         if sweep.name not in self._paths:
             return None
+        if store_attributes(self._paths[sweep.name]).get("key") == sweep.key:
+            return None
         if not (store := self._stores.get(sweep.name)):
             return "the config that made them is not known"
-        if store.is_damaged:
-            return "samples.zarr is damaged"
         now = registry.revisions(store.record.config["space"])
         # A function of the user's, whose revision is a hash, comes back when its edit is undone.
         ours = {

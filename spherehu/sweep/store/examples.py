@@ -16,7 +16,14 @@ from spherehu.numerics.geometry import Array
 from spherehu.sweep.plan.cells import Place, Sweep
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.location import Location
-from spherehu.sweep.store.stores import own_group, store_attributes
+from spherehu.sweep.store.stores import (
+    OWN_GROUP,
+    attach_array,
+    attach_text,
+    own_array,
+    store_attributes,
+    store_nodes,
+)
 
 MOST_POINTS = 1_000_000  # of a sweep: 24 MB, and about what a report has room for
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -55,16 +62,9 @@ def attach_examples(group: Any, examples: Sequence[Example]) -> None:
     """To the store's own group."""
     kept = sorted(examples, key=lambda example: example.place)
     cells = [(name, place, len(points)) for name, place, points in kept]
-    text = np.frombuffer(json.dumps(cells).encode(), np.uint8)
-    group.create_array("example_cells", data=text, chunks=text.shape, dimension_names=["char"])
+    attach_text(group, "example_cells", json.dumps(cells))
     points = np.concatenate([np.empty((0, 3)), *(example.points for example in kept)])
-    group.create_array(
-        "example_points",
-        data=points,
-        chunks=(max(len(points), 1), 3),
-        fill_value=np.nan,
-        dimension_names=["point", "xyz"],
-    )
+    attach_array(group, "example_points", points, ["point", "xyz"])
 
 
 def store_examples(path: Location) -> dict[str, Array]:
@@ -82,22 +82,26 @@ def examples_by_place(path: Location, summary: xr.Dataset) -> dict[Place, Array]
 
 
 def _read(path: Location) -> Iterator[tuple[str, Place | None, Array]]:
-    group = own_group(path)
-    if group is None:
+    nodes = store_nodes(path)
+    if not any(name.partition("/")[0] == OWN_GROUP for name in nodes):
         if not isinstance(path, Path):
             return
         beside = Folder(path.parents[1]).work(path.parent.name) / "examples.npz"
         if store_attributes(path) and beside.exists():
             with np.load(beside, allow_pickle=False) as examples:
                 yield from ((name, None, points) for name, points in examples.items())
-    elif "examples" in group.attrs:
-        for index, name in enumerate(group.attrs["examples"]):
-            yield name, None, group[f"example{index}"][:]
+    elif f"{OWN_GROUP}/example_points" not in nodes:
+        for index, name in enumerate(
+            nodes.get(OWN_GROUP, {}).get("attributes", {}).get("examples", ())
+        ):
+            if (points := own_array(path, nodes, f"example{index}")) is not None:
+                yield name, None, points
     else:
-        points, start = group["example_points"][:], 0
-        if np.isnan(points).any():  # the chunk is lost
+        cells, points = (own_array(path, nodes, f"example_{kind}") for kind in ("cells", "points"))
+        if cells is None or points is None:
             return
-        for name, place, count in json.loads(group["example_cells"][:].tobytes()):
+        start = 0
+        for name, place, count in json.loads(cells.tobytes()):
             yield name, tuple(place), points[start : start + count]
             start += count
 

@@ -13,7 +13,7 @@ from typing import Any
 from spherehu.errors import InputError
 from spherehu.io.write import write_atomically
 from spherehu.sweep.store import locking
-from spherehu.sweep.store.location import Location
+from spherehu.sweep.store.location import Location, read
 
 STATE = ".spherehu"
 PROBES = "probes"  # within it: files that workers look for, to learn if they share the folder
@@ -70,10 +70,6 @@ class Folder:
     def record(self, sweep: str, key: str) -> Path:
         return self.work(sweep) / f"record-{key}.json"
 
-    def due(self, sweep: str) -> Path:
-        """It is touched when the sweep's stores have to be built again."""
-        return self.work(sweep) / "due"
-
     def sampled(self, sweep: str, key: str) -> list[Path]:
         """The stamps of the sweep's sampling jobs that have ended."""
         return sorted(self.work(sweep).glob(f"sampled-{key}-*.json"))
@@ -125,9 +121,9 @@ class Folder:
 
     def read_run(self) -> dict[str, Any]:
         try:
-            run = json.loads((self.root / "run.json").read_text(encoding="utf-8"))
+            run = json.loads(read(self.root / "run.json") or b"")
             is_ours = "spherehu" in run["versions"] and "sweeps" in run["config"]
-        except (OSError, ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError):
             is_ours = False
         if not is_ours:
             raise InputError(f"{self.root} holds no run.json; is it a sweep's output folder?")
@@ -135,11 +131,11 @@ class Folder:
 
     def format1_config(self) -> dict[str, Any]:
         """The config of the last run of format 1, which tells what its blocks and stores hold."""
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(InputError):
             if "cache_format" not in (run := self.read_run()):
                 return run["config"]
-        with contextlib.suppress(OSError, ValueError):
-            return json.loads((self.state / "format1.json").read_bytes())
+        with contextlib.suppress(ValueError):
+            return json.loads(read(self.state / "format1.json") or b"")
         return {}
 
     def write_run(self, run: dict[str, Any]) -> None:
@@ -152,8 +148,7 @@ class Folder:
 def stamp(path: Path, content: Any) -> None:
     """Write `<stage>-<key>...`, and remove that stage's stamps with other keys.
 
-    A rule whose input is a stamp thus runs again whenever the key changes, even back to an earlier
-    one, and even if Snakemake's own records are lost.
+    The stage is thus due again whenever its key changes, even back to an earlier one.
     """
     stage, key = path.stem.split("-")[:2]
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -19,7 +19,7 @@ from spherehu.sweep.store.configurations import from_samples
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.location import Location
 from spherehu.sweep.store.record import Record
-from spherehu.sweep.store.stores import open_store
+from spherehu.sweep.store.stores import UNREADABLE, open_store
 
 Names = dict[str, dict[str, Variable]]  # the variables of each part
 
@@ -100,7 +100,7 @@ def identify_store(
     """The store's record, if its key is that of a candidate, or of one on the store's own axes."""
     try:
         store = open_store(path)
-    except (OSError, KeyError, RuntimeError):  # damaged
+    except UNREADABLE:
         return None
     alike = [c for c in candidates if c.then.recipe.generator == store.attrs["generator"]]
     for candidate in alike:

@@ -72,7 +72,7 @@ def load_plan(folder: Folder) -> dict[str, Planned]:
 
 
 def _last_storage(folder: Folder) -> dict[str, Any]:
-    with contextlib.suppress(ValueError):  # a folder with nothing but stores
+    with contextlib.suppress(InputError):  # a folder with nothing but stores
         return folder.read_run()["config"].get("storage", {})
     return {}
 

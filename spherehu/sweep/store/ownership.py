@@ -34,7 +34,7 @@ def _foreign(folder: Folder, sweeps: Iterable[str]) -> Iterator[Path]:
     root, suspects = folder.root, []
     try:
         known = folder.read_run()["config"]["sweeps"]
-    except ValueError:
+    except InputError:
         known = {}
         suspects.append(root / "run.json")
     if not _is_our_report(root / "report.html"):

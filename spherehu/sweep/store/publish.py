@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 
 from spherehu.errors import InputError
-from spherehu.sweep.store.copies import copy_store, is_at_home, require
+from spherehu.sweep.store.copies import copy_store, is_at_home, remember_content, require
 from spherehu.sweep.store.folder import RESULT_FILES, Folder
 from spherehu.sweep.store.location import Location, write
 from spherehu.sweep.store.ownership import HEAD_BYTES, begins_our_report
@@ -34,14 +34,24 @@ def _foreign_report(home: Location) -> Iterator[Location]:
         yield page
 
 
+def _plain_files(sweeps: Collection[str]) -> list[str]:
+    tables = (f"{name}/{file}" for name in sweeps for file in ("fits.csv", "extrapolations.csv"))
+    return ["report.html", *tables]
+
+
+def is_published(folder: Folder, sweeps: Collection[str]) -> bool:
+    """Tell whether the storage lacks none of the results."""
+    stores = (*map(folder.samples, sweeps), *map(folder.summary, sweeps))
+    has_stores = all(store_attributes(folder.at_home(store)) for store in stores)
+    return has_stores and all((folder.home / file).exists() for file in _plain_files(sweeps))
+
+
 def publish(folder: Folder, sweeps: Collection[str], check: Callable[[], None]) -> None:
     """The tables and the report, and any store that was built before the storage was named."""
     claim(folder.home, sweeps)
-    files = ["report.html"]
-    for name in sweeps:
-        for store in (folder.samples(name), folder.summary(name)):
-            if not is_at_home(folder, store):
-                copy_store(require(folder, store), folder.at_home(store), check)
-        files += [f"{name}/fits.csv", f"{name}/extrapolations.csv"]
-    for file in files:
+    for store in (*map(folder.samples, sweeps), *map(folder.summary, sweeps)):
+        if not is_at_home(folder, store):
+            copy_store(require(folder, store), folder.at_home(store), check)
+            remember_content(folder, store)
+    for file in _plain_files(sweeps):
         write(folder.home / file, (folder.root / file).read_bytes())

@@ -36,12 +36,16 @@ def finished_samples(cell: Cell, cache: BlockCache) -> int:
 
 
 class Piece(NamedTuple):
-    """These `rows` of a part of a block are a cell's samples from number `first` on."""
+    """These `rows` of a part of a block are a cell's samples from number `first` on.
+
+    `variables` are those that the part has today. An older block may lack some.
+    """
 
     first: int
     rows: slice
     block: Block
     part: str
+    variables: frozenset[str]
 
 
 def pieces_of(cell: Cell, cache: BlockCache, seeds: range, parts: Iterable[str]) -> list[Piece]:
@@ -50,26 +54,32 @@ def pieces_of(cell: Cell, cache: BlockCache, seeds: range, parts: Iterable[str])
     for series in cell.series:
         wanted = max(seeds.start - offset, 0), min(seeds.stop - offset, series.samples)
         for part in parts:
+            variables = frozenset(series.recipe.variables(cell.values, part))
             for start, stop, holder in cache.held.cover(series.key, part, *wanted):
                 if holder is None:
                     raise CorruptBlock(Block(series.key, start, stop, (part,)).name)
                 rows = slice(start - holder.start, stop - holder.start)
-                pieces.append(Piece(offset + start, rows, holder, part))
+                pieces.append(Piece(offset + start, rows, holder, part, variables))
         offset += series.samples
     return pieces
 
 
-def _read(pieces: Iterable[Piece], cache: Readable) -> Iterator[tuple[int, slice, Content]]:
+def _read(pieces: Iterable[Piece], cache: Readable) -> Iterator[tuple[Piece, Content]]:
     read = remembered(cache.read)  # most blocks hold several parts
-    return ((first, rows, read(block)[part]) for first, rows, block, part in pieces)
+    return ((piece, read(piece.block)[piece.part]) for piece in pieces)
 
 
 def fill(
     pieces: Iterable[Piece], cache: Readable, start: int, arrays: Mapping[str, Array]
-) -> tuple[Array | None, list[str]]:
-    """Copy them into `arrays`, which begin at sample `start`; give example points and warnings."""
-    example, warnings = None, list[str]()
-    for first, rows, content in _read(pieces, cache):
+) -> tuple[Array | None, list[str], set[tuple[Block, str]]]:
+    """Copy the pieces into `arrays`, which begin at sample `start`.
+
+    Returns example points, warnings, and the parts of blocks that lack a variable.
+    """
+    example, warnings, lacking = None, list[str](), set()
+    for (first, rows, block, part, variables), content in _read(pieces, cache):
+        if not variables <= content.arrays.keys():
+            lacking.add((block, part))
         target = slice(first - start, first - start + rows.stop - rows.start)
         for name, values in content.arrays.items():
             if name == EXAMPLE and first == 0:
@@ -80,7 +90,7 @@ def fill(
                 shared = [slice(min(pair)) for pair in sizes]
                 arrays[name][(target, *shared)] = values[(rows, *shared)]
         warnings += content.warnings
-    return example, warnings
+    return example, warnings, lacking
 
 
 class Layout(NamedTuple):
@@ -141,9 +151,9 @@ def _tallies(cache: Readable, cells: Sequence[list[Piece]]) -> list[_Tally]:
     """The user's values are finite, so whatever is NaN in a block is padding."""
     tallies: list[_Tally] = [defaultdict(Counter) for _ in cells]
     for tally, pieces in zip(tallies, cells, strict=True):
-        for _, rows, content in _read(pieces, cache):
+        for piece, content in _read(pieces, cache):
             for name, values in content.arrays.items():
-                tally[name].update(_own_shapes(values[rows]))
+                tally[name].update(_own_shapes(values[piece.rows]))
     return tallies
 
 

@@ -1,18 +1,24 @@
 """How far a folder's sweeps have come."""
 
+from pathlib import Path
 from typing import Any
 
 from spherehu.errors import counted
 from spherehu.sweep.store.cache import BlockCache
-from spherehu.sweep.store.copies import attributes_of
+from spherehu.sweep.store.copies import attributes_of, is_pointer, is_sound
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.last_run import Planned, load_plan
 from spherehu.sweep.store.prune import unused_blocks
+from spherehu.sweep.store.stores import METADATA
 
 
-def _state(planned: Planned, attributes: dict[str, Any]) -> str:
+def _state(planned: Planned, store: Path) -> str:
+    if not (attributes := attributes_of(planned.folder, store)):
+        return "damaged" if (store / METADATA).exists() and not is_pointer(store) else "missing"
     if not planned.is_in(attributes):
-        return "outdated" if attributes else "missing"
+        return "outdated"
+    if not is_sound(planned.folder, store):
+        return "damaged"
     return "complete" if attributes["complete"] else "partial"
 
 
@@ -26,7 +32,7 @@ def status(folder: Folder, cache: BlockCache) -> dict[str, Any]:
         missing = sum(gap.samples for block in blocks for gap in cache.held.lacking(block))
         sweeps[name] = {"samples": samples, "cached": samples - missing}
         for store in (folder.samples(name), folder.summary(name)):
-            sweeps[name][store.name] = _state(planned, attributes_of(folder, store))
+            sweeps[name][store.name] = _state(planned, store)
     return {
         "status": "running" if owner else "killed" if run["status"] == "running" else run["status"],
         "owner": owner,

@@ -1,15 +1,18 @@
 """Zarr stores, here or at a URL. Any process can write a chunk; the metadata comes last.
 
-zarr itself only ever writes to memory, so that no store opens before it is whole.
+zarr itself only ever writes to memory, so that no store opens before it is whole. Every chunk is
+written, even an empty one, and ends in a CRC-32C. The store's zarr.json has a copy of every other,
+and a checksum of itself among the attributes of the store's own group.
 """
 
 import contextlib
 import itertools
 import json
 import math
+import re
 import uuid
 import warnings
-from collections import Counter
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -23,6 +26,7 @@ from spherehu.parts.labels import described, variable_attributes
 from spherehu.sweep.store.location import (
     Location,
     Remote,
+    read,
     remove_file,
     remove_folder,
     sizes_below,
@@ -40,9 +44,13 @@ REGIONS_AT_ONCE = 8  # in one piece of work, which then takes about a second
 REGION_BYTES = 2**24
 # netCDF has no truth values, mappings or lists of text, so such attributes are numbers or JSON.
 _JSON_ATTRIBUTES = ("axes", "warnings", "failures", "revisions", "fit")
-_OWN_GROUP = "spherehu"  # xarray passes over a group within the store
+OWN_GROUP = "spherehu"  # xarray passes over a group within the store
+# What zarr and its codecs raise for damaged metadata and chunks. An `OSError` is no sign of damage.
+UNREADABLE = (ValueError, KeyError, TypeError, RuntimeError)
+_CHECKSUM = re.compile(rb'(?<="metadata_crc32": ")[^"]*')
 
 Region = tuple[slice, ...]
+Nodes = dict[str, dict[str, Any]]  # the metadata of a store's arrays and groups, by their paths
 
 
 def region_shape(shape: Sequence[int], item_bytes: int) -> tuple[int, ...]:
@@ -74,7 +82,7 @@ class Chunked(NamedTuple):
 
     def create(self, files: dict[str, Any]) -> "zarr.Array":
         import zarr
-        from zarr.codecs import BloscCodec
+        from zarr.codecs import BloscCodec, Crc32cCodec
 
         shape = tuple(self.sizes.values())
         return zarr.create_array(
@@ -86,7 +94,7 @@ class Chunked(NamedTuple):
             fill_value=np.nan,
             dimension_names=list(self.sizes),
             attributes={**variable_attributes(self.description)},
-            compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
+            compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
             config={"write_empty_chunks": True},
         )
 
@@ -115,12 +123,31 @@ def finish_store(
     group = zarr.open_group(files, mode="w", zarr_format=3)
     for variable in chunked:
         variable.create(files)
+    own = group.create_group(OWN_GROUP, attributes={"metadata_crc32": ""})
     if attach:
-        attach(group.create_group(_OWN_GROUP))
+        attach(own)
     warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-    _as_stored(small).to_zarr(zarr.storage.MemoryStore(files), mode="a", consolidated=True)
-    for path in sorted(files, key=METADATA.__eq__):
-        write(store / path, files[path].to_bytes())
+    _as_stored(small).to_zarr(
+        zarr.storage.MemoryStore(files),
+        mode="a",
+        consolidated=True,
+        write_empty_chunks=True,
+        encoding={name: {"compressors": _checked_zstd()} for name in small.variables},
+    )
+    metadata = files.pop(METADATA).to_bytes()
+    for path, content in files.items():
+        write(store / path, content.to_bytes())
+    write(store / METADATA, _with_checksum(metadata))
+
+
+def _checked_zstd() -> tuple[Any, ...]:
+    from zarr.codecs import Crc32cCodec, ZstdCodec
+
+    return ZstdCodec(), Crc32cCodec()
+
+
+def _with_checksum(metadata: bytes) -> bytes:
+    return _CHECKSUM.sub(b"%08x" % zlib.crc32(_CHECKSUM.sub(b"", metadata)), metadata)
 
 
 def _as_stored(small: xr.Dataset) -> xr.Dataset:
@@ -136,10 +163,20 @@ def _as_stored(small: xr.Dataset) -> xr.Dataset:
     return small.assign({k: v for k, v in text.items() if k not in small.coords})
 
 
-def attach_record(group: "zarr.Group", record: Record) -> None:
-    """What the store holds in terms of the cache."""
-    text = np.frombuffer(record.dumps().encode(), np.uint8)
-    group.create_array("record", data=text, chunks=text.shape, dimension_names=["byte"])
+def attach_array(group: "zarr.Group", name: str, values: np.ndarray, dims: Sequence[str]) -> None:
+    """Add an array of one chunk to the store's own group."""
+    group.create_array(
+        name,
+        data=values,
+        chunks=tuple(max(size, 1) for size in values.shape),
+        dimension_names=dims,
+        compressors=_checked_zstd(),
+        config={"write_empty_chunks": True},
+    )
+
+
+def attach_text(group: "zarr.Group", name: str, text: str) -> None:
+    attach_array(group, name, np.frombuffer(text.encode(), np.uint8), [f"{name}_byte"])
 
 
 def remove_store(store: Location) -> None:
@@ -166,13 +203,12 @@ def new_store(store: Location) -> Iterator[Location]:
         remove_folder(temporary)
 
 
-def zarr_source(store: Location) -> Any:
-    """What zarr and xarray take, to read it."""
-    if isinstance(store, Path):
-        return store
-    from spherehu.sweep.store.remote_zarr import RemoteStore
+def zarr_source(store: Location, nodes: Nodes | None = None) -> Any:
+    """Return what zarr and xarray take to read a store. With it, a lost chunk is an error."""
+    from spherehu.sweep.store.strict_zarr import StrictStore
 
-    return RemoteStore(store)
+    nodes = nodes or store_nodes(store)
+    return StrictStore(store, {name for name, node in nodes.items() if has_every_chunk(name, node)})
 
 
 def open_store(store: Location) -> xr.Dataset:
@@ -199,52 +235,78 @@ def _opened_here(store: Path, version: object) -> xr.Dataset:
     return _opened(store)
 
 
-def store_attributes(store: Location) -> dict[str, Any]:
-    """Those of a store or of a pointer, or none if there is neither."""
+def _metadata(store: Location) -> dict[str, Any]:
+    """Return the content of a store's zarr.json, or nothing if that is missing or damaged."""
+    for _ in range(2):  # it may have been damaged only on its way here
+        if (text := read(store / METADATA)) is None:
+            break
+        lacks_checksum = b'"name": "crc32c"' in text and not _CHECKSUM.search(text)
+        is_whole = text == _with_checksum(text) and not lacks_checksum
+        if is_whole and (found := parsed(_CHECKSUM.sub(b"", text))):
+            return found
+    return {}
+
+
+def parsed(metadata: bytes | None) -> dict[str, Any]:
+    """Return the content of a zarr.json, or nothing if it is no such file."""
     try:
-        found = json.loads((store / METADATA).read_bytes())["attributes"]
-    except (OSError, json.JSONDecodeError, UnicodeError, KeyError) as error:
-        if isinstance(store, Remote) and type(error) is OSError:  # it may well be there
-            raise
+        found = json.loads(metadata or b"")
+    except ValueError:
         return {}
+    return found if isinstance(found, dict) else {}
+
+
+def store_attributes(store: Location) -> dict[str, Any]:
+    """Return those of a store or of a pointer, or none if there is neither, or they are damaged."""
+    found = _metadata(store).get("attributes", {})
     if "spherehu_version" not in found:
         return {}
     found.pop("coordinates", None)  # xarray's own
     encoded = (name for name in _JSON_ATTRIBUTES if isinstance(found.get(name), str))
-    return {"failures": {}} | found | {name: json.loads(found[name]) for name in encoded}
-
-
-def is_damaged(store: Location, *, read: bool = False) -> bool:
-    """Whether a samples.zarr lacks a chunk, which would pass for NaN. `read` finds bad ones too."""
-    import zarr
-
     try:
-        whole = (path for path in sizes_below(store) if not path.endswith(".partial"))
-        files = Counter(path.partition("/c/")[0] for path in whole)
-        for name, array in zarr.open_group(zarr_source(store), mode="r").arrays():
-            dims = getattr(array.metadata, "dimension_names", None) or ()
-            if "seed" in dims and array.dtype.kind == "f":
-                if files[name] < array.nchunks:
-                    return True
-                for region in regions(array.shape, array.chunks) if read else ():
-                    array.get_basic_selection(region)
-    except (OSError, ValueError, RuntimeError):  # Blosc raises the last
-        return True
-    return False
+        return {"failures": {}} | found | {name: json.loads(found[name]) for name in encoded}
+    except ValueError:
+        return {}
 
 
-def own_group(store: Location) -> Any:
-    """None for a store of the first release."""
+def store_nodes(store: Location) -> Nodes:
+    """Return the copies in the store's zarr.json; or, if that is unusable, each node's own."""
+    if metadata := _metadata(store):
+        return (metadata.get("consolidated_metadata") or {}).get("metadata", {})
+    ending = f"/{METADATA}"
+    files = (path for path in sizes_below(store) if path.endswith(ending))
+    return {path.removesuffix(ending): parsed(read(store / path)) for path in files}
+
+
+def has_checksums(node: dict[str, Any]) -> bool:
+    return {"name": "crc32c"} in node.get("codecs", ())
+
+
+def has_every_chunk(name: str, node: dict[str, Any]) -> bool:
+    """Tell whether all chunks were written. Stores without checksums left out some empty ones."""
+    is_sampled = node.get("data_type") == "float64" and "seed" in node.get("dimension_names", ())
+    return has_checksums(node) or is_sampled or name.startswith(f"{OWN_GROUP}/")
+
+
+def open_array(store: Location, nodes: Nodes, name: str) -> "zarr.Array":
+    """Open one array, which needs none of the store's other files."""
     import zarr
 
-    is_there = store_attributes(store) and (store / _OWN_GROUP / METADATA).exists()
-    return zarr.open_group(zarr_source(store / _OWN_GROUP), mode="r") if is_there else None
+    place = zarr.storage.StorePath(zarr_source(store, nodes), name)
+    return zarr.Array.from_dict(place, nodes[name])
+
+
+def own_array(store: Location, nodes: Nodes, name: str) -> np.ndarray | None:
+    """Return an array of the store's own group, or None if that is absent or damaged."""
+    for _ in range(2):  # it may have been damaged only on its way here
+        with contextlib.suppress(*UNREADABLE):
+            return np.asarray(open_array(store, nodes, f"{OWN_GROUP}/{name}")[...])
+    return None
 
 
 def store_record(store: Location) -> Record | None:
     """What a samples.zarr holds, if it says so."""
-    group = own_group(store)
-    try:
-        return None if group is None else Record.loads(group["record"][:].tobytes())
-    except (ValueError, KeyError, RuntimeError):  # damaged
-        return None
+    text = own_array(store, store_nodes(store), "record")
+    with contextlib.suppress(*UNREADABLE):
+        return None if text is None else Record.loads(text.tobytes())
+    return None
