@@ -44,5 +44,6 @@ def test_a_store_with_an_array_for_each_example_is_read(folder):
     del group["example_points"], group["example_cells"]
     group.attrs["examples"] = ["perturb=0.5, n=12"]
     group.create_array("example0", data=points)
+    (folder.samples("s") / "zarr.json").unlink()  # which lists the arrays as they were
     assert list(store_examples(folder.samples("s"))) == ["perturb=0.5, n=12"]
     np.testing.assert_array_equal(finished(folder, "s").examples[1, 2], points)

@@ -138,6 +138,13 @@ def test_without_a_cache_only_what_was_damaged_is_computed(sound, out, file, sta
     assert not list(out.glob("m/earlier-*"))
 
 
+def test_a_run_is_not_stopped_by_its_own_damaged_notes(out, cli):
+    for path in out.glob(".spherehu/**/*.json"):
+        truncate(path)
+    sh.run_sweep({"sweeps": SWEEPS}, out, cores=1)
+    assert "samples.zarr complete, summary.zarr complete" in cli("status", out).out
+
+
 def test_a_report_is_not_drawn_from_a_damaged_store(out, cli):
     (out / "m/summary.zarr/coulomb_energy/c/0/0").unlink()
     cli("report", out)

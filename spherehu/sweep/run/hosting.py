@@ -109,6 +109,7 @@ class Host:
 
     def sampled(self, wildcards: Mapping[str, str]) -> list[str]:
         """The stamps of a sweep's sampling jobs."""
+        self._join()
         name = wildcards["sweep"]
         key = self.study.sweeps[name].key
         return self._gather(

@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from spherehu.sweep.store.location import Location, read
+from spherehu.sweep.store.location import Location, parsed, read
 from spherehu.sweep.store.stores import (
     METADATA,
     UNREADABLE,
     Nodes,
     has_checksums,
     open_array,
-    parsed,
     store_attributes,
     store_nodes,
 )

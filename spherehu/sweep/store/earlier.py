@@ -29,7 +29,7 @@ from spherehu.sweep.store.coverage import Coverage
 from spherehu.sweep.store.damage import chunk_name, damaged_chunks
 from spherehu.sweep.store.examples import store_examples
 from spherehu.sweep.store.folder import Folder
-from spherehu.sweep.store.location import Location, read
+from spherehu.sweep.store.location import Location, parsed, read
 from spherehu.sweep.store.record import Record, Row
 from spherehu.sweep.store.stores import (
     OWN_GROUP,
@@ -146,7 +146,8 @@ class _Store:
 def _planned_record(folder: Folder, name: str, store: Location) -> Record | None:
     """Return the folder's copy of a store's record, as far as it is sure to describe the store."""
     attributes, nodes = store_attributes(store), store_nodes(store)
-    if not (attributes.get("complete") and (text := read(folder.record(name, attributes["key"])))):
+    text = read(folder.record(name, attributes.get("key", "")))
+    if not (attributes.get("complete") and text and parsed(text)):
         return None
     record = Record.loads(text)
     # The plan does not know the variables of the user's measures, or the last round of a goal.

@@ -91,9 +91,8 @@ def _read(path: Location) -> Iterator[tuple[str, Place | None, Array]]:
             with np.load(beside, allow_pickle=False) as examples:
                 yield from ((name, None, points) for name, points in examples.items())
     elif f"{OWN_GROUP}/example_points" not in nodes:
-        for index, name in enumerate(
-            nodes.get(OWN_GROUP, {}).get("attributes", {}).get("examples", ())
-        ):
+        attributes = nodes.get(OWN_GROUP, {}).get("attributes", {})
+        for index, name in enumerate(attributes.get("examples", ())):
             if (points := own_array(path, nodes, f"example{index}")) is not None:
                 yield name, None, points
     else:

@@ -13,7 +13,7 @@ from typing import Any
 from spherehu.errors import InputError
 from spherehu.io.write import write_atomically
 from spherehu.sweep.store import locking
-from spherehu.sweep.store.location import Location, read
+from spherehu.sweep.store.location import Location, parsed, read
 
 STATE = ".spherehu"
 PROBES = "probes"  # within it: files that workers look for, to learn if they share the folder
@@ -76,7 +76,7 @@ class Folder:
 
     def failures(self, sweep: str, key: str) -> dict[str, str]:
         """The cause for each cell that failed in those jobs."""
-        stamps = (json.loads(path.read_bytes()) for path in self.sampled(sweep, key))
+        stamps = (parsed(read(path)) for path in self.sampled(sweep, key))
         return {k: v for content in stamps for k, v in content.get("failures", {}).items()}
 
     @property
@@ -121,9 +121,9 @@ class Folder:
 
     def read_run(self) -> dict[str, Any]:
         try:
-            run = json.loads(read(self.root / "run.json") or b"")
+            run = parsed(read(self.root / "run.json"))
             is_ours = "spherehu" in run["versions"] and "sweeps" in run["config"]
-        except (ValueError, KeyError, TypeError):
+        except (KeyError, TypeError):
             is_ours = False
         if not is_ours:
             raise InputError(f"{self.root} holds no run.json; is it a sweep's output folder?")
@@ -134,9 +134,7 @@ class Folder:
         with contextlib.suppress(InputError):
             if "cache_format" not in (run := self.read_run()):
                 return run["config"]
-        with contextlib.suppress(ValueError):
-            return json.loads(read(self.state / "format1.json") or b"")
-        return {}
+        return parsed(read(self.state / "format1.json"))
 
     def write_run(self, run: dict[str, Any]) -> None:
         if config := self.format1_config():

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from spherehu.errors import InputError
 from spherehu.parts.specs import Sample, Variable
 from spherehu.sweep.plan import format1 as keys
 from spherehu.sweep.plan.cells import Cell, Series, Sweep
@@ -89,7 +90,7 @@ def last_sweeps(folder: Folder, folders: Sequence[Path]) -> list[Sweep]:
     """Those of the folder's last run of format 1, unless their input files are gone."""
     config, found = folder.format1_config(), []
     for name, resolved in config.get("sweeps", {}).items():
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(InputError):
             found.append(plan_again(name, resolved, config["seed"], folders))
     return found
 
@@ -109,7 +110,7 @@ def identify_store(
     grid = {axis: store[axis].values.tolist() for axis in store.attrs["axes"]}
     for then, _ in alike:
         resolved = then.resolved | grid | ({} if then.files else {"samples": store.sizes["seed"]})
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(InputError):
             seed, files = then.recipe.seed, then.files
             guess = plan_again(then.name, resolved, seed, files=files)
             if keys.store_key(guess) == store.attrs["key"]:

@@ -15,7 +15,7 @@ from spherehu.sweep.plan.config import Storage
 from spherehu.sweep.store.blocks import FORMAT_1, Block
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.folder import Folder, stamp
-from spherehu.sweep.store.location import location_of
+from spherehu.sweep.store.location import location_of, parsed, read
 from spherehu.sweep.store.record import Record
 
 
@@ -57,7 +57,7 @@ def save_record(folder: Folder, sweep: Sweep) -> None:
 
 def save_plan(folder: Folder, sweeps: Mapping[str, Sweep], changed: Collection[str]) -> None:
     for name, sweep in sweeps.items():
-        if name in changed or not folder.record(name, sweep.key).exists():
+        if name in changed or not parsed(read(folder.record(name, sweep.key))):
             save_record(folder, sweep)
     plan = {k: {"key": s.key, "fit": s.fit, "fit_key": s.fit_key} for k, s in sweeps.items()}
     write_atomically(folder.state / "plan.json", json.dumps(plan))

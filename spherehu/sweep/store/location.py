@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import json
 import os
 import shutil
 import time
@@ -115,6 +116,15 @@ def read(location: Location) -> bytes | None:
         )
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return None
+
+
+def parsed(content: bytes | None) -> dict[str, Any]:
+    """Return the JSON object that a file held, or an empty one if it was missing or damaged."""
+    try:
+        found = json.loads(content or b"")
+    except ValueError:
+        return {}
+    return found if isinstance(found, dict) else {}
 
 
 def write(location: Location, content: bytes) -> None:

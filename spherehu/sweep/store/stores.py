@@ -26,6 +26,7 @@ from spherehu.parts.labels import described, variable_attributes
 from spherehu.sweep.store.location import (
     Location,
     Remote,
+    parsed,
     read,
     remove_file,
     remove_folder,
@@ -245,15 +246,6 @@ def _metadata(store: Location) -> dict[str, Any]:
         if is_whole and (found := parsed(_CHECKSUM.sub(b"", text))):
             return found
     return {}
-
-
-def parsed(metadata: bytes | None) -> dict[str, Any]:
-    """Return the content of a zarr.json, or nothing if it is no such file."""
-    try:
-        found = json.loads(metadata or b"")
-    except ValueError:
-        return {}
-    return found if isinstance(found, dict) else {}
 
 
 def store_attributes(store: Location) -> dict[str, Any]:
