@@ -10,10 +10,11 @@ from spherehu.sweep.store.blocks import CHECKPOINT, CONFIGURATIONS, Block
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.copies import find
 from spherehu.sweep.store.coverage import Coverage
+from spherehu.sweep.store.damage import is_damaged
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.last_run import load_plan
 from spherehu.sweep.store.record import Record
-from spherehu.sweep.store.stores import is_damaged, store_record
+from spherehu.sweep.store.stores import store_record
 
 
 def unused_blocks(folder: Folder, cache: BlockCache, sweeps: Sequence[Sweep] = ()) -> list[Block]:
@@ -48,7 +49,7 @@ def plan_pruning(folder: Folder, cache: BlockCache, sweeps: Sequence[Sweep]) -> 
     elsewhere, keys = Coverage(cache.sizes.keys() - set(unused)), {block.key for block in unused}
     for path in filter(None, (find(folder, path) for path in folder.stores())):
         held = record.values() if (record := store_record(path)) else []
-        if any(block.key in keys for block in held) and not is_damaged(path, read=True):
+        if any(block.key in keys for block in held) and not is_damaged(path):
             elsewhere.add_all(held)
     pruning = Pruning([], [], [])
     for block in unused:
