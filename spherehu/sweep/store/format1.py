@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from spherehu.errors import InputError
 from spherehu.parts.specs import Sample, Variable
 from spherehu.sweep.plan import format1 as keys
 from spherehu.sweep.plan.cells import Cell, Series, Sweep
@@ -19,7 +20,7 @@ from spherehu.sweep.store.configurations import from_samples
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.location import Location
 from spherehu.sweep.store.record import Record
-from spherehu.sweep.store.stores import open_store
+from spherehu.sweep.store.stores import UNREADABLE, open_store
 
 Names = dict[str, dict[str, Variable]]  # the variables of each part
 
@@ -89,7 +90,7 @@ def last_sweeps(folder: Folder, folders: Sequence[Path]) -> list[Sweep]:
     """Those of the folder's last run of format 1, unless their input files are gone."""
     config, found = folder.format1_config(), []
     for name, resolved in config.get("sweeps", {}).items():
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(InputError):
             found.append(plan_again(name, resolved, config["seed"], folders))
     return found
 
@@ -100,7 +101,7 @@ def identify_store(
     """The store's record, if its key is that of a candidate, or of one on the store's own axes."""
     try:
         store = open_store(path)
-    except (OSError, KeyError, RuntimeError):  # damaged
+    except UNREADABLE:
         return None
     alike = [c for c in candidates if c.then.recipe.generator == store.attrs["generator"]]
     for candidate in alike:
@@ -109,7 +110,7 @@ def identify_store(
     grid = {axis: store[axis].values.tolist() for axis in store.attrs["axes"]}
     for then, _ in alike:
         resolved = then.resolved | grid | ({} if then.files else {"samples": store.sizes["seed"]})
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(InputError):
             seed, files = then.recipe.seed, then.files
             guess = plan_again(then.name, resolved, seed, files=files)
             if keys.store_key(guess) == store.attrs["key"]:
