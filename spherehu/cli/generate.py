@@ -56,6 +56,7 @@ class _Generators(click.Group):
 
 def _write(source: Any, given: dict[str, Any], seed: int, output: Path | None) -> None:
     from spherehu.io.write import format_of, format_points, write_atomically
+    from spherehu.parts.parameters import unquoted
     from spherehu.parts.sampling import drawn
 
     on_sphere = source.space == "sphere"
@@ -65,7 +66,7 @@ def _write(source: Any, given: dict[str, Any], seed: int, output: Path | None) -
         raise InputError("a packing is written with its box as extended XYZ; name the file .xyz")
     if output and not output.absolute().parent.is_dir():
         raise InputError(f"the folder {output.parent} does not exist")
-    (sample,) = drawn(source.name, source.space, given, seed)
+    (sample,) = drawn(source.name, source.space, {k: unquoted(v) for k, v in given.items()}, seed)
     if on_sphere:
         content = format_points(sample.value, kind, f"spherehu {source.name}")
     else:

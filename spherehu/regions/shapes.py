@@ -147,9 +147,9 @@ class Rule(Shape):
 
     def contains(self, points: Array) -> Array:
         if isinstance(self.function, Code):
-            found = self.function.call((points.copy(),), {}, np.asarray)
+            found = self.function.call((points.copy(),), {}, np.array)
         else:
-            found = np.asarray(self.function(points.copy()))
+            found = np.array(self.function(points.copy()))
         if found.dtype != bool or found.shape != (len(points),):
             raise InputError(
                 f"a region's function must return one boolean for each of {len(points):,} unit"

@@ -14,6 +14,7 @@ from spherehu.io.outlines import Mask, mask_of, polygons_of, read_mesh, read_out
 from spherehu.io.source import Source
 from spherehu.numerics.geometry import real_array
 from spherehu.parts.own.finding import Functions
+from spherehu.parts.own.loading import gathering
 from spherehu.parts.parameters import number
 from spherehu.regions.domain import Surface
 from spherehu.regions.shapes import Band, Cap, Pixels, Polygons, Rule, Shape, healpix
@@ -43,7 +44,9 @@ def shape_of(given: Any, folders: Sequence[Path], functions: Functions) -> Shape
         return _of_numbers(form[1].lower(), form[2])
     if isinstance(given, str) and re.fullmatch(r"(.+\.py|[\w.]+):[^\W\d]\w*", given):
         code = functions.find(given)
-        return Rule(code, code.revision)
+        with gathering() as reads:  # one call shows which files it takes its shape from
+            Rule(code, None).contains(healpix(4).pix2vec(np.arange(12 * 4**2)))
+        return Rule(code, (code.revision, *reads.values()) if reads else code.revision)
     if callable(given):
         # What it refers to may have changed since its last use, so its answers count too.
         answers = Rule(given, None).contains(healpix(64).pix2vec(np.arange(12 * 64**2)))

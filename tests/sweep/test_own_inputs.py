@@ -16,7 +16,7 @@ import spherehu as sh
 from spherehu.cli import main
 from spherehu.sweep.plan.config import read_config
 from spherehu.sweep.store import manifests
-from tests.runs import blocks, dask_cluster, store
+from tests.runs import ROOT, blocks, dask_cluster, run, store
 from tests.sweep.in_process import foresee, plan, run_study
 
 HEAD = """
@@ -343,8 +343,8 @@ def test_a_package_with_compiled_code_has_one_revision_that_follows_its_edits(tm
     rebuilt = extension.read_bytes() + b"\0"
     extension.unlink()
     extension.write_bytes(rebuilt)
-    run = run_study(out, {"s": MEASURED | {"measures": "pkg.m:f"}}, failing=True)
-    assert "cannot load compiled code twice" in run.told["errors"][0]
+    done = run_study(out, {"s": MEASURED | {"measures": "pkg.m:f"}}, failing=True)
+    assert "cannot load compiled code twice" in done.told["errors"][0]
 
 
 def test_a_function_in_memory_and_one_outside_a_sweep_see_a_change_too(tmp_path, monkeypatch):
@@ -446,6 +446,16 @@ def test_text_in_a_config_stays_as_it_is_written(tmp_path, signature, written, e
     sweep = plan(tmp_path / "out", read_config(tmp_path / "c.yaml")["sweeps"]).sweeps["s"]
     assert sorted(map(repr, sweep.axes["label"])) == sorted(map(repr, expected))
     assert plan(tmp_path / "out", {"s": sweep.resolved}).sweeps["s"].key == sweep.key
+
+
+@pytest.mark.slow
+def test_text_stays_as_it_is_written_in_a_config_that_snakemake_reads(tmp_path):
+    model(tmp_path, "def g(n, label: str): ...")
+    put(
+        tmp_path, {"c.yaml": "sweeps:\n  s: {generator: m.py:g, n: 9, label: [1.1, 1.10, no, off]}"}
+    )
+    snakemake = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "--dry-run"]
+    assert "s: 4 cells" in run([*snakemake, "--configfile", "c.yaml"], tmp_path).stdout
 
 
 def test_a_word_that_may_be_text_or_a_truth_value_is_refused(tmp_path):

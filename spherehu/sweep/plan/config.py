@@ -177,7 +177,9 @@ class _Loader(yaml.SafeLoader):
 
     def construct_document(self, node: yaml.Node) -> Any:
         """Keep the spelling of values whose type is not known yet, as in `account: 0123456`."""
-        for scalar, among_words in _scalars(_values_named("sweeps", node)):
+        sections = [node, *(value for _, value in _pairs(node))]  # a workflow may nest the study
+        sweeps = [value for section in sections for value in _values_named("sweeps", section)]
+        for scalar, among_words in _scalars(sweeps):
             if not scalar.style and self._is_respelt(scalar):
                 is_text = among_words and not re.fullmatch(r"(?i)true|false|.*\de.*", scalar.value)
                 scalar.tag = _TAG + ("str" if is_text else "unquoted")
@@ -215,9 +217,12 @@ class _Loader(yaml.SafeLoader):
         return node.value
 
 
+def _pairs(node: yaml.Node) -> list[tuple[yaml.Node, yaml.Node]]:
+    return node.value if isinstance(node, yaml.MappingNode) else []
+
+
 def _values_named(name: str, node: yaml.Node) -> list[yaml.Node]:
-    pairs = node.value if isinstance(node, yaml.MappingNode) else []
-    return [value for key, value in pairs if key.value == name]
+    return [value for key, value in _pairs(node) if key.value == name]
 
 
 def _scalars(nodes: list[yaml.Node]) -> Iterator[tuple[yaml.ScalarNode, bool]]:
@@ -251,6 +256,23 @@ def read_config(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError(f"{path}: expected keys such as `sweeps:` at the top level")
     return content
+
+
+def as_written(sweeps: Any, path: Path) -> Any:
+    """Give the values that plain YAML has read from this file as `read_config` reads them."""
+
+    def overlaid(given: Any, plain: Any, ours: Any) -> Any:
+        if not all(isinstance(each, Mapping) for each in (given, plain, ours)):
+            return ours if given == plain else given
+        both = plain.keys() & ours.keys()
+        return {k: overlaid(v, plain[k], ours[k]) if k in both else v for k, v in given.items()}
+
+    with contextlib.suppress(InputError, yaml.YAMLError):  # it is in a form of Snakemake's own
+        ours, plain = read_config(path), yaml.safe_load(path.read_bytes())
+        for section in [(plain, ours), *((plain.get(key), ours[key]) for key in ours)]:
+            if all(isinstance(each, Mapping) and "sweeps" in each for each in section):
+                sweeps = overlaid(sweeps, *(each["sweeps"] for each in section))
+    return sweeps
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

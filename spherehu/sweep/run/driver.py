@@ -81,6 +81,8 @@ class Driver:
         try:
             folder.write_run(self._run)
             self._remove_stamps()
+            if names or any(sweep.recipe.functions for sweep in study.sweeps.values()):
+                study.manifests.save()
             if names:
                 if not folder.is_home:
                     claim(folder.home, names)

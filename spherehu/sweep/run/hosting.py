@@ -16,7 +16,7 @@ from snakemake.logging import logger
 from snakemake.resources import Resource
 
 from spherehu.errors import InputError
-from spherehu.sweep.plan.config import Config
+from spherehu.sweep.plan.config import Config, as_written
 from spherehu.sweep.run.driver import Driver
 from spherehu.sweep.run.forecast import NoRoom, dry_run
 from spherehu.sweep.run.jobs import Jobs
@@ -51,6 +51,8 @@ def _study(workflow: Any, config: Mapping[str, Any]) -> tuple[Study, Path]:
     if "://" not in out:
         out = os.path.relpath(Path(out).resolve(), Path.cwd().resolve())
         content["out"] = str(workflow.modifier.modify_path(f"{out}/"))
+    for file in workflow.configfiles if "sweeps" in content else ():
+        content["sweeps"] = as_written(content["sweeps"], Path(file))
     folders = [Path(file).absolute().parent for file in reversed(workflow.configfiles)]
     return Study.plan(content, (*folders, Path.cwd())), Path(out).resolve()
 

@@ -1,6 +1,7 @@
 """A whole config, checked, with the folder that its results go to."""
 
 import itertools
+import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -15,11 +16,13 @@ from spherehu.sweep.plan.config import Config, check_config
 from spherehu.sweep.plan.fingerprint import digest
 from spherehu.sweep.plan.grid import plan_sweep
 from spherehu.sweep.plan.spelling import keeping, written
+from spherehu.sweep.plan.variants import Variants
 from spherehu.sweep.store.cache import BlockCache
 from spherehu.sweep.store.copies import attributes_of, find, is_sound
 from spherehu.sweep.store.earlier import Earlier
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.location import location_of
+from spherehu.sweep.store.manifests import Manifests
 from spherehu.sweep.store.stores import has_checksums, store_attributes, store_nodes, store_record
 
 
@@ -46,16 +49,20 @@ class Study:
         root = (folders[-1] / Path(config.out).expanduser()).resolve()
         if root.exists() and not root.is_dir():
             raise InputError(f"the output folder {root} is a file")
-        spelling, functions = keeping(Folder(root).format1_config()), Functions(folders)
-        sweeps = {
-            name: plan_sweep(
-                name, given, config.seed, folders, functions=functions, spelling=spelling
-            )
-            for name, given in config.sweeps.items()
-        }
         folder = Folder(root, location_of(config.storage) if config.storage else None)
-        study = cls(config, sweeps, folder, folders)
-        for sweep in sweeps.values():
+        study, spelling = cls(config, {}, folder, folders), keeping(folder.format1_config())
+        functions = Functions(folders, run=uuid.uuid4().hex, adapt=study.manifests.adapt)
+        for name, given in config.sweeps.items():
+            variants = Variants(choose=study.manifests.choose)
+            study.sweeps[name] = sweep = plan_sweep(
+                name,
+                given,
+                config.seed,
+                folders,
+                functions=functions,
+                spelling=spelling,
+                variants=variants,
+            )
             study._take_counts_from_store(sweep)
         return study
 
@@ -86,6 +93,10 @@ class Study:
             raise InputError(self.config.redact(f"cannot list the block cache: {error}")) from None
 
     @cached_property
+    def manifests(self) -> Manifests:
+        return Manifests(self.folder, lambda: self.cache, self.config.sweeps)
+
+    @cached_property
     def earlier(self) -> Earlier:
         """Once this is asked for, the cache counts on the folder's stores and on format 1 too."""
         return Earlier(self.folder, self.cache, self.as_written, self.folders, self.sweeps)
@@ -108,7 +119,8 @@ class Study:
         return [f"{name}: {text}" for name, sweep in self.sweeps.items() for text in sweep.doubts]
 
     def remarks(self, names: Iterable[str]) -> list[str]:
-        return [f"{name}: {text}" for name in names for text in self.sweeps[name].remarks]
+        own = [f"{name}: {text}" for name in names for text in self.sweeps[name].remarks]
+        return [*self.manifests.notes(), *own]
 
     def locate(self, path: str) -> str:
         """A file that the config names."""

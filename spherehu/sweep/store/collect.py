@@ -15,6 +15,7 @@ from spherehu.sweep.store.examples import Example, attach_examples, example_plac
 from spherehu.sweep.store.frame import Frame, frame_of, shortfalls
 from spherehu.sweep.store.hands import Hands
 from spherehu.sweep.store.location import Location
+from spherehu.sweep.store.manifests import stored_with
 from spherehu.sweep.store.reading import (
     Piece,
     Readable,
@@ -105,7 +106,10 @@ def collect(
             if not (lacking and add_variables(lacking)):
                 break
         told = [*sweep.doubts, *layout.warnings, *shortfalls(sweep), *sorted(warnings)]
-        frame.attributes["warnings"], record = told, record._replace(rows=whole)
+        frame.attributes["warnings"], record = (
+            told,
+            record._replace(rows=whole, manifests=stored_with(sweep, cache)),
+        )
         hands.call(_finish, building, frame, chunked, record, examples)
 
 

@@ -153,7 +153,8 @@ def _planned_record(folder: Folder, name: str, store: Location) -> Record | None
     # The plan does not know the variables of the user's measures, or the last round of a goal.
     known = {k: v for k, v in record.variables.items() if v or k == REPORTS}
     stored = {part: [name for name in names if name in nodes] for part, names in known.items()}
-    return None if isinstance(record.config["samples"], dict) else record._replace(variables=stored)
+    is_unsure = isinstance(record.config["samples"], dict) or record.code  # nor their manifests
+    return None if is_unsure else record._replace(variables=stored)
 
 
 class Earlier:

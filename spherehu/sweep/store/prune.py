@@ -13,6 +13,7 @@ from spherehu.sweep.store.coverage import Coverage
 from spherehu.sweep.store.damage import is_damaged
 from spherehu.sweep.store.folder import Folder
 from spherehu.sweep.store.last_run import load_plan
+from spherehu.sweep.store.manifests import is_manifest
 from spherehu.sweep.store.record import Record
 from spherehu.sweep.store.stores import store_record
 
@@ -29,7 +30,7 @@ def unused_blocks(folder: Folder, cache: BlockCache, sweeps: Sequence[Sweep] = (
     used = {holder for block in wanted for holder in cache.held.holders(block)}
     for series in (s for sweep in sweeps for s in sweep.series):
         used.update(cache.blocks_of(format1.series_key(series) or ""))
-    return [block for block in cache.sizes if block not in used]
+    return [block for block in cache.sizes if block not in used and not is_manifest(block)]
 
 
 class Pruning(NamedTuple):
