@@ -1,16 +1,18 @@
 import contextlib
 import errno
 import os
+import resource
 import runpy
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
 
-from spherehu.numerics import compile_lock
+from spherehu.numerics import kernel_files
 
 
 def run(code, folder, **environment):
@@ -47,16 +49,58 @@ def test_kernels_run_where_no_cache_folder_is_writable(tmp_path):
     )
 
 
-def test_cached_code_runs_without_the_compiler_which_a_new_signature_still_finds(tmp_path):
-    (tmp_path / "only.py").write_text(
-        "import numpy as np\nfrom spherehu.numerics.jit import kernel\n"
-        "@kernel\ndef f(x):\n    return np.full(3, x).cumsum()\n"
+def flip_a_constant(data):
+    """The file still loads, and its code returns another number."""
+    return data.replace((0x12345678).to_bytes(4, "little"), (0x12345679).to_bytes(4, "little"))
+
+
+def flip_the_middle(data):
+    middle = len(data) // 2
+    return data[:middle] + bytes([data[middle] ^ 255]) + data[middle + 1 :]
+
+
+@pytest.fixture
+def run_anew(tmp_path, monkeypatch):
+    """Run a kernel with a callee as a new process would, and count what was compiled."""
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
+    (file := tmp_path / "only.py").write_text(
+        "from spherehu.numerics.jit import kernel\n@kernel\ndef g():\n    return 0x12345678\n"
+        "@kernel\ndef f():\n    return g()\nresult = f()\n"
     )
-    call = "print(only.f({})[-1], 'numba.np.polynomial' in sys.modules)\n".format
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    code = f"import sys, only\n{call(1)}"
-    assert run(code, tmp_path, **cache) == "3 True\n"
-    assert run(code + call(0.5), tmp_path, **cache) == "3 False\n1.5 True\n"
+
+    def call():
+        names = runpy.run_path(str(file))
+        assert names["result"] == 0x12345678
+        return sum(names[name].stats.cache_misses.total() for name in "fg")
+
+    return call
+
+
+def test_damaged_cache_files_are_compiled_again_once(tmp_path, run_anew):
+    assert run_anew() == 2
+    damages = lambda data: b"", lambda data: data[:-40], flip_the_middle
+    for suffix, damage in [*product(("nbi", "nbc", "sum"), damages), ("nbc", flip_a_constant)]:
+        for path in tmp_path.rglob(f"*.{suffix}"):
+            path.write_bytes(damage(path.read_bytes()))
+        assert (run_anew(), run_anew()) == (2, 0)
+
+
+def test_kernels_run_when_the_cache_is_full(run_anew):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, before[1]))  # the index fits, the code not
+    try:
+        compiled = run_anew()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert (compiled, run_anew(), run_anew()) == (2, 2, 0)
+
+
+def test_damaged_files_that_cannot_be_removed_are_not_loaded(tmp_path, run_anew, monkeypatch):
+    run_anew()
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(flip_a_constant(path.read_bytes()))
+    monkeypatch.setattr(Path, "unlink", Mock(side_effect=PermissionError))
+    assert run_anew() == 2
 
 
 def test_each_signature_has_cache_files_of_its_own(tmp_path, monkeypatch):
@@ -104,8 +148,8 @@ print(sum(len(f.stats.cache_misses) for f in (nested.inner, nested.outer)))
 """
 HOLDER = """
 import pathlib, sys
-from spherehu.numerics.compile_lock import compiling_alone
-with compiling_alone(pathlib.Path.cwd(), "f", pathlib.Path(sys.executable)):
+from spherehu.numerics.kernel_files import KernelFiles
+with KernelFiles(pathlib.Path.cwd(), "f").checked():
     print(flush=True)
     sys.stdin.read()
 """
@@ -145,15 +189,16 @@ def test_the_wait_ends_with_a_holder_that(ending, tmp_path, monkeypatch):
             holder.kill()
             holder.wait()
         elif ending == "has written the code":
-            (tmp_path / "module.f-1.py311.1.nbc").touch()
+            holder.stdin.close()
+            holder.wait()
 
     def now():
-        return compile_lock.PATIENCE * len(waits) * (ending == "is frozen")
+        return kernel_files.PATIENCE * len(waits) * (ending == "is frozen")
 
-    monkeypatch.setattr(compile_lock, "time", SimpleNamespace(sleep=sleep, monotonic=now))
+    monkeypatch.setattr(kernel_files, "time", SimpleNamespace(sleep=sleep, monotonic=now))
     with start(HOLDER, tmp_path) as holder:
         holder.stdout.readline()
-        with compile_lock.compiling_alone(tmp_path, "f", Path(sys.executable)):
+        with kernel_files.KernelFiles(tmp_path, "f").checked():
             assert len(waits) == 1
 
 

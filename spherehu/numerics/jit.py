@@ -6,15 +6,15 @@ first called, so a module can keep its kernels beside their callers and still im
 numba's cache does not see an edit to a callee in another file. It also numbers a kernel's files
 without a lock, so processes that compile at once can file one's code under the other's entry. So a
 file is named after all that its code depends on: the source of its module and of the kernels that
-this imports, numba's version, the CPU and the signature. Those who share a name write the same.
+this imports, the versions of numba and Python, the CPU and the signature. Those who share a name
+write the same.
 """
 
 import contextlib
 import contextvars
 import functools
 import hashlib
-import shutil
-import tempfile
+import sys
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from spherehu.numerics.compile_lock import compiling_alone
+from spherehu.numerics.kernel_files import KernelFiles
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -98,12 +98,16 @@ def compile_now(function: Callable[..., Any], signature: Any = None) -> Any:
 
 @functools.cache
 def load_runtime() -> None:
-    """What the first kernel of a process needs, be that cached or not."""
+    """Import and register what the first kernel of a process needs, be that cached or not."""
+    # numba would begin with a submodule, and could deadlock with a thread that imports this.
+    import scipy.linalg  # noqa: F401
+    from numba.core.compiler_lock import global_compiler_lock
     from numba.core.registry import cpu_target
 
     import spherehu.numerics.lanes_in_llvm  # noqa: F401
 
-    _start_runtime(cpu_target.target_context)
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()
 
 
 def dispatcher_of(function: Any) -> Any:
@@ -142,66 +146,37 @@ class _Lazy:
 
 
 def _compile(dispatcher: Any, signature: Any) -> Any:
-    """Load or compile one signature, with cache files of its own."""
-    import numba
+    """Load or compile one signature. The cache only saves time, so no fault of it is an error."""
     from numba.core.compiler_lock import global_compiler_lock
 
+    load_runtime()
+    load_or_compile = functools.partial(type(dispatcher).compile, dispatcher, signature)
     with global_compiler_lock:
-        if signature in dispatcher.signatures:
-            return type(dispatcher).compile(dispatcher, signature)
-        cpu = dispatcher.targetctx.codegen().magic_tuple()  # its triple, name and features
-        target = repr((numba.__version__, cpu, signature)).encode()
-        name = _cache_as(dispatcher, hashlib.blake2b(target, digest_size=8).hexdigest())
-        source = Path(dispatcher.py_func.__code__.co_filename)
-        with compiling_alone(Path(dispatcher.stats.cache_path), name, source):
-            return type(dispatcher).compile(dispatcher, signature)
+        if signature not in dispatcher.signatures and (files := _cache_for(dispatcher, signature)):
+            # numba keeps the code before it saves it, so a full disk costs no second compilation.
+            with contextlib.suppress(OSError), files.checked():
+                return load_or_compile()
+            dispatcher._cache.disable()
+        return load_or_compile()
 
 
-def _cache_as(dispatcher: Any, suffix: str) -> str:
-    """Gives the part of the files' names that tells them from all others."""
+def _cache_for(dispatcher: Any, signature: Any) -> KernelFiles | None:
+    """Give the signature cache files of its own, unless no cache folder is writable."""
     import numba
 
+    cpu = dispatcher.targetctx.codegen().magic_tuple()  # its triple, name and features
+    target = repr((numba.__version__, sys.version, cpu, signature))
     function = dispatcher.py_func
     name = function.__qualname__
-    function.__qualname__ = f"{name}_{suffix}"  # this names the files
+    unique = f"{name}_{hashlib.blake2b(target.encode(), digest_size=8).hexdigest()}"
+    function.__qualname__ = unique  # this names the files
     try:
         dispatcher.enable_caching()
-    except RuntimeError:  # no cache folder is writable
-        from multiprocessing.util import Finalize  # unlike atexit, it serves a forked worker too
-
-        folder = tempfile.mkdtemp(prefix="spherehu-numba-")
-        Finalize(None, shutil.rmtree, (folder, True), exitpriority=0)
-        setattr(numba.config, "CACHE_DIR", folder)  # noqa: B010
-        dispatcher.enable_caching()
+    except RuntimeError:
+        return None
     finally:
         function.__qualname__ = name
-    with contextlib.suppress(AttributeError):  # it is numba's internal, and only saves time
-        cache = dispatcher._cache
-        cache.load_overload = functools.partial(_load, cache.load_overload)
-    return f"{name.rpartition('.')[2]}_{suffix}"
-
-
-def _load(load_overload: Callable[..., Any], signature: Any, context: Any) -> Any:
-    """numba would first `refresh` the context: import and register all that it can compile.
-
-    Cached code needs only the runtime, and a compilation begins with a `refresh` of its own.
-    """
-    context.refresh = functools.partial(_start_runtime, context)
-    try:
-        code = load_overload(signature, context)
-    finally:
-        vars(context).pop("refresh", None)
-    if code is None:
-        # numba would begin with a submodule, and could deadlock with a thread that imports this.
-        with contextlib.suppress(ImportError):
-            import scipy.linalg  # noqa: F401
-    return code
-
-
-def _start_runtime(context: Any) -> None:
-    from numba.core.runtime import rtsys
-
-    rtsys.initialize(context)
+    return KernelFiles(Path(dispatcher.stats.cache_path), unique.rpartition(".")[2])
 
 
 def _activate(namespace: dict[str, Any]) -> str:
