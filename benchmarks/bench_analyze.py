@@ -6,21 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import spherehu as sh
-from benchmarks.harness import Result, command, slowdown, typical_turn
+from benchmarks.harness import Result
 from benchmarks.watch import watch
 
 
 def run() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "points.csv"
-        sh.write_points(path, sh.generate("uniform", 1000))
-        yield slowdown(
-            "spherehu analyze, 1,000 points: time over importing numba and xarray",
-            *typical_turn(
-                command("-m", "spherehu", "analyze", path), command("-c", "import numba, xarray"), 9
-            ),
-            2,
-        )
         usages = []
         for n in (10**6, 10**7):
             sh.write_points(path, sh.generate("uniform", n))

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -64,24 +65,39 @@ def test_a_pipe():
     assert strict_json(result.stdout)["verdict"] == "hyperuniform"
 
 
-def test_an_analysis_imports_only_what_it_reads_with_and_can_use_the_rest(tmp_path):
-    import pandas as pd
+def test_ctrl_c_ends_an_analysis_without_waiting_for_its_threads():
+    code = """
+import signal, sys, threading
+from spherehu.cli import program
+from spherehu.io import points
+def read(self):
+    threading.Thread(target=threading.Event().wait).start()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.raise_signal(signal.SIGINT)
+points.PointReader._sets = read
+sys.exit(program())
+"""
+    command = [sys.executable, "-c", code, "analyze", "any.csv"]
+    ended = subprocess.run(command, capture_output=True, timeout=60)
+    assert (ended.returncode, ended.stderr.strip()) == (130, b"")
 
-    table = pd.DataFrame(sh.generate("fibonacci", 200), columns=[*"xyz"]).assign(name="a")
-    table.to_csv(tmp_path / "points.csv", index=False)
-    table.to_parquet(tmp_path / "points.parquet")
-    code = (
-        "import sys; from spherehu.cli import program; code = program(); import numpy as np;"
-        " unused = {'pyarrow', 'numpy.f2py', 'asyncio', 'scipy.spatial'} & {*sys.modules};"
-        " import xarray; xarray.core.dataset.asyncio.run(xarray.Dataset().load_async());"
-        " print(sorted(unused), np.testing.assert_equal(1, 1))"
-    )
-    for file, imported in (("points.csv", []), ("points.parquet", ["pyarrow"])):
-        command = [sys.executable, "-c", code, "analyze", tmp_path / file, "--json"]
-        result, last = subprocess.check_output(command, text=True).splitlines()
-        assert (strict_json(result)["verdict"], last) == ("hyperuniform", f"{imported} None")
-    missing = subprocess.run([*SPHEREHU, "analyze", tmp_path / "none.csv"], capture_output=True)
-    assert (missing.returncode, missing.stderr[:6]) == (2, b"error:")
+
+@pytest.mark.parametrize("bug", [ValueError, EOFError])
+@pytest.mark.parametrize(
+    ("place", "options"),
+    [
+        ("spherehu.io.formats.plain.TextTable", ""),
+        ("spherehu.io.points.find_positions", ""),
+        ("spherehu.io.formats.plain.TextTable", "--packing"),
+        ("spherehu.regions.spelling.Cap", "--region cap:0,0,90"),
+        ("spherehu.analysis.analyze_samples", ""),
+    ],
+)
+def test_a_bug_passes_neither_for_bad_input_nor_for_ctrl_c(cli, monkeypatch, bug, place, options):
+    sh.write_points("points.csv", sh.generate("spiral", 50))
+    monkeypatch.setattr(place, Mock(side_effect=bug("our own")))
+    with pytest.raises(bug, match="our own"):
+        cli("analyze points.csv", options)
 
 
 def test_the_page_is_self_contained_and_keeps_text_as_text(cli, tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import spherehu as sh
-from spherehu.cli import ahead, main
+from spherehu.cli import main
 from spherehu.errors import SpherehuWarning
 from spherehu.numerics import gridding, harmonics, threads
 from spherehu.numerics.geometry import to_angles
@@ -207,26 +207,20 @@ def test_the_command_takes_cores_and_a_tolerance(tmp_path, capsys, monkeypatch):
     assert "cap_variance_error" in json.dumps(json.loads(capsys.readouterr().out))
 
 
-def test_the_first_analysis_compiles_only_what_it_needs(tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_the_first_analysis_compiles_only_what_it_needs(tmp_path):
     np.save(path := tmp_path / "points.npy", sh.generate("uniform", 1000))
     command = [sys.executable, "-m", "spherehu", "analyze", path, "--cores", "2"]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     subprocess.run(command, env=environment, check=True, capture_output=True)
     compiled = [file.name.partition(".")[0] for file in tmp_path.rglob("*.nbc")]
     assert set(compiled) == {"pair_moments", "discrepancy", "curve_descent"}
-    # What was compiled ahead is what the analysis then needed.
-    assert len(list(tmp_path.rglob("curve_descent.descend*.nbc"))) == 1
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    assert not ahead.is_first_run()
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "another"))
-    assert ahead.is_first_run()
 
 
 @pytest.mark.slow
 def test_the_threads_of_blas_do_not_show_in_a_region(tmp_path):
     np.save(path := tmp_path / "points.npy", LARGE[:30_000])
-    code = "import sys; from spherehu.cli import main; main(sys.argv[1:])"  # leaves BLAS as it is
-    command = [sys.executable, "-c", code, "analyze", path, "--json", "--detrend", "2"]
+    command = [sys.executable, "-m", "spherehu", "analyze", path, "--json", "--detrend", "2"]
     one, two = (
         subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": count})
         for count in "12"

@@ -5,17 +5,17 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import click
 
 from spherehu import __version__
-from spherehu.cli import lean
 from spherehu.cli.analyze import analyze
 from spherehu.cli.generate import generate
 from spherehu.cli.sweep import prune, report, status, sweep
-from spherehu.errors import SpherehuWarning
+from spherehu.errors import InputError, SpherehuWarning
+
+_INTERRUPTED = 130
 
 # What people type who mean one of the commands. By spelling alone, `run` is nearest to `prune`.
 _MEANT = {"run": "sweep", "start": "sweep", "resume": "sweep", "plot": "report", "clean": "prune"}
@@ -44,16 +44,19 @@ def _show_warning(message: Any, category: type[Warning], *rest: Any, **named: An
 
 
 def program() -> int:
-    """The entry point, which has the process to itself and can so trim its start and its end."""
-    if sys.argv[1:2] == ["analyze"]:
-        return lean.run(partial(main, sys.argv[1:]))
+    """Run the command that this process was started with, and return its exit code."""
     code = main(sys.argv[1:])
-    gc.freeze()
+    if code == _INTERRUPTED and sys.argv[1:2] == ["analyze"]:
+        os._exit(code)  # Python would first wait for every thread's kernel
+    gc.freeze()  # spares the last collection a walk over all that was imported
     return code
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Run a command. Bad input gives one line on standard error, and exit code 2."""
+    """Run a command. Bad input gives one line on standard error, and exit code 2.
+
+    Any other error is a bug, and is raised: the process ends with its traceback and exit code 1.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # θ and σ must not fail on a plain ASCII terminal
             stream.reconfigure(errors="replace")
@@ -65,8 +68,10 @@ def main(arguments: Sequence[str]) -> int:
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
         return 2
-    except click.Abort:
-        return lean.INTERRUPTED
+    except click.Abort as abort:
+        if isinstance(abort.__cause__, EOFError):  # click takes any for a closed terminal
+            raise abort.__cause__ from None
+        return _INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -74,7 +79,7 @@ def main(arguments: Sequence[str]) -> int:
         message = error.format_message()
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    except (ValueError, MemoryError) as error:
+    except (InputError, MemoryError) as error:
         message = str(error) or "out of memory"
     click.echo("error: " + " ".join(message.splitlines()), err=True)
     return 2

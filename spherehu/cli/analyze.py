@@ -106,22 +106,15 @@ def analyze(
 
     FILE holds points on a sphere, or a sphere packing; - reads standard input.
     """
-    from spherehu.cli.ahead import compiling_ahead
-    from spherehu.cli.lean import import_libraries
-    from spherehu.numerics import threads
-
-    command = click.get_current_context()
-    command.with_resource(threads.using(cores))
-    command.with_resource(compiling_ahead(threads.count()))
-    import_libraries()
-
     from spherehu.fits.judgement import THRESHOLD
     from spherehu.io.options import Options
     from spherehu.io.source import Source
     from spherehu.measures.cap_variance import checked_tolerance
+    from spherehu.numerics import threads
     from spherehu.regions.view import View
     from spherehu.report import summary
 
+    click.get_current_context().with_resource(threads.using(cores))
     wanted = _Wanted(lmax, THRESHOLD.normalize(threshold), checked_tolerance(tolerance))
     if report and not report.absolute().parent.is_dir():
         raise InputError(f"the folder {report.parent} does not exist")

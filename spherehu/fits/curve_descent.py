@@ -1,4 +1,4 @@
-"""The kernels behind `curve`, which has the formula. This imports little, so is compiled early."""
+"""The kernels behind `curve`, which has the formula."""
 
 import numpy as np
 
@@ -14,12 +14,6 @@ PRECISION = np.array([0, 0, 1, 0, 0, 3.5, 0, 60.0, 0])
 _SLIGHT_MIX = 0.1  # from which the term with m costs in full
 # The x at which a change counts as late, the g from which and up to which that costs, and how much.
 Late = tuple[float, float, float, float]
-
-
-def compile_kernels() -> None:
-    """By a fit to one wave."""
-    start, late = np.ones(SIZE), (0.5, 0.5, 1.0, 0.0)
-    descend(start, start, start, np.zeros((1, 3)), np.ones((3, 1)), late, 0.0)
 
 
 @inner_kernel

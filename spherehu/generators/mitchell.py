@@ -31,7 +31,7 @@ def _candidates(value: Any) -> int | str:
     try:
         if 1 <= (count := integer(value)) <= _MAX_CANDIDATES:
             return count
-    except ValueError:
+    except InputError:
         pass
     raise InputError(
         f"must be a whole number from 1 to {_MAX_CANDIDATES:,}, or a multiple of N such as 2N; "

@@ -58,7 +58,7 @@ def checked(doubt: Doubt, attempt: Callable[[dict[str, Any]], object]) -> Doubt:
                     for more, also in further.options
                 ]
                 yield from working(joined, False) if may_ask_again else ()
-            except ValueError:
+            except InputError:
                 continue
             else:
                 yield Option(values, condition)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io import roles
 from spherehu.io.advice import Option, either
 from spherehu.io.numbers import distinct
@@ -163,7 +164,7 @@ def unused_weights(item: Positions) -> Iterator[str]:
             option = Option({"columns": roles.spell(choice | {"weight": index}, names, len(names))})
             try:
                 is_sound = bool(np.isfinite(table.read([index]).values).all())
-            except ValueError:
+            except InputError:
                 is_sound = False
             note = f"the column {name!r} may hold weights, and is not used"
             advice = f"; to weigh S(ℓ), the variance and the verdict by it, add {option}"

@@ -4,7 +4,6 @@ import contextlib
 import io
 import json
 import re
-import traceback
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -35,7 +34,8 @@ def read_outline(source: Source) -> Mask | bytes:
         with _blaming("FITS file"):
             return _fits_mask(source)
     if source.head.startswith(b"\x93NUMPY"):
-        return mask_of(np.load(io.BytesIO(source.data()), allow_pickle=False))
+        with _blaming(".npy array"):
+            return mask_of(np.load(io.BytesIO(source.data()), allow_pickle=False))
     if source.first_text().lstrip().startswith("{"):
         with _blaming("GeoJSON file"):
             return polygons_of(json.loads(source.text()))
@@ -47,10 +47,9 @@ def _blaming(what: str) -> Iterator[None]:
     """Our own errors say what is wrong. A library's need the name of the format."""
     try:
         yield
+    except InputError:
+        raise
     except Exception as error:  # each library has errors of its own
-        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-        if type(error) is InputError and frame.f_globals["__name__"].startswith("spherehu."):
-            raise
         raise InputError(f"the {what} is damaged ({error})") from None
 
 

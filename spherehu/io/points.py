@@ -76,7 +76,7 @@ class PointReader:
     def __iter__(self) -> Iterator[PointSet]:
         try:
             yield from self._sets()
-        except ValueError as error:
+        except InputError as error:
             kind = HoldsAPacking if isinstance(error, HoldsAPacking) else InputError
             if isinstance(error, Doubt):
                 error = checked(error, self._attempt)

@@ -70,7 +70,7 @@ def find_positions(frame: Frame, options: Options) -> Positions:
     if len({tuple(choice) for choice in choices}) == len(choices):  # each of another kind
         try:
             readings = [read_choice(frame, choice, options.units) for choice in choices]
-        except ValueError:
+        except InputError:
             readings = []
         if readings and all(_same_shape(readings[0], other) for other in readings[1:]):
             return readings[0]

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from spherehu.errors import InputError
 from spherehu.io.periodic import SURELY_WHOLE
 from spherehu.io.positions import Positions
 from spherehu.io.sphere import EXACT, WARN_ABOVE, lengths, no_centre_is_better
@@ -27,7 +28,7 @@ def batches(items: Iterable[tuple[int, T]]) -> Iterator[list[tuple[int, T]]]:
             if size >= _BATCH:
                 yield batch
                 batch, size = [], 0
-    except ValueError:
+    except InputError:
         yield batch
         raise
     yield batch

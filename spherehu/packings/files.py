@@ -64,7 +64,7 @@ def read_samples(
 
     try:
         return read_with({})
-    except ValueError as error:
+    except InputError as error:
         error = checked(error, read_with) if isinstance(error, Doubt) else error
         raise InputError(f"{source.name}: {error}") from None
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from spherehu.errors import InputError
 from spherehu.limits import require_memory
 from spherehu.numerics import threads
 from spherehu.numerics.blas import one_thread
@@ -76,7 +75,7 @@ class Domain:
     def pixels(self) -> Raster:
         """The raster, for what exists only on the sphere."""
         if self.raster is None:
-            raise InputError("this exists only on the sphere")
+            raise ValueError("this exists only on the sphere")
         return self.raster
 
     @cached_property

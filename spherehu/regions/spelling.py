@@ -64,7 +64,7 @@ def _of_numbers(kind: str, text: str) -> Shape:
     form = _NUMBERS[kind]
     try:
         values = [number(item) for item in text.replace("°", "").replace("−", "-").split(",")]
-    except ValueError:
+    except InputError:
         values = []
     if len(values) != form.count(",") + 1:
         raise InputError(f"expected {form} in degrees; got '{kind}:{text}'")
@@ -84,7 +84,7 @@ def _read(name: Any, folders: Sequence[Path], read: Callable[[Source], Any], for
     try:
         with Source(path) as source:
             return read(source)
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"{os.fspath(name)}: {error}") from None
 
 

@@ -174,7 +174,7 @@ class View:
 def _naming(option: str) -> Iterator[None]:
     try:
         yield
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"{option}: {error}") from None
 
 

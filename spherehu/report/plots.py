@@ -135,7 +135,7 @@ def _model(spectrum: xr.DataArray | xr.Dataset, curve: xr.DataArray) -> Any:
     bare = spectrum.structure_factor if isinstance(spectrum, xr.Dataset) else spectrum
     try:
         return judge_spectrum(bare)[0].curve * np.ones(curve.size)
-    except ValueError:
+    except InputError:
         return np.full(curve.size, np.nan)
 
 

@@ -46,7 +46,7 @@ def format_of(source: Source, skip: int | None = None) -> Format:
 
 
 def frames_of(kind: Format, source: Source, variable: str | None) -> Generator[Frame, None, None]:
-    """Whatever a format's library raises on a damaged file becomes a ValueError."""
+    """Whatever a format's library raises on a damaged file becomes an `InputError`."""
     try:
         for frame in kind.read(source, variable):
             if source.is_text and source.encoding != "utf-8" and kind.has_lines:
@@ -56,6 +56,6 @@ def frames_of(kind: Format, source: Source, variable: str | None) -> Generator[F
     except RecursionError:
         raise InputError(f"the {kind.name} is nested too deeply") from None
     except Exception as error:
-        if isinstance(error, ValueError) or not kind.has_library:
+        if isinstance(error, InputError) or not kind.has_library:
             raise
         raise InputError(f"the {kind.name} is damaged ({type(error).__name__}: {error})") from None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from spherehu.errors import import_extra
+from spherehu.errors import InputError, import_extra
 from spherehu.io import roles
 from spherehu.io.formats.numpy_files import zip_names
 from spherehu.io.frame import Format, Frame, one_of
@@ -52,7 +52,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)[source.skip :]
             lines = [plain("\t".join(map(_word, row))) for row in rows]
             is_one_column = not any("\t" in line.strip("\t") for line in lines)  # pasted text
-            with contextlib.suppress(ValueError):  # a sheet of words
+            with contextlib.suppress(InputError):  # a sheet of words
                 lines = [line.strip("\t") for line in lines] if is_one_column else lines
                 tables[name] = TextTable(
                     lines, source.skip + 1, separator="" if is_one_column else "\t"
