@@ -3,7 +3,7 @@ BIN := .venv/bin
 PINNED := --constraint envs/constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run install test test-slow test-seeds test-slurm test-clusters validate lint format bench reference revisions pins
+.PHONY: run install test test-slow test-seeds test-slurm test-clusters test-newest validate lint format bench reference revisions pins
 
 run: .venv/runnable  ## the default sweep; ends with the path of its report
 	$(BIN)/spherehu sweep config/config.yaml --out results
@@ -38,6 +38,9 @@ test-slurm: install  ## needs a SLURM to submit to; .ci/slurm starts one
 
 test-clusters: install  ## dask clusters that fail; the network namespaces need root
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m cluster
+
+test-newest:  ## the README and a sweep, installed on the newest Python and libraries; needs micromamba
+	.ci/newest
 
 validate: install  ## long checks of accuracy, statistics and crash recovery
 	$(BIN)/pytest -m validate --capture no
