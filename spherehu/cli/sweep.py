@@ -140,12 +140,12 @@ def status(folder: Path, config: Path | None, as_json: bool) -> None:
     help="Keep this config's blocks too. May be repeated.",
 )
 @click.option("-n", "--dry-run", is_flag=True, help="Only say what would be removed.")
-@click.option("-y", "--yes", is_flag=True, help="Do not ask, and remove kept configurations too.")
+@click.option("-y", "--yes", is_flag=True, help="Also remove what exists nowhere else.")
 def prune(folder: Path, configs: tuple[Path, ...], dry_run: bool, yes: bool) -> None:
     """Remove the cached blocks that the last run in DIR does not use.
 
-    It first says what exists nowhere else, and on a terminal asks. Where it cannot ask, it keeps
-    the configurations of searches, chains and relaxations.
+    It first says what exists nowhere else, and on a terminal asks. Where it cannot ask, it leaves
+    those values and configurations, unless --yes is given.
     """
     from spherehu.sweep.store.prune import plan_pruning, remove
 
@@ -172,9 +172,9 @@ def prune(folder: Path, configs: tuple[Path, ...], dry_run: bool, yes: bool) -> 
         if not yes and sys.stdin.isatty():
             if (values or dear) and not dry_run and not click.confirm("Remove them too?", err=True):
                 values, dear = [], []
-        elif not yes and dear:
-            click.echo("note: those configurations stay; --yes removes them", err=True)
-            dear = []
+        elif not yes and (values or dear):
+            click.echo("note: what exists nowhere else stays; --yes removes it", err=True)
+            values, dear = [], []
         done = f"{'would remove' if dry_run else 'removed'} {amount([*spare, *values, *dear])}"
         if not dry_run:
             remove(cache, [*spare, *values, *dear])

@@ -5,6 +5,7 @@ over from one is to delete that file, which cannot hit a third.
 """
 
 import contextlib
+import errno
 import json
 import os
 import signal
@@ -104,6 +105,16 @@ def _read(path: Path) -> bytes | None:
 
 
 @contextlib.contextmanager
+def unless_full() -> Iterator[None]:
+    """Pass over a write that finds no room, since `prune` needs the lock to make some."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+
+
+@contextlib.contextmanager
 def beating(state: Path) -> Iterator[Path]:
     """Keep a file of this process beating, and give its path."""
     path, ended = state.absolute() / f"heartbeat-{uuid.uuid4().hex}", threading.Event()
@@ -119,14 +130,16 @@ def beating(state: Path) -> Iterator[Path]:
                 try:
                     write("r+")
                 except FileNotFoundError:  # this run was suspended, and taken for dead
-                    if successors := records(path.parent):
+                    if was_made and (successors := records(path.parent)):
                         return _give_way(state, successors[0])
                     write("x")
 
     thread = threading.Thread(target=beat, daemon=True)
     with contextlib.ExitStack() as stack:
         stack.callback(_remove, path)
-        write("x")
+        with unless_full():  # it then beats as soon as there is room
+            write("x")
+        was_made = path.exists()
         thread.start()
         stack.callback(thread.join)
         stack.callback(ended.set)

@@ -9,7 +9,7 @@ import contextlib
 import errno
 import fcntl
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from spherehu.errors import InputError
 from spherehu.sweep.store import heartbeat
@@ -22,7 +22,7 @@ def acquire(state: Path) -> None:
         return
     state.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
-        file = stack.enter_context((state / "lock").open("a+"))
+        file = stack.enter_context((state / "lock").open("ab+", buffering=0))
         try:
             has_flock = _flock(file, fcntl.LOCK_EX)
         except BlockingIOError:
@@ -35,9 +35,9 @@ def acquire(state: Path) -> None:
             raise _in_use(state, alive.owner)
         for record in others:
             record.path.unlink(missing_ok=True)
-        file.truncate(0)
-        file.write(heartbeat.this_process())
-        file.flush()
+        with heartbeat.unless_full():
+            file.truncate(0)
+            file.write(heartbeat.this_process().encode())
         _held[state] = stack.pop_all()
 
 
@@ -66,7 +66,7 @@ def holder(state: Path) -> str | None:
     return alive.owner if alive else None
 
 
-def _flock(file: IO[str], kind: int) -> bool:
+def _flock(file: IO[Any], kind: int) -> bool:
     """Whether the file system has such locks. Raises `BlockingIOError` if this one is taken."""
     try:
         fcntl.flock(file, kind | fcntl.LOCK_NB)
@@ -78,4 +78,4 @@ def _flock(file: IO[str], kind: int) -> bool:
 
 
 def _in_use(state: Path, owner: str) -> InputError:
-    return InputError(f"{state.parent} is in use by another run ({owner})")
+    return InputError(f"{state.parent} is in use by another run ({owner or 'an unknown process'})")
