@@ -16,6 +16,10 @@ MAX_GRID_VALUES = 100_000
 MAX_CELLS = 200_000
 MAX_SAMPLES = 100_000_000
 MAX_FILE_BYTES = 2 * 1024**3
+MAX_CONFIG_BYTES = 16 * 1024**2
+MAX_LINE_BYTES = 64 * 1024**2
+MAX_LINES = 4 * MAX_POINTS  # of a text that is held whole; for JSON and the like, its values
+MAX_IDLE_LINES = 2_000_000  # one after another without a point; a full sheet has 2**20 rows
 
 _ALWAYS_FITS = 2**27
 _PROCESS = Path("/proc/self")

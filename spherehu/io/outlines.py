@@ -38,7 +38,7 @@ def read_outline(source: Source) -> Mask | bytes:
             return mask_of(np.load(io.BytesIO(source.data()), allow_pickle=False))
     if source.first_text().lstrip().startswith("{"):
         with _blaming("GeoJSON file"):
-            return polygons_of(json.loads(source.text()))
+            return polygons_of(json.loads(source.text("values")))
     raise InputError("it is neither a HEALPix mask (FITS or .npy) nor GeoJSON")
 
 
@@ -144,6 +144,7 @@ def read_mesh(source: Source) -> tuple[Array, Array]:
     name = format_of(source, 0).name
     if not (words := re.fullmatch(r"(?:binary )?(\w+) mesh", name)):
         raise InputError("it is no mesh in OBJ, OFF, PLY, STL, glTF, VTK or Gmsh")
+    source.require_bounded_text()
     with _blaming(name):
         if kind := _MESH_READERS.get(words[1]):
             vertices, triangles = _with_trimesh(source, kind)
@@ -158,7 +159,8 @@ def _with_trimesh(source: Source, kind: str) -> tuple[Array, Array]:
     trimesh = import_extra("trimesh", "meshes")
     data = source.data()
     if kind in ("obj", "off") or data[:500].replace(b"\0", b"").find(b"format ascii") >= 0:
-        data = "\n".join(line.strip() for line in source.lines()).encode()  # in any encoding
+        # The text may be in any encoding.
+        data = "\n".join(line.strip() for line in source.text().split("\n")).encode()
     # From bytes, so that it opens no other file that this one names.
     scene = trimesh.load_scene(io.BytesIO(data), kind, process=False, skip_materials=True)
     mesh = scene.to_mesh()

@@ -7,6 +7,7 @@ import os
 import re
 import stat
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from importlib import import_module
@@ -14,8 +15,9 @@ from pathlib import Path
 from typing import IO, Any, Self
 
 from spherehu.errors import InputError
+from spherehu.io.bounds import Counted, bounded_text
 from spherehu.io.text import PathLike, decode, encoding_of, is_text, lines_of, texts_of
-from spherehu.limits import MAX_FILE_BYTES, MAX_POINTS, require_memory
+from spherehu.limits import MAX_CONFIG_BYTES, MAX_FILE_BYTES, MAX_POINTS, require_memory
 
 Progress = Callable[[float], None]
 
@@ -150,16 +152,26 @@ class Source:
 
     def lines(self) -> Iterator[str]:
         """One by one, after those to `skip`."""
-        return itertools.islice(lines_of(self.pieces(), encoding_of(self.head)), self.skip, None)
+        pieces = bounded_text(self.pieces())
+        return itertools.islice(lines_of(pieces, encoding_of(self.head)), self.skip, None)
 
-    def texts(self, errors: str = "replace", share: float = 1.0) -> Iterator[str]:
+    def texts(
+        self, errors: str = "replace", share: float = 1.0, counting: Counted = None
+    ) -> Iterator[str]:
         """The same in blocks, each line with its line feed."""
+        pieces = bounded_text(self.pieces(share), counting)
         left = self.skip
-        for text in texts_of(self.pieces(share), encoding_of(self.head), errors):
+        for text in texts_of(pieces, encoding_of(self.head), errors):
             *skipped, text = text.split("\n", left)
             left -= len(skipped)
             if text:
                 yield text
+
+    def require_bounded_text(self) -> None:
+        """Check a text that a library is to read. XML may hold a whole array in one line."""
+        if self.is_text:
+            is_xml = self.head.lstrip().startswith(b"<")
+            deque(bounded_text(p for p in self.pieces() if b"\n" in p or not is_xml), 0)
 
     def first_lines(self) -> list[str]:
         """Those of `lines` that begin within the head; none of a binary file."""
@@ -173,9 +185,10 @@ class Source:
         """The start of `first_lines`, as one text."""
         return "\n".join(self.first_lines()[:size])[:size]
 
-    def text(self) -> str:
+    def text(self, counting: Counted = "lines") -> str:
         """All of it, after the lines to `skip`."""
-        text, self.encoding = decode(self.data())
+        data = b"".join(bounded_text(self.pieces(), counting)) if self.is_text else self.head
+        text, self.encoding = decode(data)
         return "".join(text.split("\n", self.skip)[self.skip :])
 
 
@@ -194,8 +207,12 @@ def _limited(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """The content of a file, or of standard input for "-", unpacked if it is compressed."""
+    """The content of a file of settings, or of standard input for "-", unpacked if need be."""
+    data = b""
     with Source(path) as source:
-        if not (data := source.data()).strip():
-            raise InputError("the file is empty")
+        for piece in source.pieces():
+            if len(data := data + piece) > MAX_CONFIG_BYTES:
+                raise InputError(f"it is larger than the limit of {MAX_CONFIG_BYTES / 2**20:g} MiB")
+    if not data.strip():
+        raise InputError("the file is empty")
     return data

@@ -117,6 +117,7 @@ def _fits(source: Source, variable: str | None) -> list[Frame]:
 
 
 def _votable(source: Source, variable: str | None) -> list[Frame]:
+    source.require_bounded_text()
     data = source.data()
     if re.search(rb"<!ENTITY|<(\w+:)?STREAM[^>]*href|<(\w+:)?PARQUET", data):
         raise InputError(

@@ -10,7 +10,7 @@ from spherehu.errors import InputError
 from spherehu.io.formats.lines import Lines
 from spherehu.io.frame import Format, Frame, xyz_from
 from spherehu.io.numbers import DECIMAL, line_of_numbers
-from spherehu.io.source import Source, require_rows
+from spherehu.io.source import Source
 from spherehu.io.table import ColumnTable
 
 _ATOM = re.compile(r"[ \d-]{4}\d[^.]{10}[ \d]{4}\d[ \d-]{3}\d\.\d+[ \d-]{3}\d\.\d+[ \d-]{3}\d\.\d")
@@ -32,7 +32,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
         title = lines.take()
         if not title.strip() and not (lines.line or "").strip().isdecimal():
             continue  # a blank line between frames, or after them
-        require_rows(count := int(line_of_numbers(lines.take(), lines.number - 1)[0]))
+        lines.expect(count := int(line_of_numbers(lines.take(), lines.number - 1)[0]))
         numbers, rows = lines.number + np.arange(count), [lines.take() for _ in range(count)]
         has_box = lines.line is not None and bool(lines.line.strip())
         box = line_of_numbers(lines.take(), lines.number - 1) if has_box else [0.0] * 3

@@ -34,7 +34,7 @@ def _load(source: Source) -> Any:
     """One document, or one on each line."""
     import json
 
-    text = source.text()
+    text = source.text("values")
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:

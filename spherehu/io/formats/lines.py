@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from spherehu.errors import InputError
+from spherehu.io.bounds import too_many_idle_lines
 from spherehu.io.even_table import EvenTable, Rows, SplitBlock
 from spherehu.io.frame import CutShort
 from spherehu.io.source import Source, require_rows
 from spherehu.io.table import Table
 from spherehu.io.text_table import rows_table
+from spherehu.limits import MAX_IDLE_LINES
 
 
 class _Block:
@@ -32,7 +34,13 @@ class Lines:
         self._index = self._end = 0  # of `line` within its block, in lines and in bytes
         self.line: str | None = None
         self.number = source.skip + 1
+        self.expect(0)
         self._move_to(0, 0)
+
+    def expect(self, count: int) -> None:
+        """Announce `count` rows. Other lines are taken only up to a limit."""
+        require_rows(count)
+        self._last = self.number + 2 * count + MAX_IDLE_LINES  # rows may be double-spaced
 
     def _move_to(self, index: int, offset: int) -> None:
         """To a line of the first block, or from its end to the next block."""
@@ -57,6 +65,8 @@ class Lines:
         """The next line, which must exist."""
         if (line := self.line) is None:
             raise CutShort(f"the file ends at line {self.number - 1}, within a frame")
+        if self.number > self._last:
+            raise too_many_idle_lines()
         self._move_to(self._index + 1, self._end + 1)
         self.number += 1
         return line
@@ -69,7 +79,7 @@ class Lines:
 
     def rows(self, count: int) -> tuple[list[str], int]:
         """The lines of the next `count` rows, and the number of the first."""
-        require_rows(count)
+        self.expect(count)
         first, rows, left = self.number, [], count
         while left and self.line is not None:
             text = self.line.strip()
@@ -89,7 +99,7 @@ class Lines:
 
     def _even_table(self, count: int, names: Sequence[str]) -> EvenTable | None:
         """If the next `count` lines are plain rows of one width. Otherwise none is taken."""
-        require_rows(count)
+        self.expect(count)
         if self.line is None or count < 1 or (width := len(self.line.split())) < 3:
             return None
         parts, left, index = list[Rows](), count, self._index

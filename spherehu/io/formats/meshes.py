@@ -22,6 +22,7 @@ _COUNTS = re.compile(
 def _require_stated_sizes(source: Source) -> None:
     for counts in _COUNTS.findall(source.head):
         require_rows(int(b"".join(counts)) // (1 if counts[1] else 2))  # faces are twice as many
+    source.require_bounded_text()
 
 
 def _frame(name: str, vertices: Array, more: dict[str, Array]) -> Frame:
@@ -72,6 +73,8 @@ def _polydata(source: Source, variable: str | None) -> Iterator[Frame]:
 
 def _is_polydata(source: Source) -> bool:
     kind = re.match(rb"(?s)# vtk DataFile.{0,400}DATASET (POLYDATA|UNSTRUCTURED)", source.head)
+    if kind:
+        source.require_bounded_text()
     return kind is not None and (kind[1] == b"POLYDATA" or b"\nCELLS" not in source.data())
 
 

@@ -14,7 +14,7 @@ _DEEPEST = 100
 
 def _read(source: Source, variable: str | None) -> Iterator[Frame]:
     """Each list of lists of numbers is a frame."""
-    text = source.text().replace("\n", " ")
+    text = source.text("values").replace("\n", " ")
     depth = len(re.sub(r"\s", "", start[1])) if (start := _START.match(text)) else 0
     if depth > _DEEPEST:
         raise RecursionError

@@ -22,7 +22,7 @@ def _lines(source: Source) -> TextLines:
 
     if source.is_text and source.first_lines():
         with contextlib.suppress(UnicodeError):
-            lines = PackedLines(source.texts("strict", _FETCHING), parsing)
+            lines = PackedLines(source.texts("strict", _FETCHING, "lines"), parsing)
             require_memory(_BYTES_A_ROW * len(lines), "reading this file")
             return lines
     return source.text().split("\n")

@@ -2,12 +2,15 @@
 
 import contextlib
 import re
+from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from spherehu.errors import InputError, import_extra
 from spherehu.io import roles
+from spherehu.io.bounds import bounded_text
 from spherehu.io.formats.numpy_files import zip_names
 from spherehu.io.frame import Format, Frame, one_of
 from spherehu.io.source import Source, require_rows
@@ -30,6 +33,10 @@ def _require_small_sheets(path: Path) -> None:
     if not zipfile.is_zipfile(path):
         return
     with zipfile.ZipFile(path) as archive:
+        for name in (name for name in archive.namelist() if name.endswith(".xml")):
+            with archive.open(name) as member:  # each tag counts as a value
+                pieces = iter(partial(member.read, 2**18), b"")
+                deque(bounded_text((p.replace(b"<", b",") for p in pieces), "values"), 0)
         for name in filter(re.compile(r"xl/worksheets/[^/]*\.xml").fullmatch, archive.namelist()):
             cells = re.findall(rb'c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))
             widest = max({(len(letters), letters) for letters, _ in cells}, default=(0, b""))[1]

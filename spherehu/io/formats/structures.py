@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from spherehu.errors import InputError, import_extra
+from spherehu.io.bounds import too_many_idle_lines
 from spherehu.io.frame import Format, Frame, one_of, others_note, xyz_from
 from spherehu.io.source import Source, require_rows
 from spherehu.io.table import ColumnTable
+from spherehu.limits import MAX_IDLE_LINES, MAX_POINTS
 from spherehu.numerics.geometry import Array
 
 Atoms = dict[str, Array]  # columns
@@ -38,10 +40,16 @@ def _models(source: Source, gemmi: Any) -> Iterator[tuple[Any, Any]]:
         structure = gemmi.make_structure_from_block(gemmi.cif.read_string(source.text())[0])
         yield from ((structure, model) for model in structure)
         return
-    first, lines = None, []
+    first, lines, last_atom = None, [], 0
     for line in itertools.chain(source.lines(), ["END"]):
         lines.append(line)
-        if line.startswith("END") and any(kept.startswith(("ATOM", "HETATM")) for kept in lines):
+        if line.startswith(("ATOM", "HETATM")):
+            if (last_atom := len(lines)) > MAX_POINTS:
+                require_rows(last_atom)
+        elif len(lines) > last_atom + MAX_IDLE_LINES:
+            raise too_many_idle_lines()
+        elif line.startswith("END") and last_atom:
+            last_atom = 0
             structure, lines = gemmi.read_pdb_string("\n".join(lines), max_line_length=80), []
             first = structure if first is None else first
             first.cell = structure.cell if structure.cell.is_crystal() else first.cell

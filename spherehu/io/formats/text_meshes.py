@@ -29,7 +29,8 @@ def _is_obj(source: Source) -> bool:
 
 
 def _obj(source: Source, variable: str | None) -> Iterator[Frame]:
-    rows = [line.strip()[2:] if re.match(r"\s*v\s", line) else "" for line in source.lines()]
+    rows = source.text().split("\n")
+    rows = [line.strip()[2:] if re.match(r"\s*v\s", line) else "" for line in rows]
     rows = [" ".join(row.partition("#")[0].split()[:3]) for row in rows]  # colours may follow
     yield Frame(rows_table(rows, source.skip + 1, "xyz"), "OBJ mesh", xyz_from(0))
 
@@ -58,6 +59,7 @@ def _ply(source: Source, variable: str | None) -> Iterator[Frame]:
                 raise InputError(f"its vertices have fewer than their {len(properties)} properties")
             yield Frame(table, "PLY mesh", {axis: properties.index(axis) for axis in "xyz"})
             return
+        lines.expect(count)
         for _ in range(count):
             lines.take()
     raise InputError("the PLY file has no vertices with x, y and z")

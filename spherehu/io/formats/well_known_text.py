@@ -81,7 +81,7 @@ def _is_cartesian(values: Array) -> bool:
 
 
 def _read(source: Source, variable: str | None) -> Iterator[Frame]:
-    lines = _content(source.text().split("\n"))
+    lines = _content(source.text("values").split("\n"))
     text = "\n".join(lines)
     if foreign := set(re.findall(r"(?i)\bSRID=(\d+)", text)) - {*GEOGRAPHIC, "0", "4978"}:
         raise InputError(f"SRID {min(foreign)} is projected; convert it to longitude and latitude")
