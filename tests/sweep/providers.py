@@ -12,7 +12,6 @@ LOOPBACK = {
     "host": "127.0.0.1",
     "scheduler_port": 0,
     "dashboard_address": "127.0.0.1:0",
-    "worker_dashboard_address": "127.0.0.1:0",
     "scheduler_kwargs": {"dashboard": False},
     "threads_per_worker": 1,
     "n_workers": 0,

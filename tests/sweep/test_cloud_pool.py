@@ -8,8 +8,10 @@ import threading
 from types import SimpleNamespace
 
 import pytest
-from distributed import Event, SpecCluster
+from distributed import Client, Event, SpecCluster
+from distributed.deploy import Cluster as AnyCluster
 
+from spherehu.errors import InputError
 from spherehu.sweep.plan.config import Cluster
 from spherehu.sweep.run import signals
 from spherehu.sweep.run.clusters import unclosed
@@ -18,6 +20,7 @@ from spherehu.sweep.run.clusters.connect import connect
 from spherehu.sweep.run.clusters.elastic import ElasticPool
 from spherehu.sweep.run.pool import Demand
 from tests.runs import ROOT, running, sweep_command, wait_until, write_config
+from tests.sweep import providers
 from tests.sweep.providers import LikeGateway, Provider
 
 PROVIDER = "tests.sweep.providers.Provider"
@@ -84,7 +87,7 @@ def test_workers_follow_the_demand_and_a_busy_one_stays(tmp_path, capsys):
 
 
 def test_without_a_number_it_grows_back_to_what_the_class_started(tmp_path):
-    with provided(tmp_path, n_workers=2, threads_per_worker=2) as pool:
+    with provided(tmp_path, n_workers=2, threads_per_worker=2, security=False) as pool:
         with connected({"address": pool.client.scheduler.address}) as guest:
             assert guest.tend(Demand(0, 0)) == ""
         assert size(pool) == 2
@@ -130,28 +133,46 @@ def test_a_slow_scale_holds_nothing_up_and_a_refusal_ends_the_run(tmp_path):
             pool.tend(Demand(2, 6))
 
 
-def test_security_true_is_tls_or_is_refused(tmp_path):
-    with provided(tmp_path, workers=1, security=True) as pool:
+def test_a_class_that_takes_keys_gets_them(tmp_path):
+    with provided(tmp_path, workers=1) as pool:
         tended(pool, 1, 1)
-        assert pool.client.scheduler.address.startswith("tls://")
         assert pool.client.submit(abs, -1).result() == 1
-    cloud = {"class": f"distributed.{SpecCluster.__name__}", "options": {"security": True}}
-    with pytest.raises(ValueError, match="cannot turn on TLS"), connected(cloud):
+        with pytest.raises(OSError, match=r"reset|closed|Timed out"):
+            Client(pool.client.scheduler.address.replace("tls:", "tcp:"), timeout=0.3)
+
+
+@pytest.mark.parametrize("security", [{}, {"security": True}, {"security": False}], ids=str)
+@pytest.mark.parametrize(
+    ("base", "package"),
+    [
+        (SpecCluster, "dask_cloudprovider"),
+        (AnyCluster, "dask_kubernetes"),
+        (AnyCluster, "dask_gateway"),
+        (AnyCluster, "coiled"),
+    ],
+)
+def test_a_class_without_tls_starts_only_if_the_config_says_so(
+    base, package, security, monkeypatch
+):
+    def construct(self, **options):
+        raise OSError(f"billed with {options}")
+
+    members = {"__init__": construct, "__module__": package, "close": lambda self: None}
+    monkeypatch.setattr(providers, "Theirs", type("Theirs", (base,), members), raising=False)
+    starts = package in ("dask_gateway", "coiled") or security == {"security": False}
+    with (
+        pytest.raises(InputError, match="billed with {}" if starts else "cannot turn on TLS"),
+        connected({"class": "tests.sweep.providers.Theirs", "options": security}),
+    ):
         pass
 
 
-def test_a_scheduler_that_listens_more_widely_than_it_says(tmp_path, capsys, monkeypatch):
-    def widen(cluster, step):
-        wide = SimpleNamespace(listen_address="tcp://0.0.0.0:1", stop=lambda: None)
-        cluster.scheduler.listeners.extend([wide, wide] if step == "start" else [])
-
-    monkeypatch.setattr(Provider, "step", widen)
-    with provided(tmp_path) as pool:
-        del pool.client.cluster.scheduler.listeners[1:]
-        assert "127.0.0.1" in pool.client.scheduler.address
-    said = capsys.readouterr().err
-    assert said.count("listens at tcp://0.0.0.0:1 without TLS") == 1
-    assert "security: true" in said
+def test_a_class_that_ignores_its_keys_is_closed(tmp_path, monkeypatch):
+    construct = Provider.__init__
+    monkeypatch.setattr(Provider, "__init__", lambda self, security: construct(self, tmp_path))
+    with pytest.raises(InputError, match="started without TLS"), connected({"class": PROVIDER}):
+        pass
+    assert not (tmp_path / "paid").exists()
 
 
 def test_a_constructor_that_fails_half_way_is_closed(tmp_path):

@@ -23,7 +23,9 @@ PAGE = ROOT / "docs" / "clusters.md"
 RECORDED = json.loads(Path(__file__).with_name("cloud_classes.json").read_text())
 SAFE = {
     "FargateCluster": lambda o: (
-        o["fargate_use_private_ip"] is True and o["security_groups"] and o["scheduler_timeout"]
+        o["fargate_use_private_ip"] is o["skip_cleanup"] is True
+        and o["security_groups"]
+        and o["scheduler_timeout"]
     ),
     "KubeCluster": lambda o: (
         o["scheduler_service_type"] == "ClusterIP" and o["shutdown_on_close"] and o["idle_timeout"]
@@ -31,6 +33,7 @@ SAFE = {
     "GatewayCluster": lambda o: o["address"].startswith("https://") and o["shutdown_on_close"],
     "Cluster": lambda o: (
         o["allow_ingress_from"] == "me"
+        and o["private_to_creator"]
         and o["credentials"] is None
         and isinstance(o["n_workers"], int)
         and o["shutdown_on_close"]
@@ -67,7 +70,9 @@ def test_there_is_one_recipe_for_each_class():
 def test_a_recipe_is_safe_and_has_only_its_class_s_arguments(path):
     (recipe,) = (recipe for recipe in recipes() if recipe.class_ == path)
     assert recipe.workers
-    assert set(recipe.options) <= parameters(path)
+    has_own_tls = path.startswith(("dask_gateway", "coiled"))
+    assert recipe.options.get("security") is (None if has_own_tls else False)
+    assert set(recipe.options) - {"security"} <= parameters(path)
     assert SAFE[path.rpartition(".")[2]](recipe.options)
 
 

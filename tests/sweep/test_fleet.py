@@ -94,6 +94,26 @@ def test_queued_jobs_wait_out_a_noisy_demand_and_are_seldom_asked_for(site):
     assert site.polls < site.now / 25
 
 
+def test_a_queue_in_which_jobs_come_and_go_is_asked_ever_less_often(site):
+    for _ in range(360):
+        site.passes(5, 6)
+        site.start(site.submitted[-1])
+        site.passes(5, 6)
+        site.end(site.submitted[-1], "PREEMPTED")
+    assert site.polls < site.now / 20
+
+
+def test_jobs_that_cannot_start_are_cancelled_and_end_the_run_with_the_reason(site):
+    site.passes(1, 6)
+    site.listed = dict.fromkeys(site.submitted, Status(Phase.STUCK, "state Eqw"))
+    site.failing = {"cancel": "no answer"}
+    site.passes(60, 6)
+    site.failing = {}
+    with pytest.raises(ValueError, match=r"3 jobs ended before .* \(state Eqw\)"):
+        site.passes(60, 6)
+    assert site.cancelled == site.submitted == ["1", "2", "3"]
+
+
 def test_at_the_tail_queued_and_idle_jobs_go_and_working_ones_stay(site):
     site.passes(1, 6)
     site.start("1", is_busy=False)
@@ -120,7 +140,7 @@ def test_a_job_that_vanishes_with_its_node_is_replaced_and_its_workers_dropped(s
     site.start("1")
     site.passes(5, 2)
     del site.listed["1"]
-    assert site.passes(5, 2) == "1 job queued (Priority); 1 job lost"
+    assert site.passes(15, 2) == "1 job queued (Priority); 1 job lost"
     assert not site.workers
 
 
@@ -187,7 +207,7 @@ def test_jobs_that_end_without_a_log_point_to_its_folder(site):
     for job in site.submitted:
         site.end(job, "FAILED")
     with pytest.raises(ValueError, match=r"job 3 ended \(FAILED\), and it left no log; can the"):
-        site.passes(5, 6)
+        site.passes(10, 6)
 
 
 def test_a_job_that_is_being_submitted_at_the_end_is_cancelled_too(site):

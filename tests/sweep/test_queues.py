@@ -1,4 +1,8 @@
-"""Job scripts, options, and each system's commands, against stand-ins for those commands."""
+"""Job scripts, options, and each system's commands, against stand-ins for those commands.
+
+Their output follows the manuals of qstat for PBS, of qstat and sge_status for SGE, of bsub and
+bjobs for LSF, and of squeue and scancel.
+"""
 
 import contextlib
 import os
@@ -9,6 +13,7 @@ from pathlib import Path
 import dask
 import pytest
 
+from spherehu.errors import InputError
 from spherehu.sweep.plan.config import Jobqueue, read_config
 from spherehu.sweep.run.clusters.batch import batch_pool
 from spherehu.sweep.run.pool import Demand
@@ -20,22 +25,33 @@ from tests.runs import wait_until
 pytest.importorskip("dask_jobqueue")
 
 RUNNING = Status(Phase.RUNNING)
-PBS = """Job Id: 1.head
+PBS = """Job Id: 1.far
     job_state = Q
     comment = Not Running: Insufficient amount of re
 \tsource: ncpus
 
-Job Id: 2.head
+Job Id: 2.far
     job_state = R
+"""
+PBS_HELD = """Job Id: 1.far
+    job_state = H
+    Hold_Types = s
+    comment = job held, too many failed attempts to run
+    run_count = 21
 """
 SGE = """job-ID  prior   name       user  state submit/start at     queue       slots
 -------------------------------------------------------------------------------
-      1 0.00000 spherehu   me    Eqw   01/02/2026 10:00:00                 2
+      1 0.00000 spherehu   me    hqw   01/02/2026 10:00:00                 2
       2 0.55500 spherehu   me    r     01/02/2026 10:00:05 all.q@node1     2
+"""
+SGE_DETAILS = """==============================================================
+job_number:                 1
+error reason    1:          01/02/2026 10:00:05 [501:77]: error: can't chdir to /gone
+scheduling info:            (Collecting of scheduler job information is turned off)
 """
 SUBMIT = {
     "slurm": ("sbatch", "You have 90 hours left\nSubmitted batch job 17", "scancel"),
-    "pbs": ("qsub", "17.head", "qdel"),
+    "pbs": ("qsub", "17.far.example", "qdel"),
     "sge": ("qsub", 'Your job 17 ("spherehu") has been submitted', "qdel"),
     "lsf": ("bsub", "Job <17> is submitted to queue <normal>.", "bkill"),
 }
@@ -72,7 +88,7 @@ def submitted(stand_in, tmp_path):
             settings, logs = Jobqueue(system=system, options=options), tmp_path / "my $logs; 5%"
             pool = batch_pool(settings, logs, {"set_as_default": False}, stack)
             wait_until(lambda: pool.tend(Demand(1, 1)) == "1 job queued")
-        assert cancel() == ["17"]
+        assert cancel() == [reply if system == "pbs" else "17"]
         return submit(), submit("script")
 
     return submit
@@ -84,12 +100,13 @@ def submitted(stand_in, tmp_path):
         ("slurm", ["#SBATCH --cpus-per-task=2", "#SBATCH --mem=4G"]),
         ("pbs", ["#PBS -l select=1:ncpus=2:mem=3815MB"]),
         ("sge", ["#$ -pe smp 2", "#$ -l mem_free=1908M"]),
-        ("lsf", ["#BSUB -n 2", "#BSUB -M 4000000"]),
+        ("lsf", ["#BSUB -n 2", "#BSUB -M 4000000", "#BSUB -W 2:00"]),
     ],
 )
 def test_a_job_asks_for_cores_and_memory_and_its_log_is_one_argument(submitted, system, requests):
-    arguments, script = submitted(system, security=False)
+    arguments, script = submitted(system, walltime="02:00:00")
     assert set(requests) <= set(script)
+    assert " tls://" in script[-1]
     assert "--nthreads 1 " in script[-1]
     assert "--nworkers 2 " in script[-1]
     folder = "/my $logs; 5%%/" if system == "slurm" else "/my $logs; 5%/"
@@ -99,7 +116,7 @@ def test_a_job_asks_for_cores_and_memory_and_its_log_is_one_argument(submitted, 
 
 def test_the_sites_own_directives_stand_and_paths_of_keys_are_quoted(submitted):
     directives = ["-pe threads 2", "-o /scratch/mine"]
-    options = {"job_extra_directives": directives, "resource_spec": "h_vmem=3G", "security": True}
+    options = {"job_extra_directives": directives, "resource_spec": "h_vmem=3G"}
     arguments, script = submitted("sge", **options)
     assert "-o" not in arguments
     assert not any("-pe smp" in line or "mem_free" in line for line in script)
@@ -116,19 +133,46 @@ def test_the_sites_own_directives_stand_and_paths_of_keys_are_quoted(submitted):
         (
             Pbs,
             "qstat",
-            [PBS, "qstat: Unknown Job Id 3.head", 153],
+            [PBS, "qstat: Unknown Job Id 3.far", 153],
             "Not Running: Insufficient amount of resource: ncpus",
         ),
-        (Sge, "qstat", [SGE], "state Eqw"),
+        (Sge, "qstat", [SGE], "state hqw"),
         (Lsf, "bjobs", ["1|PEND|Job slot limit reached;\n2|RUN|-\n"], "Job slot limit reached"),
     ],
 )
 def test_a_listing_gives_phases_and_reasons_or_fails(stand_in, queue, command, reply, why):
     stand_in(command, *reply)
-    assert queue().statuses(["1", "2", "3"]) == {"1": Status(Phase.QUEUED, why), "2": RUNNING}
+    ids = [number + ".far" * (queue is Pbs) for number in "123"]
+    assert queue().statuses(ids) == {ids[0]: Status(Phase.QUEUED, why), ids[1]: RUNNING}
     stand_in(command, errors="cannot connect\nto the server", code=1)
     with pytest.raises(QueueError, match=r"^cannot connect; to the server$"):
         queue().statuses(["1"])
+
+
+def test_a_job_that_could_not_be_started_is_stuck(stand_in):
+    for state in ("Eqw", "Ehqw", "EhRqw"):
+        stand_in("qstat", SGE.replace("hqw", state) + SGE_DETAILS)
+        phase, why, _ = Sge().statuses(["1"])["1"]
+        assert phase is Phase.STUCK
+        assert why.endswith("can't chdir to /gone")
+    asked = stand_in("qstat", PBS_HELD)
+    assert Pbs().statuses(["1.far"])["1.far"].phase is Phase.STUCK
+    assert asked() == ["-f", "1.far"]
+    stand_in("qstat", PBS_HELD.replace("21", "1"))
+    assert Pbs().statuses(["1.far"])["1.far"].phase is Phase.QUEUED
+
+
+def test_the_users_filters_do_not_reach_a_command(monkeypatch):
+    for name in ("SCANCEL_PARTITION", "SQUEUE_STATES", "PBS_QSTAT_EXECONLY", "SBATCH_ACCOUNT"):
+        monkeypatch.setenv(name, "users-choice")
+    seen = [line for line in Commands().run(["env"]).splitlines() if "users-choice" in line]
+    assert seen == ["SBATCH_ACCOUNT=users-choice"]
+
+
+def test_a_protocol_without_tls_needs_security_false(submitted):
+    with pytest.raises(InputError, match="protocol has no TLS"):
+        submitted("slurm", protocol="tcp://")
+    assert " tcp://" in submitted("slurm", protocol="tcp://", security=False)[1][-1]
 
 
 def test_an_empty_lsf_queue_is_no_failure(stand_in):
@@ -154,6 +198,7 @@ def test_a_command_that_hangs_or_is_missing_fails(tmp_path):
 
 def options_at(site, **given):
     with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}):
+        given["security"] = False
         return Options(Jobqueue(options=given)).for_cluster(Path(), contextlib.ExitStack())
 
 

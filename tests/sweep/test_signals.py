@@ -1,5 +1,6 @@
 import asyncio
 import signal
+import sys
 import threading
 import time
 
@@ -12,7 +13,10 @@ from spherehu.sweep.run import signals
 def stop(monkeypatch):
     """Set by SIGTERM. No watch ends this process."""
     monkeypatch.setattr(signals.Signals, "_watch", lambda self: None)
-    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    for name in ("stdout", "stderr"):
+        monkeypatch.setattr(sys, name, getattr(sys, name))
+    numbers = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+    before = {number: signal.getsignal(number) for number in numbers}
     signals.Signals(event := threading.Event()).catch()
     yield event
     for number, handler in before.items():

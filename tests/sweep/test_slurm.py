@@ -30,6 +30,7 @@ from tests.runs import (
 )
 from tests.sweep import slurm as site
 from tests.sweep.slurm import Run, configured, field, preempt, queue, slurm
+from tests.sweep.strangers import assert_refused
 
 pytestmark = pytest.mark.slurm
 
@@ -64,14 +65,26 @@ def run_out_of_time(job):
     slurm("scontrol", "update", f"JobId={job}", "EndTime=now+1")
 
 
-def workers_of(job):
-    """The job's processes that dask has started as workers."""
+def processes_of(job):
     found = []
     for process in psutil.process_iter():
         with contextlib.suppress(psutil.Error):
-            is_worker = "--multiprocessing-fork" in process.cmdline()
-            found += [process] if is_worker and process.environ().get("SLURM_JOB_ID") == job else []
+            found += [process] * (process.environ().get("SLURM_JOB_ID") == job)
     return found
+
+
+def workers_of(job):
+    """The job's processes that dask has started as workers."""
+    found = []
+    for process in processes_of(job):
+        with contextlib.suppress(psutil.Error):
+            found += [process] * ("--multiprocessing-fork" in process.cmdline())
+    return found
+
+
+def dask_processes_of(job):
+    """Its workers, and the process of their nannies, without SLURM's own."""
+    return [*(workers := workers_of(job)), workers[0].parent()]
 
 
 def test_one_config_gives_identical_stores_under_all_four_profiles(tmp_path):
@@ -118,9 +131,11 @@ def test_slurm_dask_outlasts_what_a_site_does_to_its_jobs(run, local, is_recipe)
         wait_until(lambda: len(workers_of(first)) == cores)
         if is_recipe:
             assert [field(first, code) for code in "Pl"] == ["compute", "2:00:00"]
-            assert "tls://" in next((run.out / "logs" / "workers").glob("*.log")).read_text()
-            (key,) = run.out.glob("logs/workers/.tls-*/key")
-            assert [stat.S_IMODE(p.stat().st_mode) for p in (key, key.parent)] == [0o600, 0o700]
+        else:
+            processes = [psutil.Process(run.driver.pid), *dask_processes_of(first)]
+            assert_refused(processes, servers=1 + 2 * cores)
+        (key,) = run.out.glob("logs/workers/.tls-*/key")
+        assert [stat.S_IMODE(p.stat().st_mode) for p in (key, key.parent)] == [0o600, 0o700]
 
         run.wrap("sbatch", "echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2; exit 1")
         slurm("scancel", first)
@@ -142,7 +157,7 @@ def test_slurm_dask_outlasts_what_a_site_does_to_its_jobs(run, local, is_recipe)
         assert run.next_at_work() != third
         assert f"job {third} ended (TIMEOUT)" in run.journal
         run.end()
-    assert not (is_recipe and "warning" in run.said)
+    assert "warning" not in run.said
     assert not list(run.out.glob("logs/workers/.tls-*"))
     assert_same_results(local, run.out, site.SWEEPS)
 
@@ -181,6 +196,7 @@ def test_slurm_outlasts_preemption_and_a_queue_that_forgets(run, local):
         first = run.next_at_work()
         assert [field(first, code) for code in "Ca"] == ["4", "0123456"]
         wait_until(lambda: len(workers_of(first)) == 4)
+        assert_refused(dask_processes_of(first), servers=9)
         preempt()
         slurm("scontrol", "update", f"JobId={first}", "Partition=main")
         assert run.next_at_work() == first
@@ -202,7 +218,7 @@ def test_slurm_outlasts_preemption_and_a_queue_that_forgets(run, local):
             run.wrap("squeue", 'real "$@" --states=pending,running,completing')
             run.says(rf"job {second} .* \(no longer in the queue\), and is submitted again")
         run.end()
-    assert run.journal.count("for collect gated ended (no longer in the queue)") == 1
+    assert run.journal.count("for collect gated ended (COMPLETED)") == 1
     assert_same_results(local, run.out, site.SWEEPS)
 
 
@@ -258,7 +274,7 @@ def test_a_job_that_can_never_start_is_named_until_the_timeout(run):
 
 def test_an_idle_job_is_released_while_another_works_on(run):
     """Against the pool itself, since a sweep's demand is only an estimate."""
-    options = {"cores": 2, "security": True, "shared_temp_directory": str(run.folder / "bin")}
+    options = {"cores": 2, "shared_temp_directory": str(run.folder / "bin")}
     settings = Jobqueue(max_jobs=2, options=options | {"interface": "lo"})
 
     def wait_at(gate):
@@ -288,15 +304,20 @@ def test_an_idle_job_is_released_while_another_works_on(run):
 
 
 @both_profiles
-@pytest.mark.parametrize("moment", ["at work", "submitting"])
-def test_ctrl_c_leaves_no_process_and_no_job(run, profile, moment):
+@pytest.mark.parametrize(
+    ("moment", "number"), [("at work", signal.SIGHUP), ("submitting", signal.SIGINT)]
+)
+def test_a_signal_leaves_no_process_and_no_job(run, profile, moment, number, monkeypatch):
+    monkeypatch.setenv("SCANCEL_PARTITION", "urgent")
     if moment == "submitting":  # the queue has the job, but the driver has not learnt its id
         run.wrap("sbatch", 'id=$(real "$@"); sleep 600; echo "$id"')
     with run.started(profile, *(ONE_JOB if profile == "slurm" else ())):
         run.until(queue if moment == "submitting" else run.next_at_work)
         processes = family(run.driver)
-        os.killpg(run.driver.pid, signal.SIGINT)
-        assert run.driver.wait(timeout=60) == 130
-        assert run.end(code=130)["status"] == "interrupted"
+        os.killpg(run.driver.pid, number)
+        assert run.driver.wait(timeout=60) == 128 + number
+        monkeypatch.undo()
+        assert run.end(code=128 + number)["status"] == "interrupted"
+    assert not list(run.out.glob("logs/workers/.tls-*"))
     assert {field(job, "T") for job in run.jobs} == {"CANCELLED"}
     wait_until(lambda: not alive(processes))

@@ -42,8 +42,7 @@ USED = {
         EXECUTOR: """__init__(workflow,logger) run_jobs(jobs) run_job(job) get_account_arg(job)
             get_job_exec_suffix(job) report_job_submission(job_info,register_job)
             report_job_error(job_info,msg) report_job_success(job_info) sleep() shutdown()
-            check_active_jobs(active_jobs) cancel_jobs(active_jobs) run_uuid tmpdir wait
-            workflow""",
+            check_active_jobs(active_jobs) cancel_jobs(active_jobs) run_uuid tmpdir workflow""",
         "snakemake_executor_plugin_slurm:ExecutorSettings": """keep_successful_logs
             pass_command_as_script status_command""",
         f"{INTERFACE}.executors.base:SubmittedJobInfo": "job external_jobid aux",

@@ -11,7 +11,7 @@ class Demand(NamedTuple):
 
 
 class Pool:
-    """As it stands, a cluster whose size is not ours to change.
+    """A cluster whose size is not ours to change; subclasses start and release workers.
 
     `is_ours` says that we started its scheduler, which thus serves no one else.
     """
@@ -23,6 +23,6 @@ class Pool:
         """Start or release workers, and say for the progress line what is waited for, if anything.
 
         It is called about once a second, by the thread that submits tasks, so it must be quick.
-        It raises `ValueError` if the workers will never come.
+        It raises `InputError` if the workers will never come.
         """
         return ""

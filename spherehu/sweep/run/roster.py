@@ -77,7 +77,7 @@ class Roster:
         self._present: dict[str, int] = {}
         self._asked: set[str] = set()
         self._checked: set[str] = set()
-        self._refusal: InputError | None = None
+        self._refusal: Exception | None = None
         self._unreached = ""  # why the latest worker to be asked gave no answer
         self._last_worker = self._last_listened = time.monotonic()
         self.threads, self.is_checking = 0, False  # both as of the last `update`
@@ -111,7 +111,7 @@ class Roster:
         self._on_scheduler(keep, math.inf)
 
     def update(self) -> None:
-        """Raises `ValueError` if the scheduler is lost, a worker is unfit, or none comes."""
+        """Raises `InputError` if the scheduler is lost, a worker is unfit, or none comes."""
         with self.connected():
             self._present = self._client.nthreads(callback_timeout=self._timeout)
         if self._refusal:
@@ -184,7 +184,7 @@ class Roster:
             for address, versions in self._ask(list(pythons), _greeting()).items():
                 self._compare(address, versions)
                 self._checked.add(address)
-        except ValueError as error:
+        except Exception as error:  # `update` raises it as it is
             self._refusal = error
         if unchecked := set(addresses) - self._checked:
             time.sleep(1)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+from spherehu.errors import InputError
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.run.agenda import Agenda, Claim
 from spherehu.sweep.run.cores import Threads
@@ -172,7 +173,7 @@ class Sampler:
                     wanted, samples = claim.work.request.sweep.workers, self.progress.samples[0]
                     share = Threads(self.crew.cores, max(samples, 1), wanted)
                     orders.append((claim, order_for(claim.work, claim.inputs, share)))
-                except ValueError as error:  # an input file has changed, or is gone
+                except InputError as error:  # an input file has changed, or is gone
                     self._take(agenda, claim, Outcome(failure=Failure(str(error))))
         self._began = self._began or time.monotonic()
         return self._task(agenda, orders) if agenda else None

@@ -13,9 +13,10 @@ import dask
 from distributed import Client, Scheduler
 from distributed.scheduler import WorkerState
 
-from spherehu.errors import import_extra
+from spherehu.errors import InputError, import_extra
 from spherehu.sweep.plan.config import Jobqueue
 from spherehu.sweep.run.clusters.closing import closing
+from spherehu.sweep.run.clusters.exposure import no_web_pages
 from spherehu.sweep.run.pool import Demand, Pool
 from spherehu.sweep.run.queues.fleet import Fleet, Presence
 from spherehu.sweep.run.queues.options import Options, expanded
@@ -36,8 +37,13 @@ def batch_pool(
     job_logs.mkdir(parents=True, exist_ok=True)
     arguments = chosen.for_cluster(job_logs, stack)
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="spherehu-")))
+    if arguments["scheduler_options"].get("dashboard") is False:
+        stack.enter_context(no_web_pages())
     with dask.config.set({f"{chosen.section}.log-directory": None}):
-        cluster = stack.enter_context(closing(kind(**arguments)))
+        try:
+            cluster = stack.enter_context(closing(kind(**arguments)))
+        except (ValueError, RuntimeError) as error:  # dask's, for an option or an address
+            raise InputError(f"cluster.jobqueue.options: {error}".splitlines()[0]) from None
         scripts = Scripts(cluster, settings.system, folder, job_logs)
     client = stack.enter_context(closing(Client(cluster, **options)))
     fleet = Fleet(

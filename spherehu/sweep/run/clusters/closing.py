@@ -15,7 +15,7 @@ from spherehu.sweep.run.clusters.unclosed import Unclosed, listed
 def closing(resource: Any) -> contextlib.AbstractContextManager[Any]:
     """Close a client, or a cluster that can outlive this process.
 
-    A cluster that fails to close raises `ValueError`, and an interrupted run waits for it.
+    A cluster that fails to close raises `InputError`, and an interrupted run waits for it.
     """
     return closing_quietly(resource) if isinstance(resource, Client) else _closing_cluster(resource)
 

@@ -16,7 +16,14 @@ from spherehu.errors import InputError
 from spherehu.sweep.plan.config import Cloud, Cluster
 from spherehu.sweep.run.clusters.closing import closing, start
 from spherehu.sweep.run.clusters.elastic import ElasticPool
+from spherehu.sweep.run.clusters.exposure import needs_keys, no_web_pages
 from spherehu.sweep.run.pool import Pool
+
+_WITH_OWN_TLS = {"dask_gateway", "coiled"}  # packages whose clusters always have keys
+_OPT_OUT = (
+    "so whoever reaches its scheduler could run code as you; keep others off its network, as"
+    " docs/clusters.md shows, and then set `security: false` under cluster.cloud.options"
+)
 
 
 def cloud_pool(
@@ -33,8 +40,15 @@ def cloud_pool(
         return Pool(client, is_ours=False)
     kind = _named_class(cloud)
     _check(stop)
-    cluster = start(kind, _with_security(kind, cloud.options), stack)
+    arguments = _with_security(kind, cloud.options)
+    if arguments.get("security") is True and "dashboard_address" not in arguments:
+        stack.enter_context(no_web_pages())
+        if "dashboard_address" in inspect.signature(kind).parameters:
+            arguments["dashboard_address"] = None
+    cluster = start(kind, arguments, stack)
     _check(stop)
+    if cloud.options.get("security") is not False and not needs_keys(cluster.scheduler_address):
+        raise InputError(f"{kind.__name__} has started without TLS, {_OPT_OUT}")
     if cloud.workers and len(getattr(cluster, "plan", ())) > cloud.workers:
         cluster.scale(cloud.workers)
     try:
@@ -65,23 +79,32 @@ def _named_class(settings: Cloud) -> type:
 
 
 def _with_security(kind: type, options: dict[str, Any]) -> dict[str, Any]:
-    """The options, with `security: true` or `false` as the class that reads it understands them."""
-    if not isinstance(wanted := options.get("security"), bool):
-        return options
+    """Return the class's arguments, with TLS unless the options have `security: false`."""
+    others = dict(options)
+    wanted = True if (given := others.pop("security", None)) is None else given
+    parameter = _security_parameter(kind)
+    if wanted is False:
+        is_flag = parameter and isinstance(parameter.default, bool)
+        return others | {"security": False} if is_flag else others
+    if parameter:
+        return others | {"security": wanted}
+    packages = {base.__module__.partition(".")[0] for base in kind.__mro__}
+    if packages & _WITH_OWN_TLS or dask.config.get("distributed.comm.require-encryption"):
+        return others
+    raise InputError(f"{kind.__name__} cannot turn on TLS, {_OPT_OUT}")
+
+
+def _security_parameter(kind: type) -> inspect.Parameter | None:
+    """Find `security` in the constructor, or in one to which it passes further arguments."""
     for base in kind.__mro__:
-        constructor = vars(base).get("__init__", object.__init__)
-        if parameter := inspect.signature(constructor).parameters.get("security"):
+        if base is SpecCluster:  # which gives no keys to the machines that it starts
             break
-    if parameter and isinstance(parameter.default, bool):
-        return options
-    if not wanted:
-        return {name: value for name, value in options.items() if name != "security"}
-    if not parameter or base is SpecCluster:  # which gives no keys to the machines that it starts
-        raise InputError(
-            f"cluster.cloud.options: {kind.__name__} cannot turn on TLS by `security: true`; leave"
-            " that out, and see docs/clusters.md for how to keep others from its scheduler"
-        )
-    return options
+        if constructor := vars(base).get("__init__"):
+            parameters = inspect.signature(constructor).parameters
+            passes_on = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+            if "security" in parameters or not passes_on:
+                return parameters.get("security")
+    return None
 
 
 def _existing(

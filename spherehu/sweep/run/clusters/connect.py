@@ -13,7 +13,6 @@ from spherehu.errors import unknown
 from spherehu.sweep.plan.config import Cluster
 from spherehu.sweep.run.clusters.batch import batch_pool
 from spherehu.sweep.run.clusters.cloud import cloud_pool
-from spherehu.sweep.run.clusters.exposure import warn_if_exposed
 from spherehu.sweep.run.clusters.local import local_pool
 from spherehu.sweep.run.clusters.unclosed import explaining_waits
 from spherehu.sweep.run.pool import Pool
@@ -57,13 +56,9 @@ def connect(
     options: dict[str, Any] = {"timeout": settings.connect_timeout, "set_as_default": False}
     stack.enter_context(explaining_waits(stop))
     if backend == "local":
-        pool = local_pool(cores, options, stack)
-    elif backend == "jobqueue":
-        pool = batch_pool(settings.jobqueue, logs, options, stack)
-    elif backend == "cloud":
-        pool = cloud_pool(settings, locate, stop, options, stack)
-    else:
-        raise unknown("backend", backend, ("local", "jobqueue", "cloud"))
-    if pool.is_ours:
-        warn_if_exposed(pool.client, backend, settings.connect_timeout)
-    return pool
+        return local_pool(cores, options, stack)
+    if backend == "jobqueue":
+        return batch_pool(settings.jobqueue, logs, options, stack)
+    if backend == "cloud":
+        return cloud_pool(settings, locate, stop, options, stack)
+    raise unknown("backend", backend, ("local", "jobqueue", "cloud"))

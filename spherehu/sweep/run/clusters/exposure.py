@@ -1,28 +1,25 @@
-"""Whether others can reach a scheduler, and so run code as its owner."""
+"""Who can reach a scheduler, and what its web servers tell them."""
 
 import contextlib
 import ipaddress
 import platform
-import sys
 from typing import Any
 from urllib.parse import urlsplit
 
-_SAFE_PROTOCOLS = ("tls", "wss", "gateway", "inproc")
-_REMEDIES = {
-    "jobqueue": "set `security: true` under cluster.jobqueue.options",
-    "cloud": "set `security: true` under cluster.cloud.options if the class takes it, or else make"
-    " sure that a firewall admits only this machine and the workers",
-}
+import dask
 
 
-def warn_if_exposed(client: Any, backend: str, timeout: float) -> None:
-    if exposed := list(filter(is_exposed, _listening(client, timeout))):
-        print(
-            f"warning: the dask scheduler listens at {exposed[0]} without TLS, so whoever can reach"
-            f" it can run code as you; {_REMEDIES.get(backend, 'keep others off its network')}",
-            file=sys.stderr,
-            flush=True,
-        )
+def no_web_pages() -> contextlib.AbstractContextManager[Any]:
+    """Empty the web servers of the schedulers and workers that are started meanwhile.
+
+    dask always starts those servers, and they show logs, tasks and call stacks to anyone.
+    """
+    return dask.config.set({f"distributed.{k}.http.routes": [] for k in ("scheduler", "worker")})
+
+
+def needs_keys(address: str) -> bool:
+    """Return whether no other process can connect to this dask address without its keys."""
+    return urlsplit(address).scheme in ("tls", "wss", "gateway", "inproc")
 
 
 def is_private(client: Any, timeout: float) -> bool:
@@ -37,11 +34,11 @@ def is_exposed(address: str) -> bool:
     >>> [is_exposed(a) for a in ("tls://0.0.0.0:1", "tcp://[::1]:1", "tcp://0.0.0.0:1", "ws://a:1")]
     [False, False, True, True]
     """
-    parts = urlsplit(address)
-    if parts.scheme in _SAFE_PROTOCOLS or parts.hostname == "localhost":
+    host = urlsplit(address).hostname
+    if needs_keys(address) or host == "localhost":
         return False
     with contextlib.suppress(ValueError):
-        return not ipaddress.ip_address(parts.hostname or "").is_loopback
+        return not ipaddress.ip_address(host or "").is_loopback
     return True
 
 

@@ -3,17 +3,18 @@
 import asyncio
 import contextlib
 import logging
-import signal
 import sys
 from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
 from typing import Any
 
 import dask
+import psutil
 from distributed import Client, LocalCluster, Scheduler
 
 from spherehu.sweep.run.clusters import template
 from spherehu.sweep.run.clusters.closing import closing_quietly
+from spherehu.sweep.run.clusters.exposure import no_web_pages
 from spherehu.sweep.run.pool import Pool
 
 # A worker that dies is restarted by its nanny. dask would close that nanny for good if the worker
@@ -27,6 +28,7 @@ _FORK = {"distributed.worker.multiprocessing-method": "forkserver"}
 def local_pool(cores: int, options: dict[str, Any], stack: contextlib.ExitStack) -> Pool:
     """`options` are the client's."""
     stack.enter_context(_main_not_imported())
+    stack.enter_context(no_web_pages())
     stack.enter_context(
         dask.config.set(_KEEP_NANNIES | _KEEP_MEMORY | (_FORK if template.is_at_hand() else {}))
     )
@@ -51,17 +53,14 @@ def _main_not_imported() -> Iterator[None]:
 
 
 def _local(workers: int) -> LocalCluster:
-    # Ctrl-C reaches every process of the terminal's group, but the driver decides what ends.
-    # Workers inherit this thread's mask, so they are deaf to it even while they start.
-    template.start_tracker()
-    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    template.shield_children()
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
         processes=True,
         host="127.0.0.1",
+        security=True,  # every user of this machine can reach loopback
         dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
         scheduler_sync_interval=60,
         memory_limit=0,  # spherehu checks memory before it allocates
@@ -83,5 +82,12 @@ def _stop_workers(cluster: LocalCluster) -> None:
     async def stop() -> None:
         await asyncio.gather(*(nanny.close(timeout=1) for nanny in cluster.workers.values()))
 
+    programs = []  # those that a user's function has started are as deaf as their worker
+    for pid in filter(None, (nanny.pid for nanny in cluster.workers.values())):
+        with contextlib.suppress(psutil.Error):
+            programs += psutil.Process(pid).children(recursive=True)
     with contextlib.suppress(Exception):
         cluster.sync(stop)
+    for program in programs:
+        with contextlib.suppress(psutil.Error):
+            program.kill()

@@ -48,24 +48,28 @@ def start() -> None:
     handover = json.dumps([os.getpid(), {name: os.environ.get(name) for name in paths}])
     hashing = {"PYTHONHASHSEED": os.environ.get("PYTHONHASHSEED", "6640")}  # as dask has it
     forkserver.set_forkserver_preload([f"{__package__}.preload"])
-    with contextlib.suppress(OSError):  # no room for a process, or no folder for its socket
-        start_tracker()
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # for all its workers
-        try:
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    try:
+        with contextlib.suppress(OSError):  # no room for a process, or no folder for its socket
+            shield_children()
             with _environment(ONE_THREAD | hashing | paths | {HANDOVER: handover}):
                 forkserver.ensure_running()
             _is_started = True
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def start_tracker() -> None:
-    """multiprocessing's helper. Starting it later would lift the mask that workers inherit.
+def shield_children() -> None:
+    """Block Ctrl-C and SIGHUP in this thread, and so in the processes that it starts from now on.
 
-    It is told not to warn when it cleans up after a worker that was stopped at its work.
+    Both reach every process of the terminal's group, but the driver decides what ends.
     """
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    # Starting multiprocessing's helper unblocks SIGINT. It is told not to warn when it cleans up
+    # after a worker that was stopped at its work.
     with _environment({"PYTHONWARNINGS": "ignore"}):
         resource_tracker.ensure_running()
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
 
 def set_environment(values: Mapping[str, str | None]) -> None:

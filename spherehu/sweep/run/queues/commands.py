@@ -8,6 +8,8 @@ import threading
 from collections.abc import Sequence
 
 _TIMEOUT = 120.0  # a busy controller may take a minute
+# The user's variables for looking at the queue and for cancelling would pass over our jobs.
+_FILTERS = ("SQUEUE_", "SCANCEL_", "PBS_QSTAT_")
 
 
 class QueueError(Exception):
@@ -27,8 +29,7 @@ class Commands:
 
     def run(self, command: Sequence[str], stdin: str = "", timeout: float = _TIMEOUT) -> str:
         """What it prints. It has its own session, so Ctrl-C does not cut a submission in half."""
-        # These are the user's filters for looking at the queue, and would hide our jobs.
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("SQUEUE_")}
+        environment = {k: v for k, v in os.environ.items() if not k.startswith(_FILTERS)}
         try:
             process = subprocess.Popen(
                 command,

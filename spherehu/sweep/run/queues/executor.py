@@ -63,7 +63,7 @@ class Executor(plugin.Executor):
         self._accepted: set[str] = set()  # the rules of which the queue has taken a job
         self._submissions = threading.Condition()
         self._submitting, self._is_cancelled, self._silence = 0, False, ""
-        self._changed = self._last_job = time.monotonic()
+        self._began = self._polled = self._changed = self._last_job = time.monotonic()
         logger.addFilter(lambda record: not _CHATTER.match(str(record.msg)))
         super().__init__(workflow, logger)
         self.bulletin.open(self._remark)
@@ -74,7 +74,7 @@ class Executor(plugin.Executor):
         return self._queues.setdefault(cluster, Slurm(cluster))
 
     def _receipt(self, job: Any) -> Path:
-        """A job that succeeds leaves this file, which outlasts the queue's memory of it."""
+        """A job that succeeds leaves this file, so the queue need not be asked, nor remember."""
         return Path(self.tmpdir) / f"{job.jobid}.{job.attempt}.done"
 
     def get_job_exec_suffix(self, job: Any) -> str:
@@ -121,14 +121,16 @@ class Executor(plugin.Executor):
     async def check_active_jobs(
         self, active_jobs: list[SubmittedJobInfo]
     ) -> AsyncIterator[SubmittedJobInfo]:
-        listed = self._listings() if active_jobs or self._refused else {}
+        now, listed = time.monotonic(), {}
+        is_due = now - self._polled >= pause(now - self._began, now - self._changed)
+        if is_due and (active_jobs or self._refused):
+            listed, self._polled = self._listings(), time.monotonic()
         for info in active_jobs:
-            queue = self._queue(info.job)
-            if queue not in listed or self._goes_on(info, listed[queue]):
+            if self._goes_on(info, listed.get(self._queue(info.job))):
                 yield info
         if active_jobs:
             self._last_job = time.monotonic()
-        if self._refused and not self._is_cancelled:
+        if is_due and self._refused and not self._is_cancelled:
             self._try_again(is_alone=not (active_jobs or self._watched or self._submitting))
 
     def _listings(self) -> dict[Slurm, dict[str, Status]]:
@@ -142,10 +144,19 @@ class Executor(plugin.Executor):
         self._silence = silence
         return listed
 
-    def _goes_on(self, info: SubmittedJobInfo, listed: dict[str, Status]) -> bool:
-        """If not, Snakemake is told how it ended."""
+    def _goes_on(self, info: SubmittedJobInfo, listed: dict[str, Status] | None) -> bool:
+        """Return whether the job goes on, and else tell Snakemake how it ended.
+
+        Without a new listing, only its receipt is looked for.
+        """
         job, before = info.job, self._watched[info.job]
-        if not (status := listed.get(str(info.external_jobid))):
+        if self._receipt(job).exists():
+            status: Status | None = Status(Phase.ENDED, "COMPLETED")
+        elif listed is None:
+            return True
+        else:
+            status = listed.get(str(info.external_jobid))
+        if not status:
             if not before.status and time.monotonic() - before.submitted < UNLISTED:
                 return True
             status = Status(Phase.ENDED, "no longer in the queue")
@@ -158,7 +169,7 @@ class Executor(plugin.Executor):
         log = _log_of(info)
         ending = f"job {info.external_jobid} for {_title(job)} ended ({status.why})"
         self.bulletin.log(ending)
-        if status.why == "COMPLETED" or self._receipt(job).exists():
+        if status.why == "COMPLETED":
             if not self.workflow.executor_settings.keep_successful_logs:
                 with contextlib.suppress(OSError):
                     log.unlink()
@@ -187,10 +198,8 @@ class Executor(plugin.Executor):
                 break
 
     async def sleep(self) -> None:
-        """Unlike the plugin's, it ends when the run does."""
-        began = time.monotonic()
-        while self.wait and time.monotonic() - began < pause(time.monotonic() - self._changed):
-            await asyncio.sleep(0.1)
+        """Wait only briefly, since `check_active_jobs` decides when the queue is asked."""
+        await asyncio.sleep(0.5)
 
     def _remark(self) -> str:
         statuses = [each.status or Status(Phase.QUEUED) for each in list(self._watched.values())]

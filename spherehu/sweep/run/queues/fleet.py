@@ -88,16 +88,17 @@ class Fleet:
         self._jobs: list[_Job] = []  # replaced, never changed, so that other threads can read it
         self._doubtful: dict[str, Script] = {}  # by path; a submission may fail and yet arrive
         self._submitting, self._is_closed = threading.Lock(), False
-        self._was_accepted = False
-        self._polled = self._changed = self._last_job = self._retry_at = clock()
+        self._was_accepted = self._must_list = False
+        self._began = self._polled = self._changed = self._last_job = self._retry_at = clock()
         self._setbacks = self._barren = 0
         self._lost: list[str] = []
         self._refusal = self._silence = self._last_barren = ""
 
     def step(self, demand: Demand) -> None:
-        """Raises `ValueError` if no worker will ever come."""
+        """Raises `InputError` if no worker will ever come."""
         self._count_workers()
-        if self._clock() - self._polled >= pause(self._clock() - self._changed):
+        now = self._clock()
+        if now - self._polled >= pause(now - self._began, now - self._changed):
             self._poll()
         if self._barren >= _MOST_BARREN and not self._jobs:
             raise InputError(
@@ -146,7 +147,7 @@ class Fleet:
             self._silence = str(error)
             return
         finally:
-            self._polled = self._clock()
+            self._polled, self._must_list = self._clock(), False
         self._adopt(listed)
         for job in self._jobs:
             is_overdue = job.was_listed or self._clock() - job.since > UNLISTED
@@ -176,8 +177,10 @@ class Fleet:
         if status.phase is not job.status.phase:
             self._changed = job.since = self._clock()
         job.status = status
-        if status.phase is not Phase.ENDED:
+        if status.phase in (Phase.QUEUED, Phase.RUNNING):
             return
+        if status.phase is Phase.STUCK and self._cancel({job.id}):
+            return  # it is tried again after the next listing
         ending = f"job {job.id} ended" + (f" ({status.why})" if status.why else "")
         self._log(ending)
         self._leave(job)
@@ -230,7 +233,8 @@ class Fleet:
 
     def _may_submit(self) -> bool:
         is_in_doubt = self._barren >= _MOST_BARREN  # until a job that is left connects, or ends
-        return self._clock() >= self._retry_at and not (self._is_closed or is_in_doubt)
+        is_barred = self._is_closed or self._must_list or is_in_doubt
+        return self._clock() >= self._retry_at and not is_barred
 
     def _submit(self) -> None:
         script = self._write()
@@ -238,7 +242,7 @@ class Fleet:
         try:
             job_id = self._queue.submit(script.path, script.log)
         except QueueError as error:
-            self._refusal = str(error)
+            self._refusal, self._must_list = str(error), True  # the job may yet have arrived
             self._log(text := f"the queue refused a job: {error}")
             has_waited = not self._jobs and self._clock() - self._last_job > PATIENCE
             if has_waited or not self._was_accepted:
@@ -248,7 +252,7 @@ class Fleet:
             self._enter(job_id, self._doubtful.pop(str(script.path)))
 
     def close(self) -> None:
-        """Cancel every job. Raises `ValueError`, with their ids, if some may be left."""
+        """Cancel every job. Raises `InputError`, with their ids, if some may be left."""
         self._is_closed = True
         known = {job.id for job in self._jobs}
         left = self._cancel(known)

@@ -1,7 +1,9 @@
 """The arguments of dask-jobqueue's cluster: the config's, then the site's, then our defaults."""
 
 import contextlib
+import math
 import os
+import re
 import shlex
 import sys
 import tempfile
@@ -11,7 +13,7 @@ from typing import Any
 import dask
 from distributed import Security
 
-from spherehu.errors import InputError, import_extra
+from spherehu.errors import InputError
 from spherehu.sweep.plan.config import Jobqueue
 
 _STOCK_NAME = "dask-worker"  # dask-jobqueue's own, so no choice of the site
@@ -59,6 +61,8 @@ class Options:
             "log_directory": None,  # dask-jobqueue would not quote it
             "n_workers": 0,  # nor does it submit any job
         }
+        if self.system == "lsf":
+            decided["walltime"] = _without_seconds(self.get("walltime"))
         return defaults | self._given | decided
 
     def _python(self) -> str:
@@ -76,13 +80,18 @@ class Options:
 
     def _security(self, logs: Path, stack: contextlib.ExitStack) -> Security | None:
         """dask-jobqueue would leave the keys in the working folder, and takes False for keys."""
-        security = self._given.get("security")
-        if not security or isinstance(security, Security):
+        security = self._given.get("security", True)
+        if security is False or isinstance(security, Security):
             return security or None
         if security is not True:
             raise InputError("cluster.jobqueue.options.security must be true or false")
-        import_extra("cryptography", "slurm")
+        if not str(self._given.get("protocol", "tls")).startswith(("tls", "wss")):
+            raise InputError(
+                "cluster.jobqueue.options.protocol has no TLS, so anyone on the network could run"
+                " code as you; leave it out, or set `security: false` beside it"
+            )
         shared = expanded(self.get("shared_temp_directory", logs))
+        shared.mkdir(parents=True, exist_ok=True)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".tls-", dir=shared)))
         made = Security.temporary().get_tls_config_for_role("worker")
         for part in ("cert", "key"):
@@ -94,6 +103,19 @@ class Options:
             for part in ("cert", "key")
         }
         return Security(require_encryption=True, tls_ca_file=str(folder / "cert"), **files)
+
+
+def _without_seconds(walltime: Any) -> Any:
+    """Write another queue's walltime as LSF's `[hours:]minutes`, rounding up.
+
+    >>> [_without_seconds(time) for time in ("02:00:00", "1-00:59:01", "3:30", 210)]
+    ['2:00', '25:00', '3:30', 210]
+    """
+    if not (found := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):(\d+)", str(walltime))):
+        return walltime
+    days, hours, minutes, seconds = map(int, found.groups("0"))
+    minutes += 60 * (24 * days + hours) + math.ceil(seconds / 60)
+    return f"{minutes // 60}:{minutes % 60:02}"
 
 
 def expanded(folder: str | Path) -> Path:

@@ -13,6 +13,9 @@ from spherehu.sweep.run.queues.fleet import Script
 
 _LOG_DIRECTIVE = re.compile(r"(?m)^#\S+ +(-oo?\b|--output)")
 _SGE_MEMORY = re.compile(r"\w*(mem|rss|h_data)\w*=")
+# A worker always starts a web server, which asks for no keys. It is left empty, and on loopback.
+_NO_PAGES = "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'\n"
+_NO_DASHBOARD = "--no-dashboard --dashboard-address 127.0.0.1:0"
 
 
 class Scripts:
@@ -30,7 +33,10 @@ class Scripts:
         job = cluster.new_spec["cls"](cluster.scheduler_address, name=self._run, **options)
         if system == "sge":
             job.job_header = "\n".join([job.job_header, *_sge_requests(job)])
-        self._text = job.job_script()
+        # Before the first command, so after every directive.
+        self._text = re.sub(r"(?m)^(?=[^#\s])", _NO_PAGES, job.job_script(), count=1)
+        stock = f"distributed.cli.dask_worker {cluster.scheduler_address}"
+        self._text = self._text.replace(stock, f"{stock} {_NO_DASHBOARD}")
         is_skipped = any(skip.strip() in ("-o", "--output") for skip in job.job_directives_skip)
         self._has_log = not (is_skipped or _LOG_DIRECTIVE.search(job.job_header))
         self.threads: int = job.worker_processes * job.worker_process_threads

@@ -1,6 +1,7 @@
 """How SLURM, PBS, SGE and LSF are asked to take, list and cancel jobs."""
 
 import abc
+import contextlib
 import enum
 import getpass
 import os
@@ -17,6 +18,7 @@ CANCEL_TIMEOUT = 20.0
 class Phase(enum.Enum):
     QUEUED = enum.auto()
     RUNNING = enum.auto()
+    STUCK = enum.auto()  # it could not be started, and stays in the queue until it is cancelled
     ENDED = enum.auto()
 
 
@@ -33,6 +35,7 @@ class Queue(abc.ABC):
 
     submit_command: str
     cancel_command: str
+    bare_id = r"(\d+)(?:[.;]\S*)?"  # a line of the submit command's that holds only the job's id
 
     def __init__(self) -> None:
         self.commands = Commands()
@@ -50,7 +53,7 @@ class Queue(abc.ABC):
         output = self._send(script, [self.submit_command, *(self.log_options(log) if log else ())])
         # A site may print notices with numbers of their own around it.
         found = re.search(r"(?m)(?:^Submitted batch job |^Your job |^Job <)(\d+)", output)
-        if not (found := found or re.search(r"(?m)^(\d+)(?:[.;]\S*)?\s*$", output)):
+        if not (found := found or re.search(rf"(?m)^{self.bare_id}\s*$", output)):
             raise QueueError(f"{self.submit_command} named no job: {output}")
         return found[1]
 
@@ -95,7 +98,7 @@ class Slurm(Queue):
 
     def _send(self, script: Path, command: Sequence[str]) -> str:
         output = super()._send(script, command)
-        if found := re.search(r"batch job \d+ on cluster (\S+)", output):
+        if found := re.search(r"(?m)(?:batch job \d+ on cluster |^\d+;)(\S+)", output):
             self._cluster = found[1]
         return output
 
@@ -120,7 +123,11 @@ class Slurm(Queue):
 
 
 class Pbs(Queue):
+    """An id keeps its server, since a number alone names a job of the default server."""
+
     submit_command, cancel_command = "qsub", "qdel"
+    bare_id = r"(\d+(?:\.\S+)?)"
+    _MOST_STARTS = 20  # after more failures to start a job, the server holds it for good
 
     def log_options(self, log: Path) -> list[str]:
         return ["-j", "oe", "-o", str(log)]
@@ -135,11 +142,13 @@ class Pbs(Queue):
             state = fields.get("job_state", "")
             if state in ("C", "F", "X"):
                 status = Status(Phase.ENDED, fields.get("comment", ""))
+            elif state == "H" and int(fields.get("run_count", 0)) > self._MOST_STARTS:
+                status = Status(Phase.STUCK, fields.get("comment", ""))
             elif state in ("R", "E", "B"):
                 status = Status(Phase.RUNNING)
             else:
                 status = Status(Phase.QUEUED, fields.get("comment", f"state {state}"))
-            found[re.split(r"\D", record, maxsplit=1)[0]] = status
+            found[record.split()[0]] = status
         return found
 
 
@@ -150,10 +159,18 @@ class Sge(Queue):
         return ["-j", "y", "-o", str(log)]
 
     def statuses(self, ids: Collection[str]) -> dict[str, Status]:
-        rows = map(str.split, self.commands.run(["qstat", "-u", getpass.getuser()]).splitlines())
-        return {row[0]: self._status(row[4]) for row in rows if row[4:] and row[0].isdigit()}
+        # `-s` overrides any choice of states in the user's or the site's sge_qstat file.
+        listing = self.commands.run(["qstat", "-s", "prs", "-u", getpass.getuser()])
+        rows = (row for row in map(str.split, listing.splitlines()) if row[4:] and row[0] in ids)
+        return {row[0]: self._status(row[0], row[4]) for row in rows}
 
-    def _status(self, state: str) -> Status:
+    def _status(self, job: str, state: str) -> Status:
+        if "E" in state:
+            reasons = []
+            with contextlib.suppress(QueueError):
+                details = self.commands.run(["qstat", "-j", job])
+                reasons = re.findall(r"(?m)^error reason[ \d]*: *(.*)", details)
+            return Status(Phase.STUCK, ": ".join([f"state {state}", *reasons[:1]]))
         if state.lstrip("dhR") in ("r", "t"):
             return Status(Phase.RUNNING)
         return Status(Phase.QUEUED, f"state {state}")

@@ -17,13 +17,15 @@ UNLISTED = 30.0
 LAST_SUBMISSION = 4.0
 
 
-def pause(quiet: float) -> float:
-    """Seconds between two questions to a queue in which nothing has changed for `quiet` seconds.
+def pause(age: float, quiet: float) -> float:
+    """Return the seconds between two questions to a queue, whose controller all users share.
 
-    >>> pause(0), pause(40), pause(3600)
-    (2.0, 10.0, 30.0)
+    They grow with the `age` of the run, and with the `quiet` seconds since a job last changed.
+
+    >>> pause(0, 0), pause(40, 40), pause(3600, 0), pause(3600, 3600)
+    (5.0, 10.0, 30.0, 60.0)
     """
-    return min(max(quiet / 4, 2.0), 30.0)
+    return max(5.0, min(age / 20, 30.0), min(quiet / 4, 60.0))
 
 
 def tally(reasons: Iterable[str], what: str) -> str:
