@@ -24,13 +24,18 @@ def waiting(n, folder: str, *, rng):
     return points / (points**2).sum(axis=1, keepdims=True) ** 0.5
 """
 SCRIPT = """
-import signal, sys, spherehu as sh
-before = signal.getsignal(signal.SIGHUP), sys.stdout, sys.stderr
+import os, signal, sys, spherehu as sh
+
+def state():
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    variables = {k: v for k, v in os.environ.items() if not k.startswith("__DASK")}
+    return signal.getsignal(signal.SIGHUP), blocked, sys.stdout, sys.stderr, variables
+
+run_sweep, before = sh.run_sweep, state()
 try:
-    sh.run_sweep("config.yaml", "out", cores=1)
+    run_sweep("config.yaml", "out", cores=1)
 finally:
-    is_same = before == (signal.getsignal(signal.SIGHUP), sys.stdout, sys.stderr)
-    open("unchanged", "w").write(str(is_same))
+    open("unchanged", "w").write(str(state() == before))
 """
 SNAKEFILE = f"""
 configfile: "config.yaml"

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import os
 import sys
 from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
@@ -29,6 +30,9 @@ def local_pool(cores: int, options: dict[str, Any], stack: contextlib.ExitStack)
     """`options` are the client's."""
     stack.enter_context(_main_not_imported())
     stack.enter_context(no_web_pages())
+    # A nanny sets its worker's variables in this process, which may be the user's.
+    names = [*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"]
+    stack.enter_context(template.environment({name: os.environ.get(name) for name in names}))
     stack.enter_context(
         dask.config.set(_KEEP_NANNIES | _KEEP_MEMORY | (_FORK if template.is_at_hand() else {}))
     )

@@ -52,7 +52,7 @@ def start() -> None:
     try:
         with contextlib.suppress(OSError):  # no room for a process, or no folder for its socket
             shield_children()
-            with _environment(ONE_THREAD | hashing | paths | {HANDOVER: handover}):
+            with environment(ONE_THREAD | hashing | paths | {HANDOVER: handover}):
                 forkserver.ensure_running()
             _is_started = True
     finally:
@@ -67,7 +67,7 @@ def shield_children() -> None:
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     # Starting multiprocessing's helper unblocks SIGINT. It is told not to warn when it cleans up
     # after a worker that was stopped at its work.
-    with _environment({"PYTHONWARNINGS": "ignore"}):
+    with environment({"PYTHONWARNINGS": "ignore"}):
         resource_tracker.ensure_running()
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
@@ -81,7 +81,8 @@ def set_environment(values: Mapping[str, str | None]) -> None:
 
 
 @contextlib.contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
+def environment(values: Mapping[str, str | None]) -> Iterator[None]:
+    """Set these variables, and afterwards give them their former values."""
     before = {name: os.environ.get(name) for name in values}
     set_environment(values)
     try:
