@@ -14,6 +14,7 @@ from spherehu.report.final import draw_ahead, write_final_report
 from spherehu.sweep.plan.config import read_config
 from spherehu.sweep.run.driver import Driver
 from spherehu.sweep.run.jobs import Jobs
+from spherehu.sweep.run.signals import exiting_on_hangup
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.targets import Targets
 from spherehu.sweep.store.copies import require
@@ -53,7 +54,8 @@ def run_sweep(
     require_ours(study.folder, study.sweeps)
     study.folder.lock()
     try:
-        errors = run.everything()
+        with exiting_on_hangup():
+            errors = run.everything()
     finally:
         study.folder.unlock()
     summaries = {

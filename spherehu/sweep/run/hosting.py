@@ -21,6 +21,7 @@ from spherehu.sweep.run.driver import Driver
 from spherehu.sweep.run.forecast import NoRoom, dry_run
 from spherehu.sweep.run.jobs import Jobs
 from spherehu.sweep.run.launch import launched_study, load_study, workflow_folder
+from spherehu.sweep.run.signals import Signals
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.targets import Targets
 
@@ -76,6 +77,8 @@ class Host:
             elif workflow.is_main_process:
                 self.driver.prepare()
                 gc.freeze()  # the plan lasts as long as the run, so the collector need not walk it
+            elif not workflow.remote_exec:  # a job with a process of its own may start a cluster
+                Signals(self.jobs.stop).catch(others=())
         logger.addFilter(lambda record: not self._is_ours or self.driver.is_worth_showing(record))
         atexit.register(self._explain_idleness)
         # `spherehu sweep` works in the output folder, so no character of its path is in a pattern.
