@@ -149,6 +149,31 @@ def test_bad_input_is_one_line_and_exit_code_2(cli, arguments, cause):
     assert cause in err
 
 
+ROWS = "1 0 0\n0 1 0\n0 0 1\n0 0 -1\n"
+LAMMPS_BOX = "title\n1 atoms\n0 1 xlo xhi\n0 1 ylo yhi\n0 1 zlo zhi\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (f"2\n\nC 1 0 0\nC 0 1 0\n{'9' * 5000}\n\n", ""),
+        (f"{LAMMPS_BOX}0 0 xy xz yz\n", ""),
+        (f"3\n4 2\n5 -1\n1 2\n9 0 0 0 9 0 0 0 9\nT T T\n{ROWS}", ""),
+        ("# vtk DataFile Version 2.0\nx\nASCII\nDATASET POLYDATA\nPOINTS 2 float\n1 x\n", ""),
+        (ROWS, f"--skip {10**25}"),
+        (ROWS, f"--frames {'9' * 5000}"),
+        (ROWS, "--box 5 --diameter 1e-320"),
+        (ROWS, "--region ~nobody-here/mask.npy"),
+        ("\x93NUMPY", "--region bad"),
+        ('{"type": ', "--region bad"),
+    ],
+    ids=range(10),
+)
+def test_what_python_or_a_library_refuses_is_one_line_too(cli, tmp_path, content, options):
+    (tmp_path / "bad").write_text(content, "latin-1")
+    assert cli("analyze bad", options, code=2).err.count("\n") == 1
+
+
 @pytest.mark.parametrize("command", ["", "analyze", "generate", "sweep"])
 def test_help_imports_nothing_heavy(command):
     code = (

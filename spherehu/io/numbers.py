@@ -74,6 +74,11 @@ def is_number(token: str) -> bool:
     return number is not None and not math.isnan(number.value)
 
 
+def is_count(token: str) -> bool:
+    """Whether `token` is only digits, and few enough for `int` and for an index."""
+    return token.strip().isdecimal() and len(token.strip()) < 19
+
+
 def distinct(entries: Array) -> tuple[Array, Array]:
     """The sorted values of a column, and each entry's place among them. A run is sorted as one."""
     is_first = np.ones(len(entries), bool)

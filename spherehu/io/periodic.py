@@ -14,7 +14,8 @@ _CLEARLY_SMALLER = 0.9
 
 def unwrapped(points: Array, cell: Array, periodic: Sequence[bool]) -> Array:
     """The images of the points that fill the smallest shell; `points` itself if that is it."""
-    if points.shape[1] != 3 or len(points) < 5 or not abs(np.linalg.det(cell)) > 0:
+    is_box = abs(cell).max() < 1e100 and abs(np.linalg.det(cell)) > 1e-300
+    if points.shape[1] != 3 or len(points) < 5 or not is_box:
         return points
     some = np.random.default_rng(0).choice(points, _SAMPLE) if len(points) > _SAMPLE else points
     if (as_stored := middle(some)).rms < SURELY_WHOLE:

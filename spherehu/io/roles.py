@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from spherehu.errors import InputError, unknown
+from spherehu.io.numbers import is_count
 from spherehu.limits import MAX_DIM
 
 Choice = dict[str, int]  # from role to column
@@ -165,7 +166,7 @@ def parse_option(
             position = names.index(column) if column in names else lower.index(column.lower())
         elif column and column.lower() in (bare := [without_unit(name) for name in lower]):
             position = bare.index(column.lower())
-        elif column.isdecimal():
+        elif is_count(column):
             position = int(column) - 1
         elif column:
             raise unknown("column", column, filter(None, names))

@@ -80,7 +80,7 @@ class Source:
         return copy
 
     def _file(self) -> IO[bytes]:
-        path = self.path.expanduser()
+        path = Path(os.path.expanduser(self.path))
         stream = self._open.enter_context(path.open("rb"))
         if stat.S_ISREG((status := os.fstat(stream.fileno())).st_mode):
             require_size(status.st_size)

@@ -11,7 +11,7 @@ import numpy as np
 
 from spherehu.errors import InputError, unknown
 from spherehu.io import roles
-from spherehu.io.numbers import is_number, parse
+from spherehu.io.numbers import is_count, is_number, parse
 from spherehu.numerics.geometry import Array
 
 SURVEYED = 100  # rows that tell whether a column of words holds numbers
@@ -194,7 +194,7 @@ def find_column(table: Table, wanted: str) -> int | None:
     for simple in (str.lower, lambda name: roles.without_unit(name).lower()):
         if wanted.lower() in (simpler := [simple(name) for name in names]):
             return simpler.index(wanted.lower())
-    return int(wanted) - 1 if wanted.isdecimal() and 0 < int(wanted) <= len(names) else None
+    return int(wanted) - 1 if is_count(wanted) and 0 < int(wanted) <= len(names) else None
 
 
 def column_index(table: Table, wanted: str, option: str) -> int:

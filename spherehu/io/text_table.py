@@ -10,7 +10,7 @@ import numpy as np
 from spherehu.errors import InputError
 from spherehu.io.advice import Doubt, Option
 from spherehu.io.layout import Layout
-from spherehu.io.numbers import SPREADSHEET_ERROR, is_number, parse
+from spherehu.io.numbers import SPREADSHEET_ERROR, is_count, is_number, parse
 from spherehu.io.packed import PackedLines, PlainRows, Shape, TextLines, packed_if_long
 from spherehu.io.separators import NAMES, join_quoted, separator_of, split, trimmed
 from spherehu.io.table import Columns, ColumnTable, Table, parsed
@@ -58,9 +58,7 @@ class TextTable:
         self.headers = self._layout.headers(above)
         self._titles = {line for line in above if not line.strip().isdigit()}
         lone = (trimmed(rows[index]) for index in reversed(head) if index < self._start)
-        self.count = next(
-            (int(r[0]) for r in lone if len(r) == 1 and r[0].strip().isdecimal()), None
-        )
+        self.count = next((int(r[0]) for r in lone if len(r) == 1 and is_count(r[0])), None)
         self.description = f"columns separated by {NAMES[separator]}"
         if self._start + first_line > 2:
             self.description += f" from line {self._start + first_line}"
@@ -79,7 +77,7 @@ class TextTable:
     def _begins_the_rows(self, index: int, row: list[str]) -> bool:
         if not self._layout.is_data(row):
             return False
-        is_short = len(trimmed(row)) < self._layout.width and row[0].strip().isdecimal()
+        is_short = len(trimmed(row)) < self._layout.width and is_count(row[0])
         if is_summary := is_short and int(row[0]) == sum(1 for _ in self._content(index + 1)):
             self.notes.append(f"ignored line {index + self._offset}, which counts the rows below")
         return not is_summary

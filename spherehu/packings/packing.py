@@ -64,6 +64,9 @@ class Packing:
         cell = as_cell(self.cell)
         centres.flags.writeable = cell.flags.writeable = False
         diameter = as_diameter(self.diameter, len(centres))
+        largest = float(np.max(diameter))
+        if not all(1e-50 < edge / largest < 1e50 for edge in abs(cell).max(axis=1).tolist()):
+            raise InputError("the diameter is out of all proportion to the box")
         vars(self).update(centres=centres, cell=cell, diameter=diameter)
 
     def __len__(self) -> int:

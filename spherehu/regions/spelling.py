@@ -78,7 +78,7 @@ def _of_numbers(kind: str, text: str) -> Shape:
 
 
 def _read(name: Any, folders: Sequence[Path], read: Callable[[Source], Any], forms: str) -> Any:
-    paths = (folder / Path(name).expanduser() for folder in folders)
+    paths = (folder / os.path.expanduser(name) for folder in folders)
     if not (path := next(filter(os.path.isfile, paths), None)):
         raise InputError(f"there is no file {os.fspath(name)!r}; expected {forms}")
     try:

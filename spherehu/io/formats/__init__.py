@@ -6,6 +6,7 @@ from importlib import import_module
 from spherehu.errors import InputError
 from spherehu.io.frame import Format, Frame
 from spherehu.io.source import Source
+from spherehu.limits import MAX_FILE_BYTES
 
 # The modules, each with its `FORMATS`: those with a magic number first, then the stricter texts.
 _MODULES = (
@@ -37,7 +38,7 @@ def format_of(source: Source, skip: int | None = None) -> Format:
     """The format that claims what follows the first `skip` lines."""
     if not source.head.strip() and len(source.head) < 4096:
         raise InputError("the file is empty, so it has no numbers")
-    source.skip = skip or 0
+    source.skip = min(skip or 0, MAX_FILE_BYTES)
     modules = (import_module(f"{__name__}.{name}") for name in _MODULES)
     found = next(kind for module in modules for kind in module.FORMATS if kind.claims(source))
     if skip and not found.has_lines:

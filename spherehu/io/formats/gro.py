@@ -36,7 +36,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
         numbers, rows = lines.number + np.arange(count), [lines.take() for _ in range(count)]
         has_box = lines.line is not None and bool(lines.line.strip())
         box = line_of_numbers(lines.take(), lines.number - 1) if has_box else [0.0] * 3
-        if len(box) not in (3, 9) or not count or not _ATOM.match(rows[-1]):
+        if len(box) not in (3, 9) or count < 1 or not _ATOM.match(rows[-1]):
             raise InputError(f"line {lines.number - 1}: expected the box, after {count} atoms")
         width = rows[-1].index(".", 25) - 24  # from one decimal point to the next
         edges = [0, 5, 10, 15, *range(20, 21 + 3 * width, width)]

@@ -31,18 +31,21 @@ def _claims(source: Source) -> bool:
 def _read(source: Source, variable: str | None) -> Iterator[Frame]:
     lines = source.text().split("\n")
 
-    def entry(keyword: str) -> list[float] | None:
+    def entry(keyword: str, size: int = 0) -> list[float] | None:
         for number, line in enumerate(lines[1:100], start=2):
             if match := re.match(rf"(?i)([^#a-z]*\d[^#]*?)\s+{keyword}\s*(#.*)?$", line):
-                return line_of_numbers(match[1], number + source.skip)
+                values = line_of_numbers(match[1], number + source.skip)
+                if size and len(values) != size:
+                    raise InputError(f"line {number + source.skip}: expected {size} numbers")
+                return values
         return None
 
-    vectors = [entry(f"{name}vec") for name in "abc"]
+    vectors = [entry(f"{name}vec", 3) for name in "abc"]
     bounds = [entry(rf"{axis}lo\s+{axis}hi") for axis in "xyz"]
     cell = np.array(vectors) if all(vectors) else None
     if all(bounds):
         cell = np.diag([pair[-1] - pair[0] for pair in bounds if pair])
-        cell[[1, 2, 2], [0, 0, 1]] = entry(r"xy\s+xz\s+yz") or 0
+        cell[[1, 2, 2], [0, 0, 1]] = entry(r"xy\s+xz\s+yz", 3) or 0
     start = next(
         (i for i, line in enumerate(lines) if re.match(r"(?i)\s*Atoms\s*(#|$)", line)), None
     )

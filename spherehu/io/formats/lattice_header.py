@@ -6,7 +6,7 @@ import numpy as np
 
 from spherehu.errors import InputError
 from spherehu.io.frame import Format, Frame, xyz_from
-from spherehu.io.numbers import is_number, line_of_numbers
+from spherehu.io.numbers import is_count, is_number, line_of_numbers
 from spherehu.io.source import Source
 from spherehu.io.table import ColumnTable, Table
 from spherehu.io.text_table import rows_table
@@ -21,7 +21,7 @@ def _lattice_header(lines: list[str]) -> list[int]:
     if (
         len(rows) < 7
         or rows[0][0] != "3"
-        or not rows[1][0].isdigit()
+        or not is_count(rows[1][0])
         or not all(map(is_number, rows[2]))
     ):
         return []
@@ -73,7 +73,8 @@ def _in_unit_cube(lines: list[str], start: int, count: int, skip: int) -> Table 
 def _with_species(table: Table, counts: list[float], diameters: list[float]) -> Table:
     """The rows come species by species, unless a fourth column has their radii or diameters."""
     found, sizes = table.read(list(range(min(len(table.numeric), 4)))), np.array(diameters)
-    if len(counts) != len(sizes) or sum(counts) != len(found.lines):
+    are_counts = all(count >= 0 and count.is_integer() for count in counts)
+    if not are_counts or len(counts) != len(sizes) or sum(counts) != len(found.lines):
         raise InputError("its header must count the spheres of each diameter")
     species = np.repeat(np.arange(len(sizes)), np.array(counts, int))
     for column in found.values.T[3:]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from spherehu.errors import InputError
 from spherehu.io.formats.lines import Lines
 from spherehu.io.frame import Format, Frame, xyz_from
-from spherehu.io.numbers import line_of_numbers
+from spherehu.io.numbers import is_count, line_of_numbers
 from spherehu.io.source import Source
 from spherehu.io.text_table import rows_table
 
@@ -48,7 +48,7 @@ def _off(source: Source, variable: str | None) -> Iterator[Frame]:
 def _ply(source: Source, variable: str | None) -> Iterator[Frame]:
     lines, elements = Lines(source), list[tuple[str, int, list[str]]]()
     while (words := lines.take().split()) != ["end_header"]:
-        if words[:1] == ["element"] and len(words) == 3 and words[2].isdecimal():
+        if words[:1] == ["element"] and len(words) == 3 and is_count(words[2]):
             elements.append((words[1], int(words[2]), []))
         elif words[:1] == ["property"] and elements:
             elements[-1][2].append(words[-1])

@@ -9,7 +9,7 @@ import numpy as np
 from spherehu.errors import InputError
 from spherehu.io.formats.lines import Lines
 from spherehu.io.frame import Format, Frame, xyz_from
-from spherehu.io.numbers import DECIMAL, is_number, numbers_or_nan, parse
+from spherehu.io.numbers import DECIMAL, is_count, is_number, numbers_or_nan, parse
 from spherehu.io.source import Source
 from spherehu.io.table import Table
 from spherehu.numerics.geometry import Array
@@ -24,7 +24,7 @@ def _start(source: Source) -> int | None:
     lines = source.first_lines()
     first = next((i for i, line in enumerate(lines) if line.strip() and line[0] != "#"), 0)
     for start, line in enumerate(lines[first : first + 4], first):
-        if line.strip().isdecimal() and _begins_a_frame(source, start):
+        if is_count(line) and _begins_a_frame(source, start):
             return start
         if any(map(is_number, line.split()[:1])):
             break
@@ -52,7 +52,7 @@ def _read(source: Source, variable: str | None) -> Iterator[Frame]:
     for _ in range(start or 0):
         lines.take()
     while (count := lines.content()) is not None:
-        if not count.isdecimal():
+        if not is_count(count):
             raise InputError(
                 f"line {lines.number}: expected the count of a new frame, found {count[:60]!r}"
             )
