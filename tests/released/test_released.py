@@ -142,7 +142,7 @@ def test_an_interrupted_run_is_reported_and_pruned(tmp_path, old, capsys):
     assert "this shows 24 of its 24 samples" in (out / "report.html").read_text()
     old["mitchell"]["n"] = [15]
     assert main(["prune", str(out), "--config", str(write_config(tmp_path, old, seed=3))]) == 0
-    assert main(["prune", str(out)]) == 0
+    assert main(["prune", str(out), "--yes"]) == 0
     said = capsys.readouterr()
     assert said.out.splitlines()[-2:] == ["removed 0 blocks, 0.0 MB", "removed 2 blocks, 0.0 MB"]
     assert "the values of 12 samples exist nowhere else" in said.err

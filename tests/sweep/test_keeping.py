@@ -203,9 +203,8 @@ def test_prune_names_what_exists_nowhere_else(tmp_path, monkeypatch, cli):
         assert "removed 4 blocks" in cli("prune", tmp_path).out
     assert "would compute 0 samples" in foresee(tmp_path, {"t": SEARCH, "gone": GRID})
 
-    assert "removed 1 block," in cli("prune", tmp_path).out
-    assert "on kept configurations" in foresee(tmp_path, {"t": SEARCH})
-    assert "removed 1 block," in cli("prune", tmp_path, "--yes").out
+    assert "removed 0 blocks" in cli("prune", tmp_path).out
+    assert "removed 2 blocks" in cli("prune", tmp_path, "--yes").out
     assert run_study(tmp_path, {"t": SEARCH | {"measures": "points"}}).counts == (2, 1)
 
 

@@ -64,10 +64,10 @@ def test_a_rerun_computes_only_what_changed(tmp_path):
     assert "my grid: 40 of 40 samples cached" in run([*SPHEREHU, "status", out], tmp_path).stdout
     assert (
         "removed 1 block,"
-        in run([*SPHEREHU, "prune", out, "--config", "other.yaml"], tmp_path).stdout
+        in run([*SPHEREHU, "prune", out, "--config", "other.yaml", "-y"], tmp_path).stdout
     )
     assert len(blocks(out)) == cached - 1
-    run([*SPHEREHU, "prune", out], tmp_path)
+    run([*SPHEREHU, "prune", out, "--yes"], tmp_path)
     assert len(blocks(out)) == 2 + 3
 
 
