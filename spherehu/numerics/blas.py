@@ -1,13 +1,10 @@
 """Holds BLAS to one thread. It rounds otherwise with two, so results would depend on the host."""
 
 import contextlib
-import ctypes
-import os
 import threading
 from collections.abc import Iterator
 from functools import cache
 from importlib import import_module
-from importlib.machinery import PathFinder
 
 from threadpoolctl import ThreadpoolController
 
@@ -18,18 +15,8 @@ _restoring = contextlib.ExitStack()
 
 @cache
 def _libraries() -> ThreadpoolController:
-    _load_scipys()
+    import_module("scipy.linalg")  # it has a second BLAS, which must be loaded to be limited
     return ThreadpoolController()
-
-
-def _load_scipys() -> None:
-    """A second BLAS, which must be loaded to be limited. An import would take far longer."""
-    folders = [os.path.join(folder, "linalg") for folder in import_module("scipy").__path__]
-    if found := PathFinder.find_spec("cython_blas", folders):
-        with contextlib.suppress(OSError):
-            ctypes.CDLL(found.origin)
-            return
-    import_module("scipy.linalg")
 
 
 def one_thread_for_good() -> None:
