@@ -39,7 +39,7 @@ class Parameter:
     """A named value with its type, range and meaning.
 
     `kind` is `int`, `float`, `bool`, `str`, or a function that normalises a value and raises
-    `ValueError` for a bad one. With `many`, the value is a tuple of such items, given as a list or
+    `InputError` for a bad one. With `many`, the value is a tuple of such items, given as a list or
     a range. `above` is an exclusive lower bound. A default of None means "not given". Unless
     `axis` is false, a sweep takes a list of a generator's parameter as an axis, in these `units`.
     A measure's setting that is `keyed_if_given` leaves the cache's keys as they were without it.
@@ -94,7 +94,7 @@ class Parameter:
         convert = _CONVERTERS.get(self.kind, self.kind)
         try:
             value = convert(value)
-        except ValueError as error:
+        except InputError as error:
             is_named = re.match(rf"{self.name}\b", str(error))
             raise InputError(str(error) if is_named else f"{self.name} {error}") from None
         if isinstance(value, int | float):
@@ -202,7 +202,7 @@ _RANGE = (
 def _expand_range(name: str, value: Values, whole: bool) -> list[float]:
     try:
         bounds = resolve(_RANGE, value, "key")
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"{name}: {error}") from None
     # Decimal arithmetic gives 0.3, not 0.30000000000000004, so a range and a list agree.
     start, stop, step, factor = (Decimal(repr(v or 0)) for v in bounds.values())

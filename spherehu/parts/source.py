@@ -65,7 +65,7 @@ class Source:
 
         def filled(part: Generator | Step) -> list[Filled]:
             named = expand(part.slot.key, given.get(part.slot.key) or "") if part.slot else ()
-            own = tuple(functions.find(item) for item in dict.fromkeys(named) if is_own(item))
+            own = tuple(functions.find(item) for item in dict.fromkeys(filter(is_own, named)))
             return [Filled(part.slot, own)] if part.slot and own else []
 
         potentials = filled(plain.generator)

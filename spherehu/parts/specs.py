@@ -149,7 +149,7 @@ class Step:
     """Something done to every sample on the sphere after its generator, such as relaxation.
 
     Its parameters are part of the cell. `active` says whether a cell asks for the step, and raises
-    `ValueError` if its values do not go together. `meaning` is all that decides the result, spelt
+    `InputError` if its values do not go together. `meaning` is all that decides the result, spelt
     in one way, so that cells which mean the same share it. `doubts` names values that have no
     effect. The other attributes are as in a `Generator`.
     """
@@ -195,7 +195,7 @@ class Measure:
         The coordinates of the variables' dimensions. Where they depend on the cell, a shorter one
         must be the beginning of a longer one.
     check
-        Raises `ValueError` for a cell that cannot be measured, before any work. It must be quick.
+        Raises `InputError` for a cell that cannot be measured, before any work. It must be quick.
     cost
         Rough seconds a sample on one core.
     in_analysis

@@ -4,6 +4,7 @@ import copy
 import functools
 import importlib.util
 import inspect
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -141,7 +142,7 @@ def _locate(place: str, folders: Sequence[Path]) -> tuple[str, ModuleSpec, Path 
             hint = "a file is named with its .py"
             raise InputError(f"there is no module {place!r}; {hint}, as in models.py:function")
         return place, top, None
-    files = (folder / Path(place).expanduser() for folder in folders)
+    files = (folder / os.path.expanduser(place) for folder in folders)
     if not (file := next(filter(Path.is_file, files), None)):
         raise InputError(
             f"there is no file {place!r} in {' or '.join(map(str, dict.fromkeys(folders)))}"

@@ -76,7 +76,7 @@ def samples_or_goal(given: Any) -> int | Goal:
             k: Parameter(k, float, "", above=0, required=True).normalize(until[k])
             for k in sorted(until)
         }
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"samples: {error}") from None
     least, most = limits["min"] or min(_FIRST_ROUND, limits["max"]), limits["max"]
     if least > most:

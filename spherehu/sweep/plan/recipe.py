@@ -106,7 +106,7 @@ class Recipe:
         return {**cell, **self.settings, **made, **seen}
 
     def check(self, cell: Values) -> None:
-        """Raise `ValueError` if the cell cannot be measured."""
+        """Raise `InputError` if the cell cannot be measured."""
         context = self.context(cell)
         if self.sight.ground != WHOLE and cell.get("dim", 2) != 2:
             raise InputError("regions, trends and surfaces exist only for dim = 2")

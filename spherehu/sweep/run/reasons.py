@@ -4,6 +4,7 @@ import contextlib
 import json
 from collections.abc import Iterator
 
+from spherehu.errors import InputError
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.run.study import Study
 from spherehu.sweep.run.work import Work
@@ -20,7 +21,7 @@ class Reasons:
         self._failed = store_attributes(study.folder.samples(sweep.name)).get("failures", {})
         self._before = earlier.record(sweep.name)
         if self._before is None:  # a run that never came as far as its store
-            with contextlib.suppress(ValueError, KeyError):
+            with contextlib.suppress(InputError, KeyError):
                 self._before = load_plan(study.folder)[sweep.name].record
         self._config = json.loads(json.dumps(sweep.config))  # spelt as in a record
         rows = self._before.rows if self._before else []

@@ -1,6 +1,7 @@
 """A whole config, checked, with the folder that its results go to."""
 
 import itertools
+import os
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -42,11 +43,11 @@ class Study:
         if "://" in config.out:
             raise InputError("the output folder must be local; give the URL as --storage")
         if config.storage and "://" not in config.storage.url:
-            url = str(folders[-1] / Path(config.storage.url).expanduser())
+            url = str(folders[-1] / os.path.expanduser(config.storage.url))
             config = config.model_copy(
                 update={"storage": config.storage.model_copy(update={"url": url})}
             )
-        root = (folders[-1] / Path(config.out).expanduser()).resolve()
+        root = (folders[-1] / os.path.expanduser(config.out)).resolve()
         if root.exists() and not root.is_dir():
             raise InputError(f"the output folder {root} is a file")
         folder = Folder(root, location_of(config.storage) if config.storage else None)
@@ -124,7 +125,7 @@ class Study:
 
     def locate(self, path: str) -> str:
         """A file that the config names."""
-        places = [folder / Path(path).expanduser() for folder in self.folders]
+        places = [folder / os.path.expanduser(path) for folder in self.folders]
         return str(next((place for place in places if place.exists()), places[-1]))
 
     def report_key(self) -> str:
