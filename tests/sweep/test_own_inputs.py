@@ -15,8 +15,10 @@ import zarr
 import spherehu as sh
 from spherehu.cli import main
 from spherehu.sweep.plan.config import read_config
+from spherehu.sweep.run.study import Study
 from spherehu.sweep.store import manifests
 from tests.runs import ROOT, blocks, dask_cluster, run, store
+from tests.sweep import in_process
 from tests.sweep.in_process import foresee, plan, run_study
 
 HEAD = """
@@ -75,6 +77,11 @@ def listed(folder, value):
     put(folder, {f"parts/{index}.txt": "" for index in range(value)})
 
 
+def renamed(folder, value):
+    shutil.rmtree(folder / str(3 - value), ignore_errors=True)
+    put(folder, {f"{value}/mark": ""})
+
+
 def optional(folder, value):
     (folder / "x").write_text("2") if value == 2 else (folder / "x").unlink(missing_ok=True)
 
@@ -127,6 +134,32 @@ WAYS = {
     "a program's input": (
         "def f(p): return int(subprocess.check_output(['cat', 'x'], cwd=HERE))",
         text("x"),
+    ),
+    "a quoted glob in a shell": (
+        "def f(p): return int(subprocess.check_output(f'cat \"{HERE}/a b\"/*.in', shell=True))",
+        text("a b/x.in"),
+    ),
+    "a module as a program": (
+        "def f(p):\n run = [sys.executable, '-B', '-m', 'x']\n"
+        " return int(subprocess.check_output(run, cwd=HERE))",
+        text("x.py", "print({})"),
+    ),
+    "a link in a scratch folder": (
+        "def f(p):\n with tempfile.TemporaryDirectory() as t:\n"
+        "  os.symlink(HERE / 'data', f'{t}/d')\n  return np.loadtxt(f'{t}/d/x')",
+        text("data/x"),
+    ),
+    "a program that is made executable": (
+        "def f(p): return os.chmod(HERE / 's', 0o755) or int(subprocess.check_output(HERE / 's'))",
+        text("s", PROGRAM),
+    ),
+    "a file that is saved again": (
+        "def f(p):\n (HERE / 'x').write_text(x := (HERE / 'x').read_text())\n return int(x)",
+        text("x"),
+    ),
+    "the name of a folder": (
+        "def f(p): return int(next(HERE.glob('*/mark')).parent.name)",
+        renamed,
     ),
     "a variable on import": ("X = int(os.environ['MODEL_X'])\ndef f(p): return X", variable),
     "a variable in the call": ("def f(p): return int(os.getenv('MODEL_' + 'X'))", variable),
@@ -209,7 +242,7 @@ def test_what_a_function_writes_or_another_one_reads_is_no_input(tmp_path):
     model(
         tmp_path,
         """
-        import time, warnings
+        import time, warnings, zarr
         def load(name): return (HERE / name).read_text()
         with open(HERE / "x") as file: OTHER = json.load(file), load("x")
         ANOTHER = load("x")
@@ -220,13 +253,15 @@ def test_what_a_function_writes_or_another_one_reads_is_no_input(tmp_path):
             with open(HERE / "log", "a") as log: print(START, SCRATCH, file=log)
             np.save(HERE / "in.npy", rng.random(3))
             subprocess.run(f"cp in.npy out.npy; echo $$ > {HERE}/pid", shell=True, cwd=HERE)
+            zarr.save_array(HERE / "s.zarr", rng.random(3), mode="w"), zarr.load(HERE / "s.zarr")
+            (HERE / "dumps" / f"{len(os.listdir(HERE / 'dumps'))}").write_text("")
             with tempfile.TemporaryDirectory() as folder:
                 shutil = importlib.import_module("shutil")
                 np.load(shutil.copy(HERE / "out.npy", folder)), os.listdir(folder)
             return np.load(HERE / "out.npy")[0] * bool((HERE / "pid").read_text())
         """,
     )
-    put(tmp_path, {"x": "1", "out.npy": "", "pid": ""})
+    put(tmp_path, {"x": "1", "out.npy": "", "pid": "", "dumps/0": ""})
     run_study(out := tmp_path / "out", {"s": MEASURED})
     put(tmp_path, dict.fromkeys(["x", "log", "in.npy", "out.npy", "pid"], "2"))
     with (tmp_path / "m.py").open("a") as file:
@@ -240,16 +275,51 @@ def test_what_a_function_writes_or_another_one_reads_is_no_input(tmp_path):
         "def f(p): return np.loadtxt(HERE / 'x')",
         "X = np.loadtxt(HERE / 'x')\ndef f(p): return X",
         "sys.path.append(str(HERE / 'lib'))\nimport far\ndef f(p): return far.X",
+        "def f(p): return np.loadtxt(Path(inspect.getfile(f)).with_name('x'))",
     ],
 )
 def test_files_of_one_text_keep_their_own_results(tmp_path, body):
     for name, value in {"cold": 1, "hot": 2}.items():
-        model(tmp_path / name, body)
+        head = HEAD.replace("HERE = Path(__file__).parent", "import inspect")
+        put(tmp_path / name, {"m.py": (HEAD if "HERE" in body else head) + body})
         put(tmp_path / name, {"x": str(value), "lib/far.py": f"X = {value}"})
     sweeps = {name: MEASURED | {"measures": f"{name}/m.py:f"} for name in ("cold", "hot")}
     run_study(out := tmp_path / "out", sweeps)
     assert (values(out, "cold"), values(out, "hot")) == ([1, 1], [2, 2])
     assert not plan(out, sweeps).uncollected()
+
+
+@pytest.mark.parametrize(
+    "read", ["(HERE / 'x').read_text()", "subprocess.check_output(['cat', HERE / 'x'])"]
+)
+def test_an_edit_during_a_run_mixes_no_values_and_is_not_forgotten(tmp_path, read):
+    """The edit comes from a thread that is not the function's."""
+    edit = "Thread(target=(HERE / 'x').write_text, args=['2'], name='Dask')"
+    body = f"def f(p):\n x = int({read})\n x == 1 and [(t := {edit}).start(), t.join()]\n return x"
+    model(tmp_path, f"from threading import Thread\n{body}")
+    put(tmp_path, {"x": "1"})
+    first = run_study(out := tmp_path / "out", sweeps := {"s": MEASURED}, failing=True)
+    assert first.told["errors"][0].endswith("x changed during the run; run again")
+    run_study(out, sweeps)
+    assert values(out) == [2, 2]
+
+
+def test_a_file_that_a_program_rewrites_unread_fails_no_cell(tmp_path):
+    model(tmp_path, "def f(p): return subprocess.call([HERE / 'sim', HERE / 'trace'])")
+    put(tmp_path, {"sim": '#!/bin/sh\necho $$ > "$1"', "trace": ""})
+    assert not run_study(tmp_path / "out", {"s": MEASURED | {"n": [9, 10, 11]}}).told["errors"]
+
+
+def test_only_a_relative_path_follows_the_working_folder(tmp_path, monkeypatch):
+    model(tmp_path, "def f(p): return np.loadtxt(HERE / 'x') * 10 + int(Path('y').read_text())")
+    put(tmp_path, {"x": "1", "a/y": "1", "b/x": "9", "b/y": "1", "c/y": "2"})
+    content = {"sweeps": {"s": MEASURED}, "out": str(tmp_path / "out")}
+    monkeypatch.chdir(tmp_path / "a")
+    with monkeypatch.context() as patch:
+        patch.setattr(in_process, "plan", lambda *_: Study.plan(content, [tmp_path, Path.cwd()]))
+        run_study(tmp_path / "out", {})
+    assert not Study.plan(content, [tmp_path, tmp_path / "b"]).uncollected()
+    assert Study.plan(content, [tmp_path, tmp_path / "c"]).uncollected()
 
 
 def test_a_study_that_is_copied_or_moved_checks_its_own_files(tmp_path):
@@ -311,6 +381,9 @@ def test_depends_names_what_cannot_be_seen(tmp_path):
         assert values(out) == [value] * 2
     assert not plan(out, {"s": MEASURED | {"depends": "x.h5"}}).uncollected()
     assert "depends" not in foresee(out, sweeps)
+    run_study(out, whole := {"s": MEASURED | {"depends": str(tmp_path)}})
+    (out / "run.json").write_text("")  # an empty file is nobody's, and does not bar the folder
+    assert "would compute 0 " in foresee(out, whole)
     model(tmp_path, "def f(p, depends=0): return depends")
     run_study(out, {"s": MEASURED | {"depends": 7}})
     assert values(out) == [7, 7]
@@ -430,6 +503,7 @@ def test_arrays_are_not_shared_with_the_users_code(tmp_path):
             '[NO, 1.10, "007", 1.1, true, 1e3]',
             ["NO", "1.10", "007", "1.1", "true", "1e3"],
         ),
+        ("label: tuple[str, ...]", "[NO, 1.10]", ["NO", "1.10"]),
         ("label='a'", "[1.10, 010, off]", ["1.10", "010", "off"]),
         ("label", '[NO, 1.10, "007"]', ["NO", "1.10", "007"]),
         ("label", '[007, "7"]', ["007", "7"]),
@@ -444,7 +518,7 @@ def test_text_in_a_config_stays_as_it_is_written(tmp_path, signature, written, e
     model(tmp_path, f"import typing\ndef g(n, {signature}): ...")
     put(tmp_path, {"c.yaml": f"sweeps:\n  s: {{generator: m.py:g, n: 9, label: {written}}}"})
     sweep = plan(tmp_path / "out", read_config(tmp_path / "c.yaml")["sweeps"]).sweeps["s"]
-    assert sorted(map(repr, sweep.axes["label"])) == sorted(map(repr, expected))
+    assert sorted(map(repr, sweep.resolved["label"])) == sorted(map(repr, expected))
     assert plan(tmp_path / "out", {"s": sweep.resolved}).sweeps["s"].key == sweep.key
 
 

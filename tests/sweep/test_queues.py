@@ -14,6 +14,7 @@ import dask
 import pytest
 
 from spherehu.errors import InputError
+from spherehu.parts.parameters import size_parameter
 from spherehu.sweep.plan.config import Jobqueue, read_config
 from spherehu.sweep.run.clusters.batch import batch_pool
 from spherehu.sweep.run.pool import Demand
@@ -238,4 +239,5 @@ def test_a_name_of_digits_stays_text_in_free_form_options_alone(tmp_path):
     expected |= {"nested": {"ids": ["007", "2024_01"]}, "zero": 0, "size": 50000, "share": 0.5}
     for section in (content["storage"], *content["cluster"].values()):
         assert section["options"] == expected | {"security": False}
-    assert content["sweeps"]["a"]["n"] == content["cluster"]["jobqueue"]["max_jobs"] == 10
+    n = size_parameter().normalize(content["sweeps"]["a"]["n"])
+    assert n == content["cluster"]["jobqueue"]["max_jobs"] == 10

@@ -128,6 +128,7 @@ def arguments_of(function: Callable[..., Any]) -> Iterator[Argument]:
         if isinstance(default, float) and not np.isfinite(default):
             default, hint = None, float  # a config has finite numbers only; None leaves it be
         kind = hint.__name__ if hint in (int, float, bool, str) else None
+        kind = "str" if many and set(typing.get_args(hint)) - {...} == {str} else kind
         is_literal = typing.get_origin(hint) is typing.Literal
         choices = list(typing.get_args(hint)) if is_literal else []
         kind = kind or (None if many else _kind_of(default)) or "anything"

@@ -88,6 +88,7 @@ class Instance:
         self.reads = imported.reads | {item: fingerprint(item) for item in compiled}
         self._outdated = _outdated_libraries(self.reads)
         self._ever: Reads = {}
+        self._written: set[str] = set()
         self._first_state: object = None
         self._remembers = False
 
@@ -143,14 +144,16 @@ class Instance:
                     self._remembers = self._remembers or self._state() != self._first_state
                     self._ever |= new
                 self._calls.remove(found)
+                self._written |= found.written
                 reads = found.reads | self._ever if self._remembers else found.reads
             for target in (_gathered.get({}), *(outer.reads for outer in enclosing())):
-                target.update(reads)
-        if outdated := self._outdated or _outdated_libraries(reads):
-            raise InputError(
-                f"{outdated[0]} has changed, and a process cannot load compiled code twice; start"
-                " new workers, or a new Python"
-            )
+                target.update({item: now for item, now in reads.items() if item not in target})
+        for item, now in found.reads.items():
+            kind, _, name = item.partition(":")
+            if kind != "glob" and now and self._ever[item] not in (None, now):
+                path = os.path.normpath(name)
+                if path not in self._written and not found.may_be_output(path):
+                    raise InputError(f"{path} changed during the run; run again")
 
 
 def _outdated_libraries(reads: Reads) -> list[str]:

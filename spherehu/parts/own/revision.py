@@ -23,6 +23,7 @@ _OF_THE_MACHINE = re.compile(
     r"|(\w+_)?((API)?KEY|SECRET|TOKEN|AUTH|PASS(WD|WORD)?|CREDENTIALS)(_\w+)?"
     r"|(PYTHON)?PATH|HOME|USER|HOST(NAME)?|PWD|SHELL|DISPLAY|JOB_ID|NSLOTS|_"
 )
+LOOKS_AROUND = re.compile(r"__file__|__import__|import_module|get(source|abs)?file|co_filename")
 _FOLDER_OF_FILE = re.compile(
     r"dirname\(([\w.]+\()?__file__|__file__\)(\.\w+\(\))?\.(parent|with_name)"
 )
@@ -93,13 +94,13 @@ def on_import(reach: Reach, instance: Instance) -> list[str]:
 
 
 def locations(reach: Reach, modules: Mapping[str, Module], folder: Path) -> list[str]:
-    """Spell out where the modules that use `__file__` lie, as seen from the config's `folder`.
+    """Spell out where the modules lie that look beside themselves, from the config's `folder`.
 
     The name of a file is left out if only its folder is taken, so that it can be renamed.
     """
     words = set()
     for statement in reach.statements:
-        if "__file__" in (text := ast.unparse(statement.node)):
+        if LOOKS_AROUND.search(text := ast.unparse(statement.node)):
             file = Path(modules[statement.home].file)
             place = file if "__file__" in _FOLDER_OF_FILE.sub("", text) else file.parent
             words.add(f"in {os.path.relpath(place, folder)}")

@@ -69,13 +69,20 @@ def content_of(patterns: Sequence[str], folders: Sequence[Path]) -> str:
         forms = (glob.escape(pattern), pattern)
         globs = (os.path.join(glob.escape(str(f)), form) for f in folders for form in forms)
         found = next(filter(None, (glob.glob(each, recursive=True) for each in globs)), [])
-        files = sorted(f for path in map(Path, found) for f in (path, *path.rglob("*")))
-        items = [f"file:{file}" for file in files if "__pycache__" not in file.parts]
+        items = [f"file:{file}" for path in sorted(found) for file in _files_in(Path(path))]
         if not (own := list(filter(None, map(fingerprint, items or [f"program:{pattern}"])))):
             places = " or ".join(map(str, dict.fromkeys(folders)))
             raise InputError(f"depends: there is no file {pattern!r} in {places}")
         contents.append(own)
     return digest(sorted(contents))
+
+
+def _files_in(path: Path) -> Iterator[Path]:
+    """Yield a path and all below it, but for hidden files, Python's caches and sweeps' results."""
+    for inner in sorted(path.iterdir()) if path.is_dir() else ():
+        if not (inner.name.startswith((".", "__pycache__")) or (inner / ".spherehu").exists()):
+            yield from _files_in(inner)
+    yield path
 
 
 def _typed(texts: set[str]) -> dict[str, Any]:

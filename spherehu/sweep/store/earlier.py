@@ -264,10 +264,14 @@ class Earlier:
             return []
         wanted = Coverage(Block(s.key, 0, s.samples, sweep.recipe.parts) for s in sweep.series)
         count = sum(gap.samples for block in record.values() for gap in wanted.lacking(block))
-        is_edited = any(
+        is_edited = (record.variants or {}) != sweep.variants or any(
             sweep.revisions.get(k, then) != then for k, then in record.revisions.items()
         )
-        reason = "a function was edited" if is_edited else "the config no longer asks for them"
+        reason = (
+            "a function or its input has changed"
+            if is_edited
+            else "the config no longer asks for them"
+        )
         text = (
             f"{sweep.name}: values of {counted(count, 'sample')} leave samples.zarr, as {reason};"
             " they stay in the cache until `spherehu prune`"

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 from spherehu.errors import InputError
 from spherehu.parts.own.code import Code
 from spherehu.parts.own.reads import Reads, fingerprint
+from spherehu.parts.own.revision import LOOKS_AROUND
 from spherehu.sweep.plan.cells import Sweep
 from spherehu.sweep.plan.fingerprint import digest
 from spherehu.sweep.plan.variants import Use
@@ -148,15 +149,20 @@ class Manifests:
         for item, then in manifest.reads.items():
             kind, _, name = item.partition(":")
             # A folder may have been moved or copied, and the path may or may not go with it.
-            places, spelt = {name}, glob.escape if kind == "glob" else str
-            for old, new in zip(manifest.folders, now.folders, strict=True):
-                moved = os.path.join(spelt(new), os.path.relpath(name, spelt(old)))
-                places |= set() if kind == "program" else {os.path.normpath(moved)}
-            found = {self._fingerprint(f"{kind}:{place}") for place in places} - {None}
-            if found == {then} - {None} or self._is_ours(name):
+            spelt, (_, is_relative, rest) = (
+                glob.escape if kind == "glob" else str,
+                name.partition("/./"),
+            )
+            old, new = (spelt(each.folders[bool(is_relative)]) for each in (manifest, now))
+            moved = os.path.normpath(os.path.join(new, rest or os.path.relpath(name, old)))
+            places = [name] if kind == "program" else [moved, os.path.normpath(name)]
+            held = {place: self._fingerprint(f"{kind}:{place}") for place in places}
+            found = set(held.values()) - {None}
+            if found == {then} - {None} or self._is_ours(places[-1]):
                 continue
             if manifest.site == now.site or (found and kind != "program"):
-                yield name, sorted(map(str, found))
+                named = (place for place, content in held.items() if content not in (None, then))
+                yield next(named, name), sorted(map(str, found))
             else:
                 self._notes[
                     f"{code.reference} used {name} on another machine, which cannot be checked"
@@ -189,13 +195,13 @@ class Manifests:
             return True
         names = {c["reference"] for r in old for c in r.code if c["revision"] == code.former}
         # Files of one text shared their results, even if each read the data beside it.
-        return len(names) == 1 or (bool(names) and "__file__" not in str(code.texts))
+        return len(names) == 1 or (bool(names) and not LOOKS_AROUND.search(str(code.texts)))
 
     def notes(self) -> list[str]:
         """Say which inputs have changed, and which are not known."""
         unrecorded = (
             f"the stored results of {', '.join(self._adopted)} stay in use, but their inputs were"
-            " not recorded; if a file or a program has changed since, name it under `depends`"
+            " not recorded; keep under `depends` any file or program that has changed, or that may"
         )
         return [unrecorded] * bool(self._adopted) + list(self._notes)[:_MOST_NOTES]
 

@@ -15,7 +15,9 @@ _REPORT_TITLE = re.compile("<title>Sweep report.* · spherehu</title>".encode())
 def _is_taken(path: Path) -> bool:
     if (path / FIGURE_INDEX).exists():
         return False
-    return any(path.iterdir()) if path.is_dir() else path.exists() or path.is_symlink()
+    if path.is_dir():
+        return any(path.iterdir())
+    return path.is_symlink() or (path.exists() and path.stat().st_size > 0)
 
 
 def begins_our_report(head: bytes) -> bool:
@@ -44,10 +46,10 @@ def _foreign(folder: Folder, sweeps: Iterable[str]) -> Iterator[Path]:
     for name in sweeps:
         stores = map(store_attributes, (folder.samples(name), folder.summary(name)))
         if (root / name).is_file():
-            suspects.append(root / name)
+            yield root / name
         elif name not in known and not folder.work(name).is_dir() and not any(stores):
             suspects += [root / name / file for file in RESULT_FILES]
-    return filter(_is_taken, suspects)
+    yield from filter(_is_taken, suspects)
 
 
 def require_ours(folder: Folder, sweeps: Iterable[str]) -> None:
