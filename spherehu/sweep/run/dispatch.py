@@ -15,7 +15,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from spherehu.errors import InputError
 from spherehu.limits import available_memory
 from spherehu.sweep.plan.fingerprint import installation
 from spherehu.sweep.run.roster import Roster
@@ -74,7 +73,7 @@ def _entry_point() -> Callable[..., Any]:
         from spherehu.sweep.plan.fingerprint import installation
 
         if driver != installation():  # it has joined since the workers were last checked
-            raise InputError(f"a worker has spherehu {installation()}, the driver {driver}")
+            raise ValueError(f"a worker has spherehu {installation()}, the driver {driver}")
         started = time.perf_counter()
         function, arguments = pickle.loads(payload)  # noqa: S301 (made by the driver, a moment ago)
         return function(*arguments), time.perf_counter() - started
