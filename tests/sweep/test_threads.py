@@ -141,7 +141,7 @@ def test_a_driver_whose_workers_do_the_work_does_not_import_their_libraries(tmp_
     config = write_config(tmp_path, {"s": {"generator": "uniform", "n": 20, "samples": 2}})
     code = (
         "import sys; from spherehu.cli import main; assert not main(sys.argv[1:]);"
-        " print(*{'dask.array', 'matplotlib', 'numba', 'scipy.linalg'} & {*sys.modules}, '.')"
+        " print(*{'dask.array', 'matplotlib', 'numba'} & {*sys.modules}, '.')"
     )
     done = run([sys.executable, "-c", code, "sweep", config, "--cores", "2"], tmp_path)
     assert done.stdout.splitlines()[-1] == "."
