@@ -148,6 +148,16 @@ class Instance:
                 reads = found.reads | self._ever if self._remembers else found.reads
             for target in (_gathered.get({}), *(outer.reads for outer in enclosing())):
                 target.update({item: now for item, now in reads.items() if item not in target})
+        self._require_unchanged(found)
+
+    def _require_unchanged(self, found: Recording) -> None:
+        """Refuse a result that rests on another version of an input than its key stands for."""
+        self._outdated = self._outdated or _outdated_libraries(found.reads)
+        if self._outdated:
+            raise InputError(
+                f"{self._outdated[0]} has changed, and a process cannot load compiled code twice;"
+                " start new workers, or a new Python"
+            )
         for item, now in found.reads.items():
             kind, _, name = item.partition(":")
             if kind != "glob" and now and self._ever[item] not in (None, now):
