@@ -22,7 +22,7 @@ from pathlib import Path
 
 
 def gated(n, *, rng):
-    place = Path(os.environ["TEST_FOLDER"])
+    place = Path(os.environ["TEST_SCRATCH"])
     while n > 20 and (place / "gate").exists():
         job = os.environ["SLURM_JOB_ID"], str(os.getppid())  # a requeued job keeps its id
         (place / "at-work" / "-".join(job)).touch()
@@ -113,7 +113,7 @@ class Run:
         config = write_config(self.folder, SWEEPS, cluster=cluster)
         command = sweep_command(config, self.out, "--profile", profile, *options)
         path = f"{self.folder / 'bin'}{os.pathsep}{os.environ['PATH']}"
-        environment = {"PATH": path, "TEST_FOLDER": str(self.folder)}
+        environment = {"PATH": path, "TEST_SCRATCH": str(self.folder)}
         with running(command, self.folder, **environment) as self.driver:
             self._listener = threading.Thread(target=self._listen, daemon=True)
             self._listener.start()

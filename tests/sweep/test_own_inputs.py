@@ -449,17 +449,19 @@ def test_workers_that_outlive_a_run_load_a_function_anew(tmp_path, monkeypatch):
         tmp_path,
         """
         import h5py
-        X = int(os.environ["MODEL_X"])
+        X = int(os.environ.get("MODEL_X", 3))
         @functools.cache
         def load():
             with h5py.File(HERE / "x.h5") as file: return file["x"][()]
-        def f(p, version=1): return 10 * X + load()
+        def f(p, version=1): return 10 * X + load() * int(os.environ["ONLY_THERE"])
         """,
     )
     monkeypatch.chdir(tmp_path)
-    with dask_cluster(tmp_path, 1) as (address, _), Client(address) as client:
-        for version, value in enumerate([11, 12, 22]):
+    with dask_cluster(tmp_path, 1, ONLY_THERE="1") as (address, _), Client(address) as client:
+        for version, value in enumerate([11, 12, 22, 32]):
             monkeypatch.setenv("MODEL_X", str(value // 10))
+            if value == 32:
+                monkeypatch.delenv("MODEL_X")
             hdf5(tmp_path, value % 10)
             found = sh.run_sweep({"sweeps": {"s": MEASURED | {"version": version}}}, client=client)
             assert found["s"].f.values.tolist() == [value] * 2

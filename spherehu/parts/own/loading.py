@@ -20,6 +20,7 @@ from spherehu.parts.own.reads import Reads, Recording, enclosing, fingerprint, r
 _lock = threading.RLock()
 _instances: dict[tuple[Any, ...], "Instance"] = {}
 _libraries: Reads = {}  # as this process first loaded them
+_variables: dict[str, str] = {}  # of the environment, as drivers have set them here
 _gathered = contextvars.ContextVar[Reads]("gathered")
 
 
@@ -73,10 +74,10 @@ class Instance:
         self.carrier, self.importer = carrier, Importer(carrier.modules, carrier.folders)
         self._calls: list[Recording] = []  # under way
         for name, value in carrier.environment.items():
-            if value is None:
+            if value is not None:
+                os.environ[name] = _variables[name] = value
+            elif _variables.pop(name, None) is not None:  # any other is the worker's own
                 os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
         with self._recording() as imported:
             if carrier.pickled:
                 function, quoted = pickle.loads(carrier.pickled)  # noqa: S301 (the driver's)
