@@ -47,7 +47,7 @@ def local(tmp_path_factory):
     """The results of a run on this machine."""
     folder = tmp_path_factory.mktemp("local")
     (folder / "gated.py").write_text(site.MODELS)
-    sweep(write_config(folder, site.SWEEPS), folder / "out", TEST_FOLDER=str(folder))
+    sweep(write_config(folder, site.SWEEPS), folder / "out", TEST_SCRATCH=str(folder))
     return folder / "out"
 
 
