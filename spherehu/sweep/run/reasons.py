@@ -64,18 +64,19 @@ class Reasons:
                         yield f"{setting.name} changed"
 
     def _revised(self, work: Work, before: Record, name: str) -> Iterator[str]:
-        first = work.request.series.stages[0]
-        uses = {first.name: first.use, **self._sweep.recipe.uses}
+        recipe, first = self._sweep.recipe, work.request.series.stages[0]
         then, now = before.revisions.get(name), self._sweep.revisions[name]
-        if not (
-            code := next((c for c in self._sweep.recipe.functions if c.reference == name), None)
-        ):
-            yield from [f"{name} went from revision {then} to {now}"] * (then not in (None, now))
-        elif then not in (None, now):
-            is_same_code = any(c.get("former", then) == code.former for c in before.code)
-            yield f"what {name} reads has changed" if is_same_code else f"{name} was edited"
-        elif (use := uses.get(name)) and use.variant != (before.variants or {}).get(use.key, ""):
+        code = next((code for code in recipe.functions if code.reference == name), None)
+        use = {first.name: first.use, **recipe.uses}.get(name)
+        if then in (None, now):
+            if use and use.variant != (before.variants or {}).get(use.key, ""):
+                yield f"what {name} reads has changed"
+        elif not code:
+            yield f"{name} went from revision {then} to {now}"
+        elif any(old.get("former", then) == code.former for old in before.code):
             yield f"what {name} reads has changed"
+        else:
+            yield f"{name} was edited"
 
     def _other_configurations(self, work: Work, before: Record) -> Iterator[str]:
         sweep, series = self._sweep, work.request.series

@@ -83,7 +83,7 @@ def stored_with(sweep: Sweep, cache: BlockCache) -> dict[str, Any]:
 
 def _read(cache: BlockCache, block: Block) -> Manifest | None:
     """A damaged manifest stays in the cache, since nothing else says that its variant is void."""
-    with contextlib.suppress(CorruptBlock, FileNotFoundError):
+    with contextlib.suppress(CorruptBlock):
         return Manifest(*cache.files.read(block)[block.parts[0]].extra)
     return None
 
@@ -149,10 +149,8 @@ class Manifests:
         for item, then in manifest.reads.items():
             kind, _, name = item.partition(":")
             # A folder may have been moved or copied, and the path may or may not go with it.
-            spelt, (_, is_relative, rest) = (
-                glob.escape if kind == "glob" else str,
-                name.partition("/./"),
-            )
+            spelt = glob.escape if kind == "glob" else str
+            _, is_relative, rest = name.partition("/./")
             old, new = (spelt(each.folders[bool(is_relative)]) for each in (manifest, now))
             moved = os.path.normpath(os.path.join(new, rest or os.path.relpath(name, old)))
             places = [name] if kind == "program" else [moved, os.path.normpath(name)]
